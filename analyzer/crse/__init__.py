@@ -1,0 +1,1 @@
+"""Coupled relational symbolic execution. Internal to dpcheck: no stable interface."""
