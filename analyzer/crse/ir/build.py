@@ -136,7 +136,7 @@ def absolute(term: Term) -> Term:
         return term
     constant, rest = factors(term)
     if constant != 1 or len(rest) != 1:
-        return mul(const(abs(constant)), *map(absolute, rest))
+        return mul(const(max(constant, -constant)), *map(absolute, rest))
     if term.op is Op.ITE and ZERO in term.args[1:]:
         return ite(term.args[0], absolute(term.args[1]), absolute(term.args[2]))
     if term.op is Op.INV:
