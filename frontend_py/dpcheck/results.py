@@ -25,6 +25,7 @@ class Location:
     end_column: int
     label: str = ""
     role: Literal["input", "noise", "release", "other"] = "other"
+    cell: int | None = None  # in a notebook: counts from 1, and lines count within it
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,9 @@ class Result:
     length: int | None = None  # up to which a `bounded` claim is proved
     float_samplers: tuple[Location, ...] = ()  # draws open to floating-point attacks
     seconds: float = 0.0  # spent in the engine
+    cell: int | None = None
+    allowed: bool = False  # its verdict is one that the settings let pass
+    suppressed: str | None = None  # the reason in the comment that silences it, which may be empty
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,7 @@ class Suggestion:
     line: int
     decorator: str | None  # a proved `@dp(...)` line
     reason: str = ""  # why there is none
+    cell: int | None = None
 
 
 @dataclass(frozen=True)
@@ -105,6 +110,7 @@ class Problem:
     path: str
     line: int | None
     message: str
+    cell: int | None = None
 
 
 class InputError(Exception):

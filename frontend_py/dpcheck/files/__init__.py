@@ -1,0 +1,1 @@
+"""Finding, decoding and screening source files, without a parser."""
