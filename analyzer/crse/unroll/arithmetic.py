@@ -1,0 +1,174 @@
+"""Operators on values that are plain Python constants where they can be, and terms otherwise."""
+
+from __future__ import annotations
+
+import decimal
+import itertools
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+from crse.ir import build as b
+from crse.ir.binders import rebuild
+from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms
+
+Value = Any  # a Constant, or a Term that is not constant
+
+DOUBT = Symbol("doubt", Role.RESULT, Sort.BOOL)  # stands for a comparison that floating point may decide either way
+NEAR = 1e-9
+LARGEST_EXPONENT = 600  # floating point overflows a little beyond exp of this
+_MOST_BITS = 4096
+_doubts = itertools.count()
+_PRECISE = decimal.Context(prec=60, traps=[decimal.InvalidOperation, decimal.Overflow, decimal.DivisionByZero])
+
+
+class TooLarge(Exception):
+    """The run needs more steps, or larger numbers, than are allowed."""
+
+
+class Rounded(Fraction):
+    """An exact value that floating point would only come near."""
+
+    __slots__ = ()
+
+
+def to_term(value: Value) -> Term:
+    if type(value) is Term:
+        return value
+    return b.const(Fraction(value) if type(value) is Rounded else value)
+
+
+def from_term(term: Term) -> Value:
+    return marked(term.data) if term.op is Op.CONST else term
+
+
+def marked(value: Value, rounded: bool = False) -> Value:
+    """Marks a number that has no short binary expansion, or that came from one."""
+    if type(value) is Fraction:
+        denominator = value.denominator
+        if denominator.bit_length() > _MOST_BITS or value.numerator.bit_length() > _MOST_BITS:
+            raise TooLarge
+        if rounded or denominator & (denominator - 1) or denominator > 1 << 40:
+            return Rounded(value)
+        return value.numerator if denominator == 1 else value
+    return value
+
+
+def approximate(term: Term) -> float | None:
+    """The value of a term made of constants, such as `log(3)`. None for any other."""
+    if term.symbols or term.free:
+        return None
+    values: dict[Term, decimal.Decimal] = {}
+    try:
+        with decimal.localcontext(_PRECISE):
+            for part in subterms(term):
+                values[part] = _precisely(part, [values[argument] for argument in part.args])
+    except ArithmeticError:
+        return None
+    return float(values[term])
+
+
+def _precisely(term: Term, args: Sequence[decimal.Decimal]) -> decimal.Decimal:
+    def exactly(number: Fraction) -> decimal.Decimal:
+        return decimal.Decimal(number.numerator) / number.denominator
+
+    zero = decimal.Decimal(0)
+    match term.op:
+        case Op.CONST if term.sort is not Sort.STR:
+            return exactly(term.data)
+        case Op.ADD:
+            return sum((exactly(c) * x for c, x in zip(term.data[1], args, strict=True)), exactly(term.data[0]))
+        case Op.MUL:
+            return math.prod(args, start=zero + 1)
+        case Op.INV:
+            return 1 / args[0] if args[0] else zero
+        case Op.ABS:
+            return abs(args[0])
+        case Op.EXP:
+            return args[0].exp()
+        case Op.LOG:
+            return args[0].ln() if args[0] > 0 else zero
+        case Op.SQRT:
+            return max(args[0], zero).sqrt()
+    raise ArithmeticError(term.op)
+
+
+def weighted_sum(weights: Sequence[Value], args: Sequence[Value], offset: Value = 0) -> Value:
+    symbolic = []
+    rounded = type(marked(offset)) is Rounded
+    for weight, value in zip(weights, args, strict=True):
+        if type(value) is Term:
+            symbolic.append((weight, value))
+        elif value:
+            offset += value if weight == 1 else weight * value
+            rounded = rounded or type(value) is Rounded or (type(weight) is not int and type(marked(weight)) is Rounded)
+    return from_term(b.linear(symbolic, offset)) if symbolic else marked(offset, rounded)
+
+
+def choose(condition: Value, then: Value, otherwise: Value) -> Value:
+    if type(condition) is not Term:
+        return then if condition else otherwise
+    first, second = to_term(then), to_term(otherwise)
+    if first.sort is Sort.BOOL:
+        first, second = (b.TRUE if first is condition else first), (b.FALSE if second is condition else second)
+    return from_term(b.ite(condition, first, second))
+
+
+def operate(term: Term, args: Sequence[Value], cautious: bool) -> Value:
+    """The term's operator, which is no binder and no application, on these values."""
+    op = term.op
+    if op is Op.ADD:
+        return weighted_sum(term.data[1], args, term.data[0])
+    if op is Op.LE or op is Op.ZERO or op is Op.FLOOR:
+        return _step(term, args[0], cautious)
+    if Term not in map(type, args):
+        if op is Op.NOT:
+            return not args[0]
+        if op is Op.SAME:
+            return args[0] == args[1]
+        if op is Op.MUL:
+            product = math.prod(args)
+            if type(product) is int and product.bit_length() > _MOST_BITS:
+                raise TooLarge
+            return marked(product, Rounded in map(type, args)) if product else 0
+    if op is Op.EXP and cautious and abs(approximate(to_term(args[0])) or 0) > LARGEST_EXPONENT:
+        raise TooLarge
+    result = from_term(rebuild(term, [to_term(value) for value in args]))
+    inherits = Rounded in map(type, args) and type(result) in (int, Fraction) and result != 0
+    return Rounded(result) if inherits else result
+
+
+def _step(term: Term, value: Value, cautious: bool) -> Value:
+    """A comparison with zero, or a floor: the operators at which a rounding error changes the result."""
+    number = approximate(value) if type(value) is Term else value
+    if number is not None:
+        inexact = type(value) is Term or (cautious and type(value) is Rounded)
+        edge = round(number) if term.op is Op.FLOOR else 0
+        if not inexact or abs(number - edge) > NEAR * (abs(edge) or 1e-3):
+            return math.floor(number) if term.op is Op.FLOOR else number <= 0 if term.op is Op.LE else number == 0
+        if cautious:
+            doubt = DOUBT(b.const(next(_doubts)))
+            return choose(doubt, edge, edge - 1) if term.op is Op.FLOOR else doubt
+    return from_term(rebuild(term, [value]))
+
+
+def extremes(term: Term) -> tuple[float, float]:
+    """Bounds on an integer term that its form makes plain."""
+    found: dict[Term, tuple[float, float]] = {}
+
+    def visit(part: Term) -> tuple[float, float]:
+        if part not in found:
+            low, high = (0 if part.natural else -math.inf), math.inf
+            if part.op is Op.CONST:
+                low = high = part.data
+            elif part.op is Op.ITE:
+                lows, highs = zip(*map(visit, part.args[1:]), strict=True)
+                low, high = min(lows), max(highs)
+            elif part.op is Op.ADD:
+                ends = [sorted(c * end for end in visit(x)) for c, x in zip(part.data[1], part.args, strict=True)]
+                low, high = (part.data[0] + sum(column) for column in zip(*ends, strict=True))
+            found[part] = low, high
+        return found[part]
+
+    return visit(term)
