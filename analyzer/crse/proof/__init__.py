@@ -1,0 +1,1 @@
+"""Proofs by coupling. `search` proposes a certificate, and `check` alone accepts one."""

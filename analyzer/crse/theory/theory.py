@@ -1,0 +1,92 @@
+"""Decides whether a term follows from what is known. An answer of True is a proof; False only means none was found."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from crse.budget import Budget
+from crse.ir import build as b
+from crse.ir.terms import Symbol, Term
+from crse.solver import Arithmetic, Solver, Unknown, Unsat
+from crse.theory.declarations import Declaration, rules_of
+from crse.theory.lemmas import Lemmas, Library, Rule
+
+
+@dataclass(frozen=True)
+class Effort:
+    rounds: int  # of lemmas on binders
+    nonlinear: bool
+    work: int = 400_000  # for each call to the solver
+
+
+THOROUGH = Effort(rounds=3, nonlinear=True)
+
+
+class Theory:
+    def __init__(self, budget: Budget) -> None:
+        self.solver = Solver(budget)
+        self._library = Library()
+        self._assumptions: tuple[Term, ...] = ()
+        self._rules: dict[Symbol, tuple[Rule, ...]] = {}
+        self._refuted: set[Term] = set()
+        self._not_refuted: set[tuple[Term, Effort]] = set()
+
+    def fork(self) -> Theory:
+        """A theory that knows the same so far, and learns on its own from here."""
+        other = copy.copy(self)
+        other._rules, other._refuted, other._not_refuted = dict(self._rules), set(self._refuted), set()
+        return other
+
+    def assume(self, fact: Term) -> None:
+        """Takes a fact for granted. Its free variables stand for fixed values."""
+        self._assumptions += b.conjuncts(fact)
+        self._not_refuted.clear()
+
+    def add_rule(self, symbol: Symbol, rule: Rule) -> None:
+        """Takes `rule(application)` for granted, for every application of the symbol."""
+        self._rules[symbol] = (*self._rules.get(symbol, ()), rule)
+        self._not_refuted.clear()
+
+    def declare(self, declaration: Declaration) -> None:
+        for symbol, rule in rules_of(declaration):
+            self.add_rule(symbol, rule)
+
+    def lemmas(self, terms: Iterable[Term], rounds: int = 0) -> Lemmas:
+        lemmas = Lemmas(self._library, self._rules, (*terms, *self._assumptions))
+        for _ in range(rounds):
+            lemmas.deepen()
+        return lemmas
+
+    def proves(self, goal: Term, given: Term = b.TRUE, effort: Effort = THOROUGH) -> bool:
+        """Whether `goal` holds wherever `given` does, for all values of their free variables."""
+        question = b.and_(given, b.not_(goal))
+        if question is b.FALSE or question in self._refuted:
+            return True
+        if (question, effort) in self._not_refuted:
+            return False
+        if self._refutes(self.lemmas((b.not_(goal), given)), effort):
+            self._refuted.add(question)
+            return True
+        self._not_refuted.add((question, effort))
+        return False
+
+    def _refutes(self, lemmas: Lemmas, effort: Effort) -> bool:
+        stages = []
+        for round_ in range(effort.rounds + 1):
+            if round_ and not lemmas.deepen():
+                break
+            if self.solver.refutes(list(lemmas.facts), Arithmetic.LINEAR, effort.work):
+                return True
+            stages.append(list(lemmas.facts))
+        if not effort.nonlinear:
+            return False
+        lemmas.add_products()
+        if not lemmas.nonlinear:
+            return False
+        facts = list(lemmas.facts)
+        answer = self.solver.check(facts, Arithmetic.EXACT, effort.work // 4)
+        if isinstance(answer, Unknown):
+            return self.solver.refutes(facts, Arithmetic.POLYNOMIAL, effort.work // 4)
+        return isinstance(answer, Unsat)
