@@ -63,12 +63,12 @@ def _parse(path: Path, text: str) -> ParsedModule:
     try:
         return ParsedModule(path, cst.parse_module(_respell(text)))
     except (cst.ParserSyntaxError, cst.CSTValidationError, cst.CSTLogicError) as error:
-        line = _line_of(error)
-        # If libcst got well past the interpreter's objection, that was only newer syntax.
-        if objection and (line is None or _code_line_before(text, line) <= (objection.lineno or 0)):
+        line = _line_of(error, text)
+        # If libcst got past the interpreter's objection, that was only newer syntax.
+        if objection and (line is None or line <= (objection.lineno or 0)):
             raise _syntax_error(path, objection.lineno, objection.msg) from None
         if objection:
-            raise _syntax_error(path, line, "invalid syntax on or just before this line") from None
+            raise _syntax_error(path, line, "invalid syntax") from None
         raise InputError(
             str(path), line, "Python accepts this spelling, but libcst cannot read it; respell it"
         ) from None
@@ -88,15 +88,14 @@ def _syntax_error(path: Path, line: int | None, message: str) -> InputError:
     return InputError(str(path), line, f"syntax error: {message}")
 
 
-def _line_of(error: Exception) -> int | None:
-    place = re.search(r"error at (\d+):\d+", str(error))
-    return int(place[1]) if place else None
-
-
-def _code_line_before(text: str, line: int) -> int:
-    """libcst blames the token after the one that it could not use."""
-    earlier = enumerate(text.split("\n")[: line - 1], 1)
-    return max((number for number, content in earlier if content.partition("#")[0].strip()), default=0)
+def _line_of(error: Exception, text: str) -> int | None:
+    """libcst names the token after the one that it could not use, which may be lines further on."""
+    place = re.search(r"error at (\d+):(\d+)", str(error))
+    if place is None:
+        return None
+    lines = (text + "\n").split("\n")[: int(place[1])]
+    lines[-1] = lines[-1][: int(place[2])]
+    return max((number for number, line in enumerate(lines, 1) if line.partition("#")[0].strip()), default=1)
 
 
 def _respell(text: str) -> str:

@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# Runs dpcheck and records its exit status. A later step fails the job, after the SARIF upload.
+set -euo pipefail
+
+if [[ $INPUT_UPLOAD_SARIF != true && $INPUT_UPLOAD_SARIF != false ]]; then
+  echo "::error title=dpcheck::The input 'upload-sarif' must be true or false."
+  exit 2
+fi
+
+reports=$(mktemp -d "$RUNNER_TEMP/dpcheck.XXXXXX")
+# No cache: one that came with the checkout is not to be trusted. dpcheck validates the other inputs.
+arguments=(--format github --no-cache --sarif "$reports/dpcheck.sarif" --markdown "$reports/summary.md")
+[[ -z $INPUT_ALLOW ]] || arguments+=("--allow=$INPUT_ALLOW")
+[[ -z $INPUT_TIMEOUT ]] || arguments+=("--timeout=$INPUT_TIMEOUT")
+[[ -z $INPUT_CONFIG ]] || arguments+=("--config=$INPUT_CONFIG")
+arguments+=(--)
+while read -r path; do
+  [[ -z $path ]] || arguments+=("$path")
+done <<<"${INPUT_PATHS//$'\r'/}"
+
+status=0
+"$DPCHECK" "${arguments[@]}" </dev/null || status=$?
+
+echo "exit-status=$status" >>"$GITHUB_OUTPUT"
+[[ ! -f $reports/dpcheck.sarif ]] || echo "sarif-file=$reports/dpcheck.sarif" >>"$GITHUB_OUTPUT"
+[[ ! -f $reports/summary.md ]] || cat "$reports/summary.md" >>"$GITHUB_STEP_SUMMARY"

@@ -1,0 +1,11 @@
+"""`python -m dpcheck`."""
+
+import os
+import sys
+
+from dpcheck.cli import main
+
+# `-m` puts the working folder first on the import path, where a checked `json.py` would be run in place of Python's.
+if not sys.flags.safe_path and sys.path[0] == os.getcwd():
+    del sys.path[0]
+main()

@@ -1,0 +1,108 @@
+"""One run from paths to a report, for Python callers and for the command line."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from dpcheck.assembly import Assembly
+from dpcheck.config import READERS, Config, Configs, Settings, positive_integer, project_root
+from dpcheck.discovery import Discovery
+from dpcheck.findings import Notice, Report
+from dpcheck.running.cache import Cache
+from dpcheck.running.runner import Progress, Runner, available_cores
+from dpcheck.running.tasks import Item, Job, Task
+
+__all__ = ["Notice", "Report", "Request", "check", "run"]
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Request:
+    paths: Sequence[Path]
+    job: Job = "check"
+    config: Path | None = None
+    overrides: Mapping[str, object] = field(default_factory=dict)  # fields of `Settings`
+    exclude: Sequence[str] = ()
+    jobs: int | None = None
+    cache: bool = True
+    overlay: Mapping[Path, bytes] = field(default_factory=dict)
+
+
+def check(
+    paths: PathLike | Iterable[PathLike] = ".",
+    *,
+    config: PathLike | None = None,
+    allow: Iterable[str] | None = None,
+    timeout: float | None = None,
+    max_length: int | None = None,
+    warn_floating_point: bool | None = None,
+    jobs: int | None = None,
+    cache: bool = True,
+) -> Report:
+    """Checks every claim in the files, notebooks and folders given, without importing or running them.
+
+    An option left as None follows `[tool.dpcheck]`. A wrong option raises ValueError. Trouble with a file
+    or a claim does not raise: it is listed in the report's `errors`.
+    """
+    names = [paths] if isinstance(paths, str | os.PathLike) else paths
+    overrides = read_overrides(
+        allow=allow, timeout=timeout, max_length=max_length, warn_floating_point=warn_floating_point
+    )
+    if jobs is not None:
+        read_overrides(jobs=jobs)
+    chosen = None if config is None else Path(config)
+    return run(Request(list(map(Path, names)), config=chosen, overrides=overrides, jobs=jobs, cache=cache))
+
+
+def read_overrides(**options: object) -> dict[str, object]:
+    """Validates options by the rules of the settings file, leaving out those that are None."""
+    readers = {**READERS, "jobs": positive_integer}
+    overrides = {}
+    for name, value in options.items():
+        try:
+            if value is not None:
+                overrides[name] = readers[name.replace("_", "-")](value)
+        except ValueError as error:
+            raise ValueError(f"{name} {error}") from None
+    return overrides
+
+
+def run(request: Request, progress: Progress | None = None) -> Report:
+    configs = Configs(request.config and Path(os.path.abspath(request.config)), request.overrides)
+    inferring = request.job == "infer"
+    selection = Discovery(configs, request.overlay, request.exclude, every_file=inferring).select(request.paths)
+
+    searches = [
+        _search("find-unclaimed" if inferring else "find", path, path.parent, config)
+        for path, config in selection.files.items()
+    ]
+    configured = {(str(path), claim.function) for path, claim, _ in selection.claims}
+    owners: dict[tuple[str, str | None], Settings] = {
+        (str(path), None): config.settings for path, config in selection.files.items()
+    }
+    for path, claim, config in () if inferring else selection.claims:
+        assert config.path is not None
+        searches.append(_search("locate", path, config.path.parent, config, claim.function, claim.text))
+        owners[str(path), claim.text] = config.settings
+
+    use_cache = request.cache and bool(searches)
+    cache = Cache(project_root(Path.cwd()) / ".dpcheck_cache", request.overlay) if use_cache else None
+    runner = Runner(request.jobs or available_cores(), request.overlay, cache, progress)
+    items: list[tuple[Item, Settings]] = [(problem, Settings()) for problem in configs.problems + selection.problems]
+    for task, item in runner.run(dict.fromkeys(searches), request.job):
+        if not (inferring and (task.path, task.function) in configured):
+            items.append((item, owners[task.path, task.claim]))
+
+    # A helper's suppression may serve a claim anywhere in its project, so only a run over all of that can judge it.
+    places = [Path(os.path.abspath(path)) for path in request.paths]
+    audited = [path for path in selection.files if any(map(project_root(path.parent).is_relative_to, places))]
+    return Assembly(request.overlay).report(request.job, items, audited)
+
+
+def _search(job: Job, path: Path, folder: Path, config: Config, function: str = "", claim: str | None = None) -> Task:
+    settings = config.settings
+    return Task(job, str(project_root(folder)), str(path), settings.timeout, settings.max_length, function, 0, claim)
