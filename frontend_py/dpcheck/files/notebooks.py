@@ -23,7 +23,7 @@ _LINE_MAGIC = re.compile(
 @dataclass(frozen=True)
 class Cell:
     number: int  # counts from 1 over all cells, Markdown ones too
-    source: str  # as written; ends with a newline
+    source: str  # ends with a newline
     python: str  # with magics replaced; equally many lines
 
 
@@ -62,7 +62,13 @@ def _source(path: str, number: int, source: object) -> str:
         source = "".join(source)
     if not isinstance(source, str) or re.search("[\0\ud800-\udfff]", source):
         raise InputError(path, None, f"the source of cell {number} is not text")
-    return re.sub(r"\r\n?", "\n", source).removesuffix("\n") + "\n"
+    return _dedented(re.sub(r"\r\n?", "\n", source).removesuffix("\n") + "\n")
+
+
+def _dedented(source: str) -> str:
+    """IPython takes the first line's indentation off a cell. Left on, it would join the cell to the one before."""
+    first = re.search(r"^([ \t]*)[^\s#]", source, re.MULTILINE)
+    return re.sub(f"(?m)^{first[1]}", "", source) if first and first[1] else source
 
 
 def _without_magics(source: str) -> str:

@@ -87,11 +87,15 @@ def _witness(witness: Witness) -> Iterator[str]:
     yield "<h3>Two calls that should be hard to tell apart</h3><dl>"
     yield f'<dt class="left">Call A</dt><dd><code>{escaped(witness.left)}</code></dd>'
     yield f'<dt class="right">Call B</dt><dd><code>{escaped(witness.right)}</code></dd>'
-    yield f"<dt>Event</dt><dd>{prose(witness.description)} <code>{escaped(witness.event)}</code></dd></dl>"
+    yield f"<dt>Event</dt><dd>{prose(witness.description)}<div><code>{escaped(witness.event)}</code></div></dd></dl>"
     if witness.outcomes and witness.outcomes.cells:
         yield distributions(witness.outcomes)
     yield probabilities(witness)
-    yield f'<p>{prose(wording.comparison(witness))}. <span class="quiet">({wording.method(witness)})</span></p>'
+    yield f'<p>{_sentence(wording.comparison(witness))} <span class="quiet">{_sentence(wording.method(witness))}</span></p>'
+
+
+def _sentence(clause: str) -> str:
+    return prose(clause if clause.startswith("eps") else clause[0].upper() + clause[1:]) + "."
 
 
 def _budget(result: Result) -> Iterator[str]:

@@ -25,9 +25,7 @@ def snippets(locations: Sequence[Location], report: Report, style: Style, hue: s
         files.setdefault((location.path, location.cell), []).append(location)
     for (path, cell), places in files.items():
         listing = report.listing(path, cell)
-        yield style.line(
-            (f"{margin}{'-->' if places[0] is locations[0] else ':::'} ", "blue"), wording.place(places[0])
-        )
+        yield style.line((f"{margin}--> ", "blue"), wording.place(places[0]))
         yield style.line((f"{margin} |", "blue"))
         previous = None
         for number in sorted({place.line for place in places}):

@@ -1,0 +1,1 @@
+"""Speed, measured by hand and never in tests."""
