@@ -91,7 +91,8 @@ def _witness(witness: Witness) -> Iterator[str]:
     if witness.outcomes and witness.outcomes.cells:
         yield distributions(witness.outcomes)
     yield probabilities(witness)
-    yield f'<p>{_sentence(wording.comparison(witness))} <span class="quiet">{_sentence(wording.method(witness))}</span></p>'
+    yield f"<p>{_sentence(wording.comparison(witness))}"
+    yield f'<span class="quiet">{_sentence(wording.method(witness))}</span></p>'
 
 
 def _sentence(clause: str) -> str:
