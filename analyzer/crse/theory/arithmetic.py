@@ -54,6 +54,8 @@ def _product_facts(term: Term) -> Iterator[Term]:
     if reduced is not term:
         yield b.or_(*map(_zero, gone), b.eq(term, reduced))
     yield b.eq(term, expand(term))
+    for factor, other in (term.args, term.args[::-1]) if len(term.args) == 2 else ():
+        yield b.implies(b.lt(b.ZERO, other), b.eq(b.le(factor, b.ONE), b.le(term, other)))
 
 
 def _function_facts(term: Term) -> Iterator[Term]:

@@ -94,9 +94,14 @@ class Lemmas:
 
     def add(self, terms: Iterable[Term]) -> None:
         for _ in range(_LONGEST_CHAIN):
-            new = [term for term in terms if term not in self.facts]
+            if not (new := [term for term in terms if term not in self.facts]):
+                break
             self.facts.update(dict.fromkeys(new))
             terms = [fact for term in new for atom in self._library.atoms(term) for fact in self._meet(atom)]
+
+    def mention(self, terms: Iterable[Term]) -> None:
+        """Adds the facts about what these terms mention, but not the terms."""
+        self.add([fact for term in terms for atom in self._library.atoms(term) for fact in self._meet(atom)])
 
     def _meet(self, atom: Term) -> Iterator[Term]:
         if atom in self._seen:

@@ -53,8 +53,10 @@ class Theory:
         for symbol, rule in rules_of(declaration):
             self.add_rule(symbol, rule)
 
-    def lemmas(self, terms: Iterable[Term], rounds: int = 0) -> Lemmas:
+    def lemmas(self, terms: Iterable[Term], rounds: int = 0, about: Iterable[Term] = ()) -> Lemmas:
+        """The terms and the assumptions, with facts on what they and `about` mention."""
         lemmas = Lemmas(self._library, self._rules, (*terms, *self._assumptions))
+        lemmas.mention(about)
         for _ in range(rounds):
             lemmas.deepen()
         return lemmas
@@ -73,13 +75,11 @@ class Theory:
         return False
 
     def _refutes(self, lemmas: Lemmas, effort: Effort) -> bool:
-        stages = []
         for round_ in range(effort.rounds + 1):
             if round_ and not lemmas.deepen():
                 break
             if self.solver.refutes(list(lemmas.facts), Arithmetic.LINEAR, effort.work):
                 return True
-            stages.append(list(lemmas.facts))
         if not effort.nonlinear:
             return False
         lemmas.add_products()

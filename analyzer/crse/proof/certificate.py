@@ -1,0 +1,106 @@
+"""What a search hands to the checker. None of it is trusted."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from crse.ir import build as b
+from crse.ir.program import Loop
+from crse.ir.terms import Symbol, Term
+
+
+class Treatment(enum.Enum):
+    """How a draw of the right run relates to that of the left run, under the paper's names."""
+
+    SHIFTED = "Lap-Gen"  # moved, at a cost
+    KEPT = "Avoc"  # the same noise, for free
+    UNCOUPLED = "No-Coup"  # nothing is known about it
+
+
+class Postcondition(enum.Enum):
+    EQUALITY = "equality"  # one coupling makes all outputs equal
+    POINTWISE = "pointwise"  # each value of a label has its own coupling
+
+
+@dataclass(frozen=True)
+class Case:
+    """`condition` is about the left run. `amount` may read both. Their free variables are the draw's loop indices."""
+
+    condition: Term
+    amount: Term
+    ceiling: Term | None = None  # a simpler bound on the size of the amount, which is paid in its place
+
+
+@dataclass(frozen=True)
+class Shift:
+    """Moves a draw by the amount of the first case that holds, and not at all if none does."""
+
+    cases: tuple[Case, ...]
+
+    @staticmethod
+    def by(amount: Term) -> Shift:
+        return Shift((Case(b.TRUE, amount),))
+
+    def _choose(self, values: list[Term]) -> Term:
+        result = b.ZERO
+        for case, value in zip(reversed(self.cases), reversed(values), strict=True):
+            result = b.ite(case.condition, value, result)
+        return result
+
+    @property
+    def amount(self) -> Term:
+        return self._choose([case.amount for case in self.cases])
+
+    @property
+    def paid(self) -> Term:
+        return self._choose([case.amount if case.ceiling is None else case.ceiling for case in self.cases])
+
+    @property
+    def label(self) -> Term:
+        """The number of the case."""
+        return self._choose([b.const(number + 1) for number in range(len(self.cases))])
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """Defines the right run in terms of the left. A draw that is not named is the same in both."""
+
+    shifts: Mapping[Symbol, Shift] = field(default_factory=dict)
+    uncoupled: frozenset[Symbol] = frozenset()
+    equal_states: frozenset[Symbol] = frozenset()
+
+    def treatment(self, draw: Symbol) -> Treatment:
+        if draw in self.uncoupled:
+            return Treatment.UNCOUPLED
+        return Treatment.SHIFTED if draw in self.shifts else Treatment.KEPT
+
+    @property
+    def postcondition(self) -> Postcondition:
+        labelled = any(not shift.label.is_constant for shift in self.shifts.values())
+        return Postcondition.POINTWISE if labelled else Postcondition.EQUALITY
+
+
+@dataclass(frozen=True)
+class Induction:
+    """Facts about both runs that hold before each round of a loop, and after the last."""
+
+    loop: Loop
+    facts: tuple[Term, ...]
+
+
+@dataclass(frozen=True)
+class Account:
+    """Draws that are paid for at one rate, and a bound on how far they move in all. None is the movement itself."""
+
+    draws: tuple[Symbol, ...]
+    bound: Term | None
+    tallied: int = 0  # how many of the innermost loops add the movement up in a state, and not in a sum
+
+
+@dataclass(frozen=True)
+class Certificate:
+    coupling: Coupling
+    inductions: tuple[Induction, ...] = ()
+    accounts: tuple[Account, ...] = ()

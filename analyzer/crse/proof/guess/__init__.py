@@ -1,0 +1,1 @@
+"""Heuristics that propose certificates. A mistake here can lose a proof, but cannot make one."""

@@ -1,0 +1,93 @@
+"""What a coupling must satisfy, whatever it costs. `docs/proof-rule.md` says why these suffice."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from crse.ir import build as b
+from crse.ir.program import Loop, Sample, State, Unsupported
+from crse.ir.terms import Term
+from crse.proof.agreement import disagreement
+from crse.proof.certificate import Coupling, Shift
+from crse.proof.order import is_triangular
+from crse.proof.outcomes import Obligation, Stuck
+from crse.proof.pair import Pair, Site
+from crse.proof.prices import PRICES
+from crse.proof.right import Right
+from crse.proof.runs import Runs
+
+
+def malformed(pair: Pair, coupling: Coupling) -> Stuck | None:
+    """A shift must be a function of the draw's indices, and its label one of the left run."""
+    for draw, shift in coupling.shifts.items():
+        site = pair.samples[draw]
+        closed = all(term.free <= set(site.indices) for term in (shift.amount, shift.paid, shift.label))
+        tallies = pair.right_only.intersection(shift.amount.symbols) - set(pair.primed.values())
+        if draw in coupling.uncoupled or site.statement.law not in PRICES or not closed or tallies:
+            return Stuck(Obligation.SHIFT, site.statement)
+        if not shift.label.symbols.isdisjoint(pair.right_only):
+            return Stuck(Obligation.LABEL, site.statement)
+    return None
+
+
+def failures(runs: Runs) -> Iterator[Stuck]:
+    pair, coupling, proves = runs.pair, runs.coupling, runs.theory.proves
+    if not is_triangular(runs):
+        yield Stuck(Obligation.ORDER, None)
+    for unsupported in pair.sites_of(Unsupported):
+        if not proves(b.not_(unsupported.runs)):
+            yield Stuck(Obligation.UNSUPPORTED, unsupported.statement)
+    labelled = [draw for draw, shift in coupling.shifts.items() if not shift.label.is_constant]
+    actual = _actual_right(runs) if labelled else runs.right
+    for draw in labelled:
+        site, label = pair.samples[draw], coupling.shifts[draw].label
+        if not proves(runs.right.agrees(site.runs)) or not proves(actual.agrees(label), site.runs):
+            yield Stuck(Obligation.LABEL, site.statement)
+    for loop in pair.loops:
+        if not all(map(proves, _lockstep(runs, loop))):
+            yield Stuck(Obligation.LOCKSTEP, loop.statement)
+    for draw, site in pair.samples.items():
+        if draw not in coupling.uncoupled and not proves(same_parameters(runs.right, site)):
+            yield Stuck(Obligation.PARAMETERS, site.statement)
+    if statement := disagreement(runs, pair.program.body):
+        yield Stuck(Obligation.AGREEMENT, statement)
+    for draw, shift in coupling.shifts.items():
+        site = pair.samples[draw]
+        if not proves(_allowed(site.statement, shift), runs.right(site.runs)):
+            yield Stuck(Obligation.SHIFT, site.statement)
+
+
+def _actual_right(runs: Runs) -> Right:
+    """Moves only the draws that are made. The program reads no others, but a label might."""
+    actual = Right(runs.pair, runs.coupling)
+    for draw, shift in runs.coupling.shifts.items():
+        actual.move(draw, b.ite(runs.right(runs.pair.samples[draw].runs), shift.amount, b.ZERO))
+    return actual
+
+
+def _lockstep(runs: Runs, site: Site[Loop]) -> Iterator[Term]:
+    loop, equal = site.statement, runs.coupling.equal_states
+    if loop.endless:
+        yield runs.right.agrees(site.runs) if loop.running is None or loop.running in equal else b.FALSE
+    for state in loop.states:
+        if state.symbol in equal:
+            yield from stays_equal(runs.right, site, state)
+
+
+def stays_equal(right: Right, site: Site[Loop], state: State) -> Iterator[Term]:
+    loop = site.statement
+    yield b.implies(right(site.runs), right.agrees(state.initial))
+    yield b.implies(right(b.and_(site.runs, b.in_range(loop.index, loop.count))), right.agrees(state.step))
+
+
+def same_parameters(right: Right, site: Site[Sample]) -> Term:
+    sample = site.statement
+    same = [right.agrees(parameter) for parameter in sample.parameters]
+    if sample.outcome is not None:
+        same[1] = b.implies(b.in_range(sample.outcome, sample.parameters[0]), same[1])
+    return b.implies(right(site.runs), b.and_(*same))
+
+
+def _allowed(sample: Sample, shift: Shift) -> Term:
+    allowed = b.or_(b.eq(shift.amount, b.ZERO), PRICES[sample.law].allows(shift.amount, *sample.parameters))
+    return b.and_(allowed, b.le(b.absolute(shift.amount), b.absolute(shift.paid)))

@@ -1,0 +1,37 @@
+"""What it costs to move a draw: the log of the most that its density can fall by, per unit of the shift."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from crse.ir import build as b
+from crse.ir.terms import Term
+
+
+@dataclass(frozen=True)
+class Price:
+    """Both functions take the law's parameters last."""
+
+    rate: Callable[..., Term]
+    allows: Callable[..., Term]  # whether the rate holds for this shift, which is not 0
+
+
+def _whole(shift: Term) -> Term:
+    return b.eq(b.floor(shift), shift)
+
+
+def _upwards(shift: Term, scale: Term) -> Term:
+    return b.and_(b.lt(b.ZERO, scale), b.le(b.ZERO, shift))
+
+
+PRICES = {
+    "laplace": Price(b.inv, lambda shift, scale: b.lt(b.ZERO, scale)),
+    "exponential": Price(b.inv, _upwards),
+    "gumbel": Price(b.inv, _upwards),
+    "discrete_laplace": Price(lambda rate: rate, lambda shift, rate: _whole(shift)),
+    "geometric": Price(
+        lambda p: b.neg(b.log(b.sub(b.ONE, p))),
+        lambda shift, p: b.and_(_whole(shift), b.le(b.ZERO, shift), b.lt(p, b.ONE)),
+    ),
+}

@@ -1,0 +1,74 @@
+"""Turns a term of the program into its value in the right run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+from crse.ir import build as b
+from crse.ir.binders import Replacement, Rewriter, bodies, solve_for, substitute, total
+from crse.ir.terms import Op, Sort, Symbol, Term, subterms
+from crse.proof.certificate import Coupling
+from crse.proof.pair import Pair
+
+
+class Overwrite(Rewriter):
+    """Replaces whole subterms, all of which read `index`."""
+
+    def __init__(self, values: Mapping[Term, Term], index: Term) -> None:
+        self.done, self.index = dict(values), index
+
+    def touches(self, term: Term) -> bool:
+        return self.index in term.free
+
+
+class Right(Replacement):
+    """A sum comes out as the left run's sum plus a difference, so that what the runs share cancels."""
+
+    def __init__(self, pair: Pair, coupling: Coupling) -> None:
+        self.pair = pair
+        self._meanings: dict[Symbol, Callable[..., Term]] = dict(pair.neighbours.meanings)
+        super().__init__(self._meanings)
+        self._places = frozenset(place.data for place in pair.neighbours.places)
+        for draw, shift in coupling.shifts.items():
+            self.move(draw, shift.amount)
+        for symbol, primed in pair.primed.items():
+            if symbol in coupling.uncoupled or (symbol in pair.states and symbol not in coupling.equal_states):
+                self._meanings[symbol] = primed
+
+    def touches(self, term: Term) -> bool:
+        return not self._meanings.keys().isdisjoint(term.symbols)
+
+    def move(self, draw: Symbol, amount: Term) -> None:
+        """Shifts a draw. Terms that were rewritten before keep their old values unless they are forgotten."""
+        indices = self.pair.samples[draw].indices
+        self._meanings[draw] = lambda *at: b.add(draw(*at), substitute(amount, dict(zip(indices, at, strict=True))))
+
+    def forget(self, symbol: Symbol) -> None:
+        self.done = {term: value for term, value in self.done.items() if symbol not in term.symbols}
+
+    def change(self, term: Term) -> Term:
+        return b.sub(self(term), term)
+
+    def agrees(self, term: Term) -> Term:
+        return b.eq(self(term), term)
+
+    def combine(self, term: Term, args: Sequence[Term]) -> Term:
+        if term.op is Op.SUM and args[1] is term.args[1]:
+            return b.add(term, self._change_of_sum(term, *args))
+        if term.op is Op.ITE and term.sort in (Sort.INT, Sort.REAL) and args[0] is term.args[0]:
+            change = b.sub(args[1], term.args[1])
+            if change is b.sub(args[2], term.args[2]):
+                return b.add(term, change)
+        return super().combine(term, args)
+
+    def _change_of_sum(self, term: Term, index: Term, count: Term, body: Term) -> Term:
+        (left_body,) = bodies(term, index)
+        difference = b.sub(body, left_body)
+        for test in subterms(body) if not self._places.isdisjoint(body.symbols) else ():
+            if test.op is Op.ZERO and index in test.free and not self._places.isdisjoint(test.symbols):
+                point = solve_for(index, test)
+                if point is None or not point.free <= term.free:
+                    continue
+                if Overwrite({test: b.FALSE}, index)(body) is left_body:
+                    return b.ite(b.in_range(point, count), substitute(difference, {index: point}), b.ZERO)
+        return total(index, count, difference)
