@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from crse.ir import build as b
 from crse.ir.terms import Term
 from crse.noise.law import Floats, Law, Standard, anywhere_if_scaled, scaled
@@ -18,5 +20,5 @@ def _support(value: Term, scale: Term) -> Term:
     return b.and_(b.le(b.ZERO, value), anywhere_if_scaled(value, scale))
 
 
-STANDARD = Standard(lambda generator, size: generator.standard_exponential(size), _tails, (0, 48))
+STANDARD = Standard(lambda generator, size: generator.standard_exponential(size), _tails, (0, 48), (0, math.inf))
 LAW = Law("exponential", STANDARD, scaled, _support)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
@@ -26,6 +27,7 @@ class Standard:
     sample: Callable[[np.random.Generator, int], Floats]
     tails: Callable[[Floats], tuple[Floats, Floats]]
     reach: tuple[float, float]  # holds all the mass that matters, and integration is finest inside it
+    span: tuple[float, float] = (-math.inf, math.inf)  # holds all the mass
     stable: bool = False  # a * x + b * y has the law of sqrt(a * a + b * b) * x
 
 

@@ -16,5 +16,5 @@ def _support(value: Term) -> Term:
     return b.and_(b.lt(b.ZERO, value), b.lt(value, b.ONE))
 
 
-STANDARD = Standard(lambda generator, size: generator.random(size), _tails, (0, 1))
+STANDARD = Standard(lambda generator, size: generator.random(size), _tails, (0, 1), (0, 1))
 LAW = Law("uniform", STANDARD, lambda x: x, _support)

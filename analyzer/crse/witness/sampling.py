@@ -1,0 +1,93 @@
+"""Evaluates terms on many independent draws at once, in floating point."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from crse.ir import build as b
+from crse.ir.terms import Op, Role, Sort, Symbol, Term
+from crse.noise.law import Floats, Standard
+from crse.witness.intervals import TooHard
+
+
+class Sampler:
+    """Each draw keeps its values, so two runs are compared on the same noise. Different seeds are independent."""
+
+    def __init__(self, laws: Mapping[Symbol, Standard], size: int, seed: Sequence[int]) -> None:
+        self.laws, self.size = laws, size
+        self.generator = np.random.default_rng(seed)
+        self.noise: dict[Term, Floats] = {}
+        self.known: dict[Term, Any] = {}
+        self.steps = 0
+
+    def __call__(self, term: Term) -> Any:
+        """An array of `size` values. Raises `TooHard` for a term that reads something without a value."""
+        try:
+            with np.errstate(all="ignore"):
+                value = self._value(term)
+        except (RecursionError, OverflowError):
+            raise TooHard from None
+        return value if np.ndim(value) else np.full(self.size, value)
+
+    def forget(self) -> None:
+        """Frees everything but the noise."""
+        self.known.clear()
+
+    def _value(self, term: Term) -> Any:
+        value = self.known.get(term)
+        if value is None:
+            self.steps += 1
+            value = self.known[term] = self._compute(term)
+        return value
+
+    def _compute(self, term: Term) -> Any:
+        op = term.op
+        if op is Op.CONST:
+            return np.array(term.data) if term.sort in (Sort.BOOL, Sort.STR) else np.float64(term.data)
+        if op is Op.APPLY and term.data.role is Role.DRAW:
+            if term not in self.noise:
+                self.noise[term] = self.laws[term.data].sample(self.generator, self.size)
+            return self.noise[term]
+        args = [self._value(argument) for argument in term.args]
+        match op:
+            case Op.ADD:
+                return sum((float(c) * x for c, x in zip(term.data[1], args, strict=True)), float(term.data[0]))
+            case Op.MUL:
+                return functools.reduce(np.multiply, args)
+            case Op.AND:
+                return functools.reduce(np.logical_and, args)
+            case Op.APPLY if term.data.role is Role.FUNCTION and term.data.evaluate:
+                return self._function(term, args)
+        if op not in _OPERATORS:
+            raise TooHard
+        return _OPERATORS[op](*args)
+
+    def _function(self, term: Term, args: list[Any]) -> Any:
+        columns = [
+            np.broadcast_to(values, self.size).astype(int if argument.sort is Sort.INT else values.dtype).tolist()
+            for argument, values in zip(term.args, args, strict=True)
+        ]
+        rows = list(zip(*columns, strict=True))
+        results = {row: self._value(b.apply(term.data, *map(b.const, row))) for row in dict.fromkeys(rows)}
+        self.steps += len(results)
+        return np.array([results[row] for row in rows])
+
+
+_OPERATORS: dict[Op, Any] = {
+    Op.INV: lambda x: np.where(x == 0, 0, 1 / x),
+    Op.ABS: np.abs,
+    Op.FLOOR: np.floor,
+    Op.EXP: np.exp,
+    Op.LOG: lambda x: np.log(np.where(x > 0, x, 1)),
+    Op.SQRT: lambda x: np.sqrt(np.maximum(x, 0)),
+    Op.ITE: np.where,
+    Op.LE: lambda x: x <= 0,
+    Op.ZERO: lambda x: x == 0,
+    Op.SAME: np.equal,
+    Op.BEFORE: np.less,
+    Op.NOT: np.logical_not,
+}
