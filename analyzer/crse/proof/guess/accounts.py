@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from crse.ir import build as b
 from crse.ir.binders import total
-from crse.ir.terms import Op, Symbol, Term
+from crse.ir.terms import Op, Role, Symbol, Term
 from crse.proof.certificate import Account
 from crse.proof.charges import Charge, joint
 from crse.proof.guess.bounds import distances, least_bound, numerators
@@ -24,6 +25,10 @@ def by_rate(runs: Runs) -> list[tuple[Symbol, ...]]:
 def units_for(runs: Runs, charge: Charge) -> list[Term]:
     rate = charge.rate.args[0] if charge.rate.op is Op.ABS else charge.rate
     return [*numerators(b.inv(rate)), *distances(runs.pair)]
+
+
+def reads_states(charge: Charge) -> bool:
+    return any(symbol.role is Role.STATE for symbol in charge.size.symbols)
 
 
 def round_bound(runs: Runs, charge: Charge) -> Term | None:
@@ -45,29 +50,35 @@ class Ledger:
         covered = {draw for group in self.joint for draw in group}
         return [*self.joint.values(), *(account for draw, account in self.single.items() if draw not in covered)]
 
-    def balance(self, tallied: int) -> list[Account] | None:
+    def balance(self, tallied: int, nonlinear: bool) -> list[Account] | None:
         """Accounts that fit the budget. Without a budget, only improves the bounds."""
         for draw, old in self.single.items():
-            if not tallied or self.runs.charges[draw].counts:
-                self.single[draw] = self._better(old, self._account((draw,), tallied))
-        if all(account.bound is not None for account in self.accounts) and self._fits(self.accounts):
+            if (not tallied or self.runs.charges[draw].counts) and (old.bound is None or not nonlinear):
+                self.single[draw] = self._better(old, self._account((draw,), tallied, nonlinear))
+        if self._is_bounded() and self._fits(self.accounts):
             return self.accounts
         for group in by_rate(self.runs):
-            if len(group) > 1 and (account := self._account(group, tallied)).bound is not None:
-                parts = [self.single[draw] for draw in group]
-                if not self._same_as_parts(account, parts):
+            if len(group) > 1 and not (nonlinear and group in self.joint):
+                account = self._account(group, tallied, nonlinear and not self._is_bounded())
+                if account.bound is not None and self._beats(account, [self.single[draw] for draw in group]):
                     self.joint[group] = self._better(self.joint.get(group, account), account)
-        if self._fits(self.accounts):
+        if self._is_bounded() and self._fits(self.accounts):
             return self.accounts
+        if not nonlinear:
+            return None
+        partly = [replace(account, tallied=tallied) if account.bound is None else account for account in self.accounts]
         unbounded = [Account(group, None, tallied) for group in by_rate(self.runs)]
-        return unbounded if self._fits(unbounded) else None
+        return next((accounts for accounts in (partly, unbounded) if self._fits(accounts)), None)
+
+    def _is_bounded(self) -> bool:
+        return all(account.bound is not None for account in self.accounts)
 
     def _fits(self, accounts: Sequence[Account]) -> bool:
         return self.eps is not None and fits(self.runs, accounts, self.eps)
 
-    def _same_as_parts(self, whole: Account, parts: Sequence[Account]) -> bool:
+    def _beats(self, whole: Account, parts: Sequence[Account]) -> bool:
         bounds = [part.bound for part in parts if part.bound is not None]
-        return len(bounds) == len(parts) and b.add(*bounds) is whole.bound
+        return len(bounds) < len(parts) or self._better(replace(whole, bound=b.add(*bounds)), whole) is whole
 
     def _better(self, old: Account, new: Account) -> Account:
         if old.bound is None or new.bound is None:
@@ -75,19 +86,17 @@ class Ledger:
         when, _ = joint([self.runs.charges[draw] for draw in old.draws], 0)
         return old if self.runs.theory.proves(b.le(old.bound, new.bound), when) else new
 
-    def _account(self, draws: tuple[Symbol, ...], tallied: int) -> Account:
+    def _account(self, draws: tuple[Symbol, ...], tallied: int, nonlinear: bool) -> Account:
         charges = [self.runs.charges[draw] for draw in draws]
-        when, movement = joint(charges, tallied)
         first, theory = charges[0], self.runs.theory
-        if len(charges) > 1:
-            return Account(draws, least_bound(theory, movement, when, units_for(self.runs, first)), tallied)
-        # The weight may be any constant, and the multiples that are tried are small ones.
-        rounds = first.rounds(tallied)[0]
-        bound = least_bound(theory, rounds, when, units_for(self.runs, first), guess=not first.counts)
-        if bound is None and first.counts and not tallied:
-            bound = self._product_bound(first, rounds)
-        if bound is None and first.counts and not tallied:
-            bound = least_bound(theory, rounds, when, units_for(self.runs, first))
+        when, movement = joint(charges, tallied)
+        # The weight may be any constant, and the multiples that nonlinear arithmetic tries are small ones.
+        movement, units = b.div(movement, b.const(first.weight)), units_for(self.runs, first)
+        bound = least_bound(theory, movement, when, units, nonlinear=False)
+        if bound is None and len(charges) == 1 and not tallied and (nonlinear or not reads_states(first)):
+            bound = self._product_bound(first, movement)
+        if bound is None and nonlinear:
+            bound = least_bound(theory, movement, when, units)
         return Account(draws, None if bound is None else b.times(first.weight, bound), tallied)
 
     def _product_bound(self, charge: Charge, rounds: Term) -> Term | None:

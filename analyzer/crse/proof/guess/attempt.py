@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from crse.ir.program import Loop, Statement
 from crse.ir.terms import Term
 from crse.proof import obligations
 from crse.proof.certificate import Account, Certificate, Induction
 from crse.proof.guess import houdini
-from crse.proof.guess.accounts import Ledger
+from crse.proof.guess.accounts import Ledger, reads_states
 from crse.proof.guess.invariants import Carried, one_run_facts, spending_facts, two_run_facts
 from crse.proof.guess.plans import Plan
 from crse.proof.outcomes import Obligation, Stuck
@@ -37,20 +37,24 @@ class Attempt:
         return stuck
 
     def balance(self, ledger: Ledger, tallies: bool) -> list[Account] | None:
-        if (accounts := ledger.balance(0)) is not None:
-            return accounts
-        depth = max((len(charge.counts) for charge in self.runs.charges.values()), default=0)
-        primed = self.runs.pair.states.keys() - self.plan.coupling.equal_states
-        if not tallies and not primed:
-            return None
-        if self._learn_states() and primed and (accounts := ledger.balance(0)) is not None:
-            return accounts
-        self.runs.define_tallies()
-        if tallies and depth and self._learn(spending_facts):
-            for tallied in range(1, depth + 1):
-                if (accounts := ledger.balance(tallied)) is not None:
-                    return accounts
-        return None
+        """Accounts within the budget. With `tallies`, invariants on what has been spent are inferred too."""
+        found = (ledger.balance(tallied, nonlinear) for tallied, nonlinear in self._stages(tallies))
+        return next((accounts for accounts in found if accounts is not None), None)
+
+    def _stages(self, tallies: bool) -> Iterator[tuple[int, bool]]:
+        """The ways to bound the costs, cheapest first. Learns what each needs just before it."""
+        yield 0, False
+        charges = self.runs.charges.values()
+        carried = [c for c in charges if reads_states(c) or (c.counts and c.size.height and self.plan.hints)]
+        depths: Sequence[int] = ()
+        if carried:
+            if self._learn_states():
+                yield 0, False
+            self.runs.define_tallies()
+            if tallies and self._learn(spending_facts):
+                depths = range(1, max(len(charge.counts) for charge in carried) + 1)
+        yield from ((depth, False) for depth in depths)
+        yield from ((depth, True) for depth in (*reversed(depths), 0))
 
     def _learn_states(self) -> bool:
         """Whether anything new was learnt."""

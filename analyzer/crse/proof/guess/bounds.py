@@ -33,8 +33,8 @@ def units_of(pair: Pair, sites: Iterable[Site[Sample]]) -> list[Term]:
     return [*(unit for scale in scales for unit in numerators(scale)), *distances(pair)]
 
 
-def least_bound(theory: Theory, term: Term, given: Term, units: Sequence[Term], guess: bool = True) -> Term | None:
-    """The least proved bound that is a multiple of 1 or of a unit. `guess` also tries nonlinear arithmetic."""
+def least_bound(theory: Theory, term: Term, given: Term, units: Sequence[Term], nonlinear: bool = True) -> Term | None:
+    """The least proved bound that is a multiple of 1 or of a unit."""
     if term.is_constant:
         return b.maximum(term, b.ZERO)
     units = list(dict.fromkeys(b.mul(*b.factors(unit)[1]) for unit in (*units, b.ONE) if not unit.free))
@@ -43,7 +43,7 @@ def least_bound(theory: Theory, term: Term, given: Term, units: Sequence[Term], 
         bound = _optimised(theory, term, given, unit)
         if bound is not None and (best is None or theory.proves(b.le(bound, best), given, _SMALL)):
             best = bound
-    if best is None and guess and any(part.op in (Op.MUL, Op.SUM, Op.SQRT, Op.INV) for part in subterms(term)):
+    if best is None and nonlinear and any(part.op in (Op.MUL, Op.SUM, Op.SQRT, Op.INV) for part in subterms(term)):
         for unit in units:
             if (best := _tried(theory, term, given, unit)) is not None:
                 break

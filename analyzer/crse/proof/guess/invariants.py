@@ -143,7 +143,7 @@ def _fed_in(carried: Carried, value: Term) -> Term | None:
     as_left = Replacement({pair.primed[state.symbol]: state.symbol for state in carried.loop.states})
     change = as_left(runs.right.change(carried.advance(value)))
     given = b.and_(carried.site.runs, b.in_range(carried.index, carried.loop.count))
-    return least_bound(runs.theory, b.absolute(change), given, units_of(pair, pair.samples.values()), guess=False)
+    return least_bound(runs.theory, b.absolute(change), given, units_of(pair, pair.samples.values()), nonlinear=False)
 
 
 def _used_so_far(carried: Carried, unit: Term) -> Iterator[Term]:
