@@ -92,3 +92,10 @@ def redraw_until_positive():
     )
     loop = Loop(b.TRUE, ROUND, rounds(), states, (noise,), HERE, running, endless=True)
     return on_number(loop, returns(number(kept(rounds()))))
+
+
+def call_of(program):
+    """`f(q, t, eps)` or `f(x, r, eps)`."""
+    answers = Node("list", (Repeat(ROUND, N(), (Item(b.TRUE, number(Q(ROUND))),)),))
+    arguments = [answers if each.indices else number(each.symbol()) for each in program.inputs if each.symbol is not N]
+    return node("call", Node("source:f"), *arguments)

@@ -154,7 +154,7 @@ def _step(term: Term, value: Value, cautious: bool) -> Value:
 
 
 def extremes(term: Term) -> tuple[float, float]:
-    """Bounds on an integer term that its form makes plain."""
+    """Bounds on a term that its form makes plain."""
     found: dict[Term, tuple[float, float]] = {}
 
     def visit(part: Term) -> tuple[float, float]:

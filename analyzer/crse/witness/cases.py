@@ -8,9 +8,11 @@ from fractions import Fraction
 
 from crse.ir import build as b
 from crse.ir.binders import rebuild
-from crse.ir.terms import Op, Role, Sort, Term
+from crse.ir.terms import Op, Role, Sort, Term, subterms
 from crse.unroll import approximate
 from crse.witness.intervals import TooHard
+
+_TESTS = (Op.LE, Op.ZERO, Op.SAME, Op.BEFORE)
 
 
 def atom_of(literal: Term) -> Term:
@@ -199,17 +201,11 @@ class Cases:
 
     def turning_point(self, term: Term) -> Term | None:
         """An early condition inside the term, on which to go by cases."""
-        best = None
-        seen, pending = {term}, [term]
-        while pending:
-            part = pending.pop()
-            if part.op in (Op.LE, Op.ZERO, Op.SAME, Op.BEFORE) and part not in map(atom_of, b.conjuncts(term)):
-                best = min(best or (math.inf,), (self.depth(part), part.order[0], part), key=lambda entry: entry[:2])
-            fresh = [argument for argument in part.args if argument.symbols and argument not in seen]
-            seen.update(fresh)
-            pending += fresh
-        self.spend(len(seen) // 8)
-        return best[2] if best else None
+        settled = set(map(atom_of, b.conjuncts(term)))
+        inside = list(subterms(term))
+        self.spend(len(inside) // 4)
+        tests = (part for part in inside if part.op in _TESTS and part.symbols and part not in settled)
+        return min(tests, key=lambda test: (self.depth(test), test.order[0]), default=None)
 
 
 def _without_floor(atom: Term, floor: Term, weight: int | Fraction) -> Term | None:

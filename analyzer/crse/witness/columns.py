@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from crse.ir import build as b
 from crse.ir.terms import Rational, Sort
 from crse.noise.law import Floats
+from crse.unroll.arithmetic import extremes
 from crse.witness.events import Condition, Quantity, Reading, Relation, Remainder
 from crse.witness.numbers import plain, round_step, roundest
 from crse.witness.sampling import Sampler
@@ -51,6 +53,13 @@ class Column:
             known = np.abs(values) < 1e100
             self.values.append(np.where(known if certain is b.TRUE else known & sampler(certain), values, np.nan))
         self.unsure = [0 if r.unsure is b.FALSE else int(sampler(r.unsure).sum()) for r in readings]
+
+    @property
+    def noisy(self) -> bool:
+        """Whether it is a number with noise in it, as opposed to a choice among constants."""
+        return not self.truth and any(
+            math.isinf(max(map(abs, extremes(r.value)))) for r in self.readings if r.value.symbols
+        )
 
     @functools.cached_property
     def ordered(self) -> list[Floats]:

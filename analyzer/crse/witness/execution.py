@@ -25,9 +25,11 @@ from crse.witness.events import (
     Sum,
     probes_of,
 )
+from crse.witness.numbers import magnitude
 
 MARGIN = Fraction(1, 2**30)  # relative; how far floating point may move a value across an event's edge
-MOST_STEPS = 150_000
+MOST_STEPS = 100_000
+ROUNDS = 9  # that are followed of a loop which ends by chance
 
 
 class Unreadable(Exception):
@@ -86,7 +88,7 @@ class Execution:
 
     def __init__(self, subject: Subject, values: Values, cases: Cases, steps: int = MOST_STEPS) -> None:
         self.subject, self.values, self.cases = subject, values, cases
-        machine = _Machine(subject.program, {**subject.blanks, **values}, subject.express, steps=steps, cautious=True)
+        machine = _Machine(subject.program, {**subject.blanks, **values}, subject.express, ROUNDS, steps, cautious=True)
         machine.cases = cases
         self.run = machine.run()
         stops = [call.guard for call in self.run.calls] + [stop.guard for stop in self.run.unsupported]
@@ -136,7 +138,7 @@ class Execution:
         value, target = reading.value, b.const(condition.value)
         margin: Fraction | int = 0
         if not reading.exact and not self.cases.diffuse(value):
-            margin = MARGIN * max(abs(condition.value), condition.radius, 1) * (1 if generous else -1)
+            margin = MARGIN * max(magnitude(condition.value), condition.radius, 1) * (1 if generous else -1)
 
         def at_most(extra: Fraction | int) -> Term:
             return b.le(value, b.const(condition.value + extra))

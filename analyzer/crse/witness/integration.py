@@ -10,6 +10,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -159,8 +160,8 @@ class Integrator:
 
     def _integrate(self, plan: Term | _Between | _Given) -> Chance:
         if not isinstance(plan, _Given):
-            low, high = map(float, self._factor(plan, {}, Cells({})))
-            return Chance(low, high, (low + high) / 2)
+            least, most = map(float, self._factor(plan, {}, Cells({})))
+            return Chance(least, most, (least + most) / 2)
         law, precision = self.laws[plan.draw.data], self.precision
         nested = any(isinstance(factor, _Given) for factor in plan.factors)
         edges = _edges(law, precision.nested if nested else precision.cells)
@@ -196,9 +197,12 @@ class Integrator:
         end: Interval = (law.span[1],) * 2
         for slope, rest in factor.limits:
             if slope.is_constant and slope is not b.ZERO:
-                low, high = cells(rest)
                 scale = -1 / float(slope.data)
-                edge = widen(low * scale, high * scale) if scale > 0 else widen(high * scale, low * scale)
+                if rest.is_constant and (point := -Fraction(rest.data) / slope.data) == float(point):
+                    edge = (float(point),) * 2  # exact, so that an event beyond the law's span has no chance at all
+                else:
+                    low, high = cells(rest) if scale > 0 else cells(rest)[::-1]
+                    edge = widen(low * scale, high * scale)
                 start, end = (
                     (_each(np.maximum, start, edge), end) if scale > 0 else (start, _each(np.minimum, end, edge))
                 )
@@ -235,7 +239,8 @@ def _mass(law: Standard, start: Interval, end: Interval) -> Interval:
 @functools.cache
 def _edges(law: Standard, cells: int) -> Floats:
     """Cells that widen away from zero, and that cover the whole span."""
-    inner = 2 * np.sinh(np.linspace(*np.arcsinh(np.array(law.reach) / 2), cells + 1))
+    first, last = np.arcsinh(np.array(law.reach) / 2)
+    inner = 2 * np.sinh(np.linspace(first, last, cells + 1))
     return np.unique(np.clip([law.span[0], *law.reach, *inner[1:-1], law.span[1]], *law.span))
 
 

@@ -17,6 +17,7 @@ Interval = tuple[Any, Any]
 
 ROUNDING = 2.0**-48  # covers one operation, numpy's exp and log included
 TINY = 1e-300
+_NOTHING: Interval = (None, None)
 
 
 class TooHard(Exception):
@@ -55,7 +56,7 @@ class Cells:
         return value
 
     def _compute(self, term: Term, args: list[Interval]) -> Interval:
-        low, high = args[0] if args else (None, None)
+        low, high = args[0] if args else _NOTHING
         match term.op:
             case Op.CONST if term.sort is Sort.BOOL:
                 return np.bool_(term.data), np.bool_(term.data)

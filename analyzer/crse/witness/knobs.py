@@ -10,7 +10,7 @@ from fractions import Fraction
 from crse.ir import build as b
 from crse.ir.program import Anything, Distance, Input, Norm, Program, Rows, own_terms, walk
 from crse.ir.terms import Constant, Op, Rational, Role, Sort, Symbol, subterms
-from crse.witness.numbers import plain, round_step, roundest
+from crse.witness.numbers import magnitude, plain, round_step, roundest
 from crse.witness.plans import Builder, Fill, Knob, Part, Plan, constant
 
 HALF = Fraction(1, 2)
@@ -47,7 +47,7 @@ class Landmarks:
         self.huge: int = 10 ** min(len(str(math.ceil(max(self.sizes, default=1)))) + 1, 12)
 
     def _note(self, numbers: Iterable[Rational]) -> None:
-        self.sizes.update((_short(abs(number)), None) for number in numbers if 1 < abs(number) < 10**15)
+        self.sizes.update((_short(size), None) for size in map(magnitude, numbers) if 1 < size < 10**15)
 
     def _compare(self, symbols: Iterable[Symbol], value: Constant) -> None:
         for symbol in symbols:
@@ -55,7 +55,7 @@ class Landmarks:
                 self.compared.setdefault(symbol if symbol.role is Role.INPUT else None, {})[value] = None
 
     def of(self, *symbols: Symbol) -> list[Constant]:
-        """Constants of the first symbol's sort. A loop's state may hold any input, so what it is compared with counts."""
+        """Constants of the first symbol's sort. Those compared with a loop's state count for every input."""
         found = dict.fromkeys(value for symbol in (*symbols, None) for value in self.compared.get(symbol, ()))
         text = symbols[0].sort is Sort.STR
         return [value for value in found if isinstance(value, str) == text and value != 0][:MOST_LANDMARKS]
@@ -65,7 +65,7 @@ class Landmarks:
 
 
 def _short(number: Rational) -> Rational:
-    if abs(number) > 10**15 or 10**9 % number.denominator == 0:
+    if magnitude(number) > 10**15 or 10**9 % number.denominator == 0:
         return plain(max(min(number, 10**15), -(10**15)))
     return roundest(float(number), abs(float(number)) / 200)
 
@@ -91,6 +91,9 @@ class Knobs:
     @property
     def default(self) -> Plan:
         return {knob: fills[0] for knob, fills in self.options.items()}
+
+    def parameters_of(self, sort: Sort) -> list[Knob]:
+        return [knob for knob in self.parameters if knob.symbol.sort is sort]
 
     def _knobs(self, declared: Input) -> Iterator[tuple[Knob, list[Fill]]]:
         symbol, adjacency = declared.symbol, self.builder.adjacency.get(declared.symbol)
@@ -133,7 +136,9 @@ class Knobs:
             near = [math.floor(mark) + step for mark in marks if 2 <= mark < LONGEST for step in (1, 0)]
             return [1, 2, 3, 4, 6, *near[:4], 10, 16, *near[4:], 0, 32]
         marks, huge = self.landmarks.numbers(symbol), self.landmarks.huge
-        beside = [m + s * (1 if symbol.sort is Sort.INT or m % 1 == 0 else m / 2) for m in marks for s in (1, -1)]
+        beside = [
+            m + s * (1 if symbol.sort is Sort.INT or m % 1 == 0 else Fraction(m) / 2) for m in marks for s in (1, -1)
+        ]
         values = [1, 0, -1, 2, 10, huge, -huge, HALF, -10, *marks, *beside, 3, 5, 100, -HALF, Fraction(1, 4)]
         return [plain(value) for value in values if symbol.sort is Sort.REAL or value % 1 == 0]
 
@@ -197,5 +202,7 @@ class Knobs:
         small = 1 if knob.symbol.sort is Sort.INT else round_step(abs(float(value)) / 2)
         near = [2 * value, value + small, value - small, Fraction(value) / 2]
         return [
-            constant(plain(x)) for x in near if 1e-4 < abs(x) < 1e12 and (knob.symbol.sort is Sort.REAL or x % 1 == 0)
+            constant(plain(x))
+            for x in near
+            if 1e-4 < magnitude(x) < 1e12 and (knob.symbol.sort is Sort.REAL or x % 1 == 0)
         ]

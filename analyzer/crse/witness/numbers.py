@@ -12,6 +12,10 @@ def plain(number: Rational) -> Rational:
     return number.numerator if number.denominator == 1 else number
 
 
+def magnitude(number: Rational) -> Rational:
+    return -number if number < 0 else number
+
+
 def round_step(size: float) -> Rational:
     """The largest power of ten, or half of one, that is at most `size`."""
     power = Fraction(10) ** math.floor(math.log10(size) + 1e-12)

@@ -9,6 +9,7 @@ from crse.ir import build as b
 from crse.ir.program import Distance, Input, Norm, Program, Rows
 from crse.ir.terms import Constant, Sort, Term
 from crse.unroll import Evaluator, Table, Values
+from crse.witness.numbers import magnitude
 
 _TYPES = {Sort.BOOL: ("bool",), Sort.STR: ("str",), Sort.INT: ("int",), Sort.REAL: ("int", "Fraction")}
 
@@ -99,7 +100,7 @@ def _close(evaluator: Evaluator, distance: Distance, pair: Pair) -> bool:
     if distance.norm is Norm.L2:
         within = b.le(b.const(sum(gap * gap for gap in gaps)), b.mul(distance.bound, distance.bound))
     else:
-        sizes = [abs(gap) for gap in gaps]
+        sizes = [magnitude(gap) for gap in gaps]
         within = b.le(b.const(sum(sizes) if distance.norm is Norm.L1 else max(sizes, default=0)), distance.bound)
     return evaluator.term(within) is b.TRUE
 

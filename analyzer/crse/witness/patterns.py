@@ -14,12 +14,11 @@ from crse.witness.plans import Fill, Knob, Part, Plan, constant
 def starts(knobs: Knobs) -> Iterator[Plan]:
     """Settings of the public parameters. Code often wants them in order, as it does a lower and an upper bound."""
     yield knobs.default
-    reals = [knob for knob in knobs.parameters if knob.symbol.sort is Sort.REAL]
+    reals, integers = knobs.parameters_of(Sort.REAL), knobs.parameters_of(Sort.INT)
     if len(reals) > 1:
         for first, step in ((0, 1), (10, 1), (-10, 11)):
             yield {**knobs.default, **{knob: constant(first + k * step) for k, knob in enumerate(reals)}}
-    if any(knob.symbol.sort is Sort.INT for knob in knobs.parameters):
-        integers = [knob for knob in knobs.parameters if knob.symbol.sort is Sort.INT]
+    if integers:
         yield {**knobs.default, **{knob: constant(2 + k) for k, knob in enumerate(integers)}}
 
 
@@ -47,7 +46,12 @@ def classics(knobs: Knobs, start: Plan) -> Iterator[Plan]:
     if any(knob.part is Part.MOVE for knob in start):
         answers += [moving(2, UP, 1), moving(2, LAST_AGAINST_REST, 1), moving(4, HALF_AND_HALF, 4)]
         answers += [moving(6, UP, 4), moving(6, LAST_AGAINST_REST, 4), moving(4, FIRST_AGAINST_REST, HALF)]
-        answers += [moving(10, HALF_AND_HALF, 8)]
+        # Misses push a threshold up, and a last answer far below it then pays in full: tight for the sparse vector.
+        steep = {
+            **every(knobs.parameters_of(Sort.REAL), 0),
+            **dict.fromkeys(numbers(Part.VALUE, 0), Fill((0, -1), "last")),
+        }
+        answers += [{**moving(6, LAST_AGAINST_REST, 8), **steep}, moving(10, HALF_AND_HALF, 8)]
     if any(knob.part in (Part.RECORD, Part.OTHER) for knob in start):
         # A table of one record has an empty neighbour.
         tables += [table(1, huge, huge, -huge), table(2, 1, -huge, 0), table(2, 0, huge, 0), table(2, 1, 0, 2)]

@@ -80,7 +80,8 @@ class Builder:
 
     def build(self, plan: Plan) -> Pair:
         """Raises `TooLarge`. Whether the pair meets the assumptions is for `pairs.fault` to say."""
-        sides = [_Side(values := {}, Evaluator(self.program, values)) for _ in range(2)]
+        tables: list[dict[Symbol, Table]] = [{}, {}]
+        sides = [_Side(values, Evaluator(self.program, values)) for values in tables]
         for declared in self.inputs:
             sides[0].values[declared.symbol] = self._table(declared, plan, sides[0], False)
             private = isinstance(self.adjacency.get(declared.symbol), Rows | Anything)

@@ -19,7 +19,40 @@ from crse.witness.sampling import Sampler
 
 MOST_COLUMNS = 160
 MOST_EXAMINED = 24
+MOST_OUTCOMES = 4
 Proposal = tuple[int, Event]  # the side on which the event is likelier
+
+
+class _Outcomes:
+    """Gives samples with the same discrete outcome the same label."""
+
+    def __init__(self, columns: Sequence[Column], numbers: Sequence[Column]) -> None:
+        size = len(columns[0].values[0])
+        keys, self.lean = np.zeros((2, size), np.int64), np.zeros((2, size))
+        for column in columns:
+            counts = [np.bincount(codes, minlength=len(column.atoms) + 2) + 3 for codes in column.codes]
+            keys = keys * 1_000_003 + column.codes
+            for side, codes in enumerate(column.codes):
+                self.lean[side] += np.log(counts[side] / counts[1 - side])[codes]
+        self.loose = np.any([np.equal(column.codes, 1) for column in numbers] or [keys != keys], axis=0)
+        self.labels = np.unique(keys, return_inverse=True)[1].reshape(2, size)
+        self.counts = [np.bincount(labels, minlength=self.labels.max() + 1) for labels in self.labels]
+
+    def hope(self, side: int, label: int) -> float:
+        """The largest loss that the counts leave open."""
+        return -float(evidence(self.counts[1 - side][label], self.counts[side][label]))
+
+    def picks(self) -> Iterator[tuple[int, int]]:
+        """Samples whose parts each lean to their side, and samples whose whole outcome does."""
+        for side in (0, 1):
+            if self.loose[side].any():
+                yield side, int(np.argmax(np.where(self.loose[side], self.lean[side], -np.inf)))
+            yield side, int(np.argmax(self.lean[side]))
+        ratios = np.array([(self.counts[side] + 0.5) / (self.counts[1 - side] + 0.5) for side in (0, 1)])
+        for flat in np.argsort(-ratios, axis=None, kind="stable")[:MOST_OUTCOMES]:
+            side, label = divmod(int(flat), ratios.shape[1])
+            if ratios[side, label] > 1:
+                yield side, int(np.argmax(self.labels[side] == label))
 
 
 class Proposer:
@@ -29,6 +62,7 @@ class Proposer:
         self.lost = [0 if run.lost is b.FALSE else int(sampler(run.lost).sum()) for run in runs]
         self.probed = self._build(dict.fromkeys(probe for run in runs for probe in run.view.probes()))
         self.differs = any(column.differs for column in self.probed)
+        self.best_loss = 0.0  # so far; outcomes that plainly lose less are not proposed
 
     def column(self, quantity: Quantity) -> Column | None:
         """None if the quantity cannot be read, or is one constant wherever it is defined."""
@@ -50,7 +84,7 @@ class Proposer:
 
     def proposals(self) -> Iterator[Proposal]:
         """The simplest first."""
-        numbers = [c for c in self.probed if not c.truth and any(r.value.symbols for r in c.readings)]
+        numbers = [column for column in self.probed if column.noisy]
         yield from self._singles(self.probed, 2)
         recovered = [quantity for side in (0, 1) for quantity in recovery.noiseless(numbers, side)]
         recovered += [*recovery.entangled(numbers, self.runs[0].cases), *recovery.remainders(numbers)]
@@ -105,41 +139,23 @@ class Proposer:
 
     def _patterns(self) -> Iterator[Proposal]:
         """Whole discrete outcomes, such as a list of flags, with a corner of the numbers that come with them."""
-        columns = [c for c in self.probed if any(codes.min() != codes.max() for codes in c.codes) or not c.always]
+        columns = [c for c in self.probed if not c.always or any(codes.min() != codes.max() for codes in c.codes)]
         if not columns:
             return
-        keys = [np.zeros(self.sampler.size, np.int64) for _ in (0, 1)]
-        lean = [np.zeros(self.sampler.size) for _ in (0, 1)]
-        loose = [np.zeros(self.sampler.size, bool) for _ in (0, 1)]
-        for column in columns:
-            counts = [np.bincount(codes, minlength=len(column.atoms) + 2) + 3 for codes in column.codes]
-            for side, codes in enumerate(column.codes):
-                keys[side] = keys[side] * 1_000_003 + codes
-                lean[side] += np.log(counts[side] / counts[1 - side])[codes]
         numbers = [column for column in self.probed if not column.truth and not column.exact]
-        for column in numbers:
-            for side in (0, 1):
-                loose[side] |= column.codes[side] == 1
-        _, labels = np.unique(np.concatenate(keys), return_inverse=True)
-        sides = labels.reshape(2, -1)
-        totals = [np.bincount(side, minlength=labels.max() + 1) for side in sides]
-        picks = []
-        for side in (0, 1):
-            counted = evidence(totals[side], totals[1 - side])[sides[side]]
-            picks.append((side, int(np.argmax(lean[side]))))
-            picks.append((side, int(np.argmax(counted))))
-            if loose[side].any():
-                picks.append((side, int(np.argmax(np.where(loose[side], lean[side], -np.inf)))))
-        for side, sample in {(side, sides[side][sample]): (side, sample) for side, sample in picks}.values():
-            pattern = self._pattern(columns, side, sample)
+        outcomes = _Outcomes(columns, numbers)
+        seen = set()
+        for side, sample in outcomes.picks():
+            label = outcomes.labels[side][sample]
             free = [column for column in numbers if column.codes[side][sample] == 1]
-            corner = self._corner(free, side, sides[side] == sides[side][sample], 1.5)
-            if len(pattern) + len(corner) > 1 or (pattern and len(columns) == 1):
-                yield side, pattern + corner
+            if (side, label) not in seen and (free or outcomes.hope(side, label) > self.best_loss):
+                seen.add((side, label))
+                corner = self._corner(free, side, outcomes.labels[side] == label, 1.5)
+                yield side, self._pattern(columns, side, sample) + corner
 
     def _pattern(self, columns: Sequence[Column], side: int, sample: int) -> Event:
         """Conditions that single out the sample's discrete outcome, without those that the others plainly imply."""
-        conditions = []
+        conditions: list[Condition] = []
         matching = [np.ones(self.sampler.size, bool) for _ in (0, 1)]
         for column in columns:
             code = int(column.codes[side][sample])

@@ -27,8 +27,8 @@ from crse.witness.trials import Finding, Trials
 from crse.witness.twins import Twins
 
 Effort = Literal["quick", "full"]
-WORK = {"quick": 100_000, "full": 1_000_000}  # in the steps of `Trials.work`
-SHRINKING_WORK = 40_000
+WORK = {"quick": 35_000, "full": 400_000}  # in the steps of `Trials.work`
+SHRINKING_WORK = 15_000
 SOLVER_SIZES = {"quick": (2,), "full": (2, 3, 5)}
 PATIENCE = 0.004  # how much of its score a plan loses each time that one of its neighbours is tried
 
@@ -63,7 +63,7 @@ class Search:
         return self.spent + self.trials.work + self.settings.work
 
     def run(self, effort: Effort) -> Confirmed | None:
-        self.steps = min(MOST_STEPS, WORK[effort] // 6)
+        self.steps = min(MOST_STEPS, WORK[effort] // 4)
         for plan in self._plans(effort):
             self.trials.budget.check()
             known = len(self.findings)

@@ -35,7 +35,7 @@ class Strategies:
         return self._despite_every_coupling(lambda k: b.and_(twins.equal_outputs(k), affordable(k)), specular)
 
     def overspent_trace(self) -> Plan | None:
-        """Strategy C: the shifts that make the outputs equal cost more than the budget, by a wide margin if possible."""
+        """Strategy C: the shifts that make the outputs equal cost more than the budget, if possible far more."""
         twins, coupling = self.twins, self.twins.aligned(0)
         for factor in (4, 1):
             overspent = b.lt(b.times(factor, twins.eps), twins.cost(coupling))
@@ -46,7 +46,8 @@ class Strategies:
     def _despite_every_coupling(self, succeeds: Callable[[Coupling], Term], condition: Term) -> Plan | None:
         """Inputs and left draws on which the couplings so far all fail. One that succeeds there joins them."""
         twins, unknown = self.twins, self.twins.free()
-        failures = [b.not_(succeeds(coupling)) for coupling in (AVOC, twins.aligned(0), twins.aligned(-1))]
+        couplings = (AVOC, twins.aligned(0), twins.aligned(-1), twins.aligned(0, sparing=True))
+        failures = [b.not_(succeeds(coupling)) for coupling in couplings]
         plan = None
         for _ in range(ROUNDS):
             model = self._model(condition, *failures)

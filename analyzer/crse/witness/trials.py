@@ -18,7 +18,7 @@ from crse.witness.pairs import Pair
 from crse.witness.proposals import Proposer
 from crse.witness.sampling import Sampler
 
-SAMPLES = 1_000
+SAMPLES = 2_000
 CLOSER_SAMPLES = 30_000
 MOST_SAMPLED_STEPS = 300_000_000  # terms times runs, in one confirmation
 LEAST_EXCESS = 1e-4  # of the loss over eps, relative
@@ -58,7 +58,7 @@ class Finding:
 
 
 class Trials:
-    """`work` counts steps of a few microseconds each, the same on any machine."""
+    """`work` counts steps of about ten microseconds each, the same on any machine."""
 
     def __init__(self, subject: Subject, budget: Budget) -> None:
         self.subject, self.budget = subject, budget
@@ -116,6 +116,7 @@ class _Trial:
         for side, event in self.proposer.proposals():
             if event and (finding := self._estimate(side, event)):
                 found.append((side, finding))
+                self.proposer.best_loss = max(self.proposer.best_loss, min(finding.score, 1) * self.eps)
                 if finding.leaks and (not polish or finding.clarity > 0.15):
                     break
         self.owner.spent += 50 * sum(column is not None for column in self.proposer.columns.values())

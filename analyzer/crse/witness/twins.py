@@ -145,11 +145,15 @@ class Twins:
         """Lap-Gen: an unknown shift for every draw."""
         return {draw.term: variable("shift", draw.term.sort) for draw in self.draws}
 
-    def aligned(self, use: int) -> Coupling:
-        """Shifts each draw so that one sum which it ends, the first (0) or the last (-1), is equal in both runs."""
+    def aligned(self, use: int, sparing: bool = False) -> Coupling:
+        """Shifts each draw so that one sum which it ends, the first (0) or the last (-1), is equal in both runs.
+
+        If `sparing`, only where the parts of the outcome that the draw decides would otherwise differ.
+        """
         cases, order = Cases(), {draw.term: position for position, draw in enumerate(self.draws)}
         sums: dict[Term, list[Term]] = {}
-        for term in subterms(*(term for part in (*self.numbers, *self.path) for term in part[::-1])):
+        parts = [*self.numbers, *self.path]
+        for term in subterms(*(term for part in parts for term in part[::-1])):
             if term.op is Op.ADD and (draws := cases.draws(term) & order.keys()):
                 latest = max(draws, key=order.__getitem__)
                 if latest in term.args:
@@ -159,7 +163,13 @@ class Twins:
             total = sums[draw][use]
             gap = b.sub(self.left(total), self._right(coupling)(total))
             shift = b.times(1 / Fraction(b.linear_form(total)[1][draw]), gap)
-            coupling[draw] = b.floor(shift) if draw.sort is Sort.INT else shift
+            shift = b.floor(shift) if draw.sort is Sort.INT else shift
+            decided = [
+                part
+                for part in parts
+                if max(cases.draws(part[1]) & order.keys(), key=order.__getitem__, default=None) is draw
+            ]
+            coupling[draw] = b.ite(self._agree(decided, coupling), b.ZERO, shift) if sparing else shift
         return coupling
 
     def pinned(self, model: Sat) -> list[Term]:

@@ -25,8 +25,8 @@ def outcomes(confirmed: Confirmed) -> Outcomes:
     left, right = (side.reading(condition.quantity) for side in sides)
     if len(confirmed.event) == 1 and left and right and not isinstance(condition.value, bool):
         return _histogram(Column(condition.quantity, (left, right), sampler), condition)
-    hits = confirmed.p_left, confirmed.p_right
-    return Outcomes("the outcome", ("the event", "anything else"), *((p, 1 - p) for p in hits), (True, False))  # type: ignore[call-arg]
+    shares = [(p, 1 - p) for p in (confirmed.p_left, confirmed.p_right)]
+    return Outcomes("the outcome", ("the event", "anything else"), shares[0], shares[1], (True, False))
 
 
 def _histogram(column: Column, condition: Condition) -> Outcomes:

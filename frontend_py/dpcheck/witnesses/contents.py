@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Hashable, Iterator, Sequence
 
 from crse.ir import build as b
@@ -100,7 +101,7 @@ class Items:
     def __init__(self, items: Sequence[Item]) -> None:
         self.items = merged(items)
         guards = [item.guard for item in self.items]
-        neighbours = zip(guards, guards[1:], strict=False)
+        neighbours = itertools.pairwise(guards)
         self.aligned = all(x is b.TRUE or b.and_(y, b.not_(x)) is b.FALSE for x, y in neighbours)
 
     def length(self) -> Term:
@@ -143,7 +144,7 @@ def literal(shape: Shape) -> Hashable:
         value = shape.term.data
         if not shape.term.is_constant or (shape.kind == "float" and (value * 2**20 % 1 or abs(value) > 2**50)):
             return UNSPELLED
-        return float(value) if shape.kind == "float" else value  # type: ignore[no-any-return]
+        return float(value) if shape.kind == "float" else value
     if shape.kind == "tuple" and all(item.guard is b.TRUE for item in parts(shape)):
         values = tuple(literal(item.value) for item in parts(shape))
         return UNSPELLED if UNSPELLED in values else values

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import builtins
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from crse.witness.events import Condition, Event, Product, Relation, probes_of
 from dpcheck.witnesses import phrases
@@ -154,7 +154,7 @@ class EventWriter:
             return {"equals": repr(probe.key), "is": "None" if probe.key == "None" else None}.get(probe.measure)
         return None
 
-    def _stretch(self, ordered: Sequence[Condition]) -> object:
+    def _stretch(self, ordered: Sequence[Condition]) -> Callable[[Condition], object]:
         positions = {condition: position for position, condition in enumerate(ordered)}
 
         def key(condition: Condition) -> object:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from crse.ir.terms import Rational
 from crse.witness.events import Condition, Product, Quantity, Relation, Remainder, Sum
+from crse.witness.numbers import magnitude
 from dpcheck.witnesses.contents import family
 from dpcheck.witnesses.places import OUT, PRINTED, RAISED, Place, Probe
 
@@ -95,7 +96,8 @@ def quantity(measured: Quantity, out: str = "out") -> Phrase:
     if isinstance(measured.key, tuple) and measured.measure == "parsed":
         before, after = measured.key
         value += f".partition({before!r})[2]" * bool(before) + f".partition({after!r})[0]" * bool(after)
-        return Phrase(f"float({value})", f"the number {f'after {quoted(repr(before))} ' * bool(before)}in {name}")
+        where = f"after {quoted(repr(before))} in" if before else "in"
+        return Phrase(f"float({value})", f"the number {where} {name}")
     code = truth(measured, True).code
     return Phrase(f"int({code if out == 'out' else out.join(code.split('out', 1))})", quoted(code))
 
@@ -108,7 +110,7 @@ def _formula(measured: Sum | Product | Remainder, out: str) -> str:
     text = ""
     for weight, summand in sorted(_summands(measured, out), key=lambda entry: entry[0] < 0):
         sign = " - " if weight < 0 else " + "
-        text += f"{sign}{summand}" if abs(weight) == 1 else f"{sign}{number(abs(weight))} * {summand}"
+        text += f"{sign}{summand}" if abs(weight) == 1 else f"{sign}{number(magnitude(weight))} * {summand}"
     return text[3:] if text.startswith(" + ") else f"-{text[3:]}"
 
 
@@ -142,7 +144,7 @@ def phrase(condition: Condition) -> Phrase:
         return truth(condition.quantity, condition.value)
     code, words = quantity(condition.quantity)
     value, radius = number(condition.value), number(condition.radius)
-    offset = f" {'-' if condition.value > 0 else '+'} {number(abs(condition.value))}" * bool(condition.value)
+    offset = f" {'-' if condition.value > 0 else '+'} {number(magnitude(condition.value))}" * bool(condition.value)
     return {
         Relation.IS: Phrase(f"{code} == {value}", f"{words} is {value}"),
         Relation.AT_LEAST: Phrase(f"{code} >= {value}", f"{words} is at least {value}"),

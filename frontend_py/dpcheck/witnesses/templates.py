@@ -38,7 +38,7 @@ WARNING_PREFIX: Template = (
 )
 # The repr of a numpy scalar wraps that of its Python counterpart, and the two count as one type.
 _OPENING, _CLOSING = Hole(frozenset("np.float64intsr_(")), Hole(frozenset(")_"))
-_BRACKETS = {"list": "[]", "tuple": "()", "dict": "{}"}
+_BRACKETS = {"list": ("[", "]"), "tuple": ("(", ")"), "dict": ("{", "}")}
 
 
 def join(*options: Cases) -> Cases:
