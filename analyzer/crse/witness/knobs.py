@@ -129,7 +129,8 @@ class Knobs:
             return [True, False]
         if symbol.sort is Sort.STR:
             known = self.landmarks.of(symbol)
-            return [*known[:2], "a", "b", *known[2:], "c", "a b", "A", ""]
+            repeated = [f"a{text}" * 5 for text in (*known[:2], " ")]  # for code that counts or splits
+            return [*known[:2], "a", "b", *repeated, *known[2:], "c", "A", "", "a" * min(self.landmarks.huge, 1000)]
         if symbol in self.lengths:
             tables = [each.symbol for each in self.builder.inputs if any(symbol in e.symbols for e in each.extents)]
             marks = [*self.landmarks.numbers(symbol, *tables), *itertools.islice(self.landmarks.sizes, MOST_LANDMARKS)]
@@ -144,7 +145,7 @@ class Knobs:
 
     def _spreads(self, symbol: Symbol, values: list[Constant]) -> list[Fill]:
         if symbol.sort is Sort.STR:
-            return [Fill(("a",), "ramp"), Fill(tuple(values[:4]))]
+            return [Fill(("a",), "ramp"), Fill(tuple(values[:2])), Fill(tuple(values[:4]))]
         if symbol.sort is Sort.BOOL:
             return [Fill((True, False))]
         patterns = [Fill((0, 1), "first"), Fill((0, -1), "last"), Fill((1, 0), "first"), Fill((0, 1), "last")]
@@ -156,19 +157,7 @@ class Knobs:
             marks = self.landmarks.numbers(symbol)
             beside = [mark * factor for mark in marks for factor in (2, HALF, 1) if mark > 0]
             if symbol in self.program.eps.symbols:
-                return [
-                    1,
-                    HALF,
-                    2,
-                    4,
-                    Fraction(1, 4),
-                    8,
-                    *beside,
-                    Fraction(1, 10),
-                    16,
-                    Fraction(9, 10),
-                    Fraction(1, 100),
-                ]
+                return [1, HALF, 2, 4, Fraction(1, 4), 8, 0, *beside, *(Fraction(n, 100) for n in (10, 1600, 90, 1))]
             if symbol in self.program.delta.symbols:
                 return [*(Fraction(1, n) for n in (100, 10**5, 10, 4, 10**9)), Fraction(9, 20), *beside, 0]
         if symbol in self.bounds and symbol not in self.lengths:

@@ -58,5 +58,14 @@ def classics(knobs: Knobs, start: Plan) -> Iterator[Plan]:
         texts = [knob for knob in start if knob.part is Part.RECORD and knob.symbol.sort is Sort.STR]
         tables += [{**table(2, 1, 1, 0), **{knob: knobs.options[knob][k] for knob in texts}} for k in (1, 0)]
         tables += [table(3, huge, -huge, huge), table(6, 1, 10, 0)]
+        # A record in front shifts every position, and decides which of two common keys comes first.
+        alternating = {
+            Knob(Part.VALUE, k.symbol): Fill(knobs.options[k][0].values + knobs.options[k][1].values)
+            for k in start
+            if k.part is Part.RECORD and k.symbol not in knobs.lengths
+        }
+        second = {k: knobs.options[k][1] for k in start if k.part is Part.RECORD and k.symbol not in knobs.lengths}
+        front = every((knob for knob in start if knob.part is Part.PLACE), -1)
+        tables += [{**start, **every(knobs.sizes, 7), **alternating, **second, **front, **every(knobs.budgets, 4)}]
     mixed = (plan for group in itertools.zip_longest(answers[:2], tables[:2]) for plan in group if plan)
     yield from (*mixed, *budgets, *answers[2:], *tables[2:])

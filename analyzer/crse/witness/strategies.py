@@ -53,10 +53,10 @@ class Strategies:
             model = self._model(condition, *failures)
             if model is None:
                 break
-            plan = twins.proposal(model)
             rebuttal = self._model(succeeds(unknown), *twins.pinned(model))
             if rebuttal is None:
-                break
+                return twins.proposal(model)
+            plan = plan or twins.proposal(model)  # later models only dodge the rebuttals, and read worse
             failures.append(b.not_(succeeds({draw: b.const(rebuttal.value(k)) for draw, k in unknown.items()})))
         return plan
 

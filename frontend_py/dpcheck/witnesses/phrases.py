@@ -6,7 +6,7 @@ import itertools
 from typing import NamedTuple
 
 from crse.ir.terms import Rational
-from crse.witness.events import Condition, Product, Quantity, Relation, Remainder, Sum
+from crse.witness.events import Condition, Product, Quantity, Relation, Remainder, Sum, probes_of
 from crse.witness.numbers import magnitude
 from dpcheck.witnesses.contents import family
 from dpcheck.witnesses.places import OUT, PRINTED, RAISED, Place, Probe
@@ -104,7 +104,7 @@ def quantity(measured: Quantity, out: str = "out") -> Phrase:
 
 def _formula(measured: Sum | Product | Remainder, out: str) -> str:
     if isinstance(measured, Product):
-        return f"{quantity(measured.first, out).code} {'/' if measured.divide else '*'} {quantity(measured.second, out).code}"
+        return (" / " if measured.divide else " * ").join(quantity(probe, out).code for probe in probes_of(measured))
     if isinstance(measured, Remainder):
         return f"{quantity(measured.probe, out).code} % {number(measured.modulus)}"
     text = ""
