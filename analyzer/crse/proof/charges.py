@@ -33,6 +33,10 @@ class Charge:
     counts: tuple[Term, ...]
     tallies: Sequence[Symbol]
 
+    @property
+    def squared(self) -> bool:
+        return PRICES[self.site.statement.law].squared
+
     def rounds(self, tallied: int) -> tuple[Term, list[Recurrence]]:
         """The sizes added up over all loops, and the states that do so for the innermost `tallied` loops."""
         indices, added, recurrences = self.site.indices, self.size, []
@@ -64,7 +68,10 @@ def charge_for(pair: Pair, right: Right, draw: Symbol, shift: Shift) -> Charge:
     rate = b.mul(*(factor for factor in factors if not factor.free))
     if not pair.theory().proves(b.le(b.ZERO, rate), when, Effort(rounds=1, nonlinear=True)):
         rate = b.absolute(rate)
-    size = b.mul(b.absolute(without_factors(shift.paid, shared)), *(b.absolute(f) for f in factors if f.free))
+    size = b.mul(without_factors(shift.paid, shared), *(factor for factor in factors if factor.free))
+    if PRICES[sample.law].squared:
+        size, weight, rate = b.mul(size, size), weight * weight, b.mul(rate, rate)
+    size = b.absolute(size)
     return Charge(
         site, when, b.ite(b.and_(guard, when), size, b.ZERO), max(weight, -weight), rate, counts, pair.tallies[draw]
     )

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from crse.ir import build as b
 from crse.ir.program import Program, Sample, Statement, Unsupported, walk
-from crse.ir.terms import Role, Sort, Symbol, Term
+from crse.ir.terms import Role, Sort, Symbol, Term, variable
 from crse.unroll import Draw, Machine, TooLarge
 
 _MOST_LENGTHS = 3
@@ -40,7 +40,13 @@ def _written_out(program: Program, lengths: Mapping[Symbol, int], longest: int) 
     def drawer(draw: Draw) -> Term:
         original = draw.sample.symbol
         symbol = Symbol(f"{original.name}.{len(samples)}", Role.DRAW, original.sort, original.natural)
-        samples[draw.term] = Sample(b.FALSE, symbol, draw.sample.law, draw.parameters, draw.sample.span)
+        parameters, outcome = draw.parameters, None
+        if draw.sample.law == "categorical":
+            (count, *weights), outcome, weight = parameters, variable("outcome"), b.ONE
+            for number, listed in enumerate(weights):
+                weight = b.ite(b.eq(outcome, b.const(number)), listed, weight) if number else listed
+            parameters = (count, weight)
+        samples[draw.term] = Sample(b.FALSE, symbol, draw.sample.law, parameters, draw.sample.span, outcome)
         return symbol()
 
     run = Machine(program, lengths, drawer, limit=longest + 1, steps=200_000).run()

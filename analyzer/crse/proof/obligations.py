@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from crse.ir import build as b
 from crse.ir.program import Loop, Sample, State, Unsupported
 from crse.ir.terms import Term
+from crse.proof import odds
 from crse.proof.agreement import disagreement
 from crse.proof.certificate import Coupling, Shift
 from crse.proof.order import is_triangular
@@ -25,7 +26,8 @@ def malformed(pair: Pair, coupling: Coupling) -> Stuck | None:
         tallies = pair.right_only.intersection(shift.amount.symbols) - set(pair.primed.values())
         if draw in coupling.uncoupled or site.statement.law not in PRICES or not closed or tallies:
             return Stuck(Obligation.SHIFT, site.statement)
-        if not shift.label.symbols.isdisjoint(pair.right_only):
+        fixed = PRICES[site.statement.law].squared or site.statement.law in odds.TILTED
+        if not shift.label.symbols.isdisjoint(pair.right_only) or (fixed and not shift.label.is_constant):
             return Stuck(Obligation.LABEL, site.statement)
     return None
 
@@ -47,7 +49,7 @@ def failures(runs: Runs) -> Iterator[Stuck]:
         if not all(map(proves, _lockstep(runs, loop))):
             yield Stuck(Obligation.LOCKSTEP, loop.statement)
     for draw, site in pair.samples.items():
-        if draw not in coupling.uncoupled and not proves(same_parameters(runs.right, site)):
+        if draw not in coupling.uncoupled and not _laws_match(runs, site):
             yield Stuck(Obligation.PARAMETERS, site.statement)
     if statement := disagreement(runs, pair.program.body):
         yield Stuck(Obligation.AGREEMENT, statement)
@@ -55,6 +57,14 @@ def failures(runs: Runs) -> Iterator[Stuck]:
         site = pair.samples[draw]
         if not proves(_allowed(site.statement, shift), runs.right(site.runs)):
             yield Stuck(Obligation.SHIFT, site.statement)
+
+
+def _laws_match(runs: Runs, site: Site[Sample]) -> bool:
+    shift, proves = runs.coupling.shifts.get(site.statement.symbol), runs.theory.proves
+    if shift is None or site.statement.law not in odds.TILTED:
+        return proves(same_parameters(runs.right, site))
+    conditions = odds.within_odds(runs.right, site, shift.paid)
+    return proves(runs.right.agrees(site.runs)) and any(proves(condition, site.runs) for condition in conditions)
 
 
 def _actual_right(runs: Runs) -> Right:
@@ -83,7 +93,7 @@ def stays_equal(right: Right, site: Site[Loop], state: State) -> Iterator[Term]:
 def same_parameters(right: Right, site: Site[Sample]) -> Term:
     sample = site.statement
     same = [right.agrees(parameter) for parameter in sample.parameters]
-    if sample.outcome is not None:
+    if sample.law == "categorical" and sample.outcome is not None:
         same[1] = b.implies(b.in_range(sample.outcome, sample.parameters[0]), same[1])
     return b.implies(right(site.runs), b.and_(*same))
 

@@ -29,8 +29,8 @@ class Cost:
     sample: Sample
     treatment: Treatment
     shift: Shift | None = None
-    bound: Term | None = None  # in eps; None if no closed form was found
-    movement: Term | None = None  # a bound on the shifts' total size, in the units of the noise
+    bound: Term | None = None  # in eps; None if no closed form was found, and for Gaussian noise
+    movement: Term | None = None  # a bound on the shifts' L1 norm (L2 for Gaussian noise)
     shared_with: tuple[Sample, ...] = ()  # other statements that the same bound covers too
 
 

@@ -85,3 +85,8 @@ class Pair:
     def is_shared(self, term: Term) -> bool:
         """Whether the term reads only the left run, and nothing that tells the runs apart."""
         return term.symbols.isdisjoint(self.neighbours.unknowns) and term.symbols.isdisjoint(self.right_only)
+
+    def is_public(self, term: Term) -> bool:
+        """Whether the term is fixed by the public inputs."""
+        given = all(s.role in (Role.INPUT, Role.FUNCTION) and s not in self.neighbours.meanings for s in term.symbols)
+        return given and not term.free and self.is_shared(term)

@@ -2,23 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 from crse.ir import build as b
-from crse.ir.binders import Replacement, Rewriter, bodies, solve_for, substitute, total
-from crse.ir.terms import Op, Sort, Symbol, Term, subterms
+from crse.ir.binders import Replacement, bodies, substitute, total
+from crse.ir.terms import Op, Sort, Symbol, Term
 from crse.proof.certificate import Coupling
 from crse.proof.pair import Pair
-
-
-class Overwrite(Rewriter):
-    """Replaces whole subterms, all of which read `index`."""
-
-    def __init__(self, values: Mapping[Term, Term], index: Term) -> None:
-        self.done, self.index = dict(values), index
-
-    def touches(self, term: Term) -> bool:
-        return self.index in term.free
+from crse.theory.algebra import exceptions, expand, separated
 
 
 class Right(Replacement):
@@ -64,11 +55,12 @@ class Right(Replacement):
     def _change_of_sum(self, term: Term, index: Term, count: Term, body: Term) -> Term:
         (left_body,) = bodies(term, index)
         difference = b.sub(body, left_body)
-        for test in subterms(body) if not self._places.isdisjoint(body.symbols) else ():
-            if test.op is Op.ZERO and index in test.free and not self._places.isdisjoint(test.symbols):
-                point = solve_for(index, test)
-                if point is None or not point.free <= term.free:
-                    continue
-                if Overwrite({test: b.FALSE}, index)(body) is left_body:
-                    return b.ite(b.in_range(point, count), substitute(difference, {index: point}), b.ZERO)
-        return total(index, count, difference)
+        if difference is b.ZERO:
+            return difference
+        for point, elsewhere in exceptions(body, index, term.free) if not self._places.isdisjoint(body.symbols) else ():
+            if elsewhere is left_body:
+                return b.ite(b.in_range(point, count), substitute(difference, {index: point}), b.ZERO)
+        # A body that reads another private sum, as a variance does, differs everywhere until that is taken out.
+        if left_body.height and (polynomial := separated(term)).height < term.height:
+            return expand(self.change(polynomial), over_choices=False)
+        return total(index, count, expand(difference, over_choices=False))

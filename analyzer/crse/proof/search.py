@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Literal
 
 from crse.budget import Budget
@@ -10,6 +11,7 @@ from crse.ir.program import Program
 from crse.ir.terms import Term
 from crse.proof import spending
 from crse.proof.check import Proof, check
+from crse.proof.equivalents import equivalents
 from crse.proof.guess.accounts import Ledger
 from crse.proof.guess.attempt import Attempt
 from crse.proof.guess.plans import plans
@@ -20,12 +22,25 @@ from crse.proof.pair import Pair
 
 def find_proof(program: Program, budget: Budget, effort: Literal["quick", "full"] = "full") -> Proof | Stuck:
     """A proof for all lengths, or how far the best attempt got. "quick" tries no labels. Raises `OutOfTime`."""
-    pair = Pair(program, budget)
+    failures: list[Stuck] = []
+    for equivalent in equivalents(program, budget):
+        if isinstance(outcome := _prove(Pair(equivalent, budget), effort), Proof):
+            return outcome
+        failures.append(outcome)
+    return _most_telling(failures)
+
+
+def _most_telling(failures: Sequence[Stuck]) -> Stuck:
+    priced = [stuck for stuck in failures if stuck.costs and all(cost.bound is not None for cost in stuck.costs)]
+    return priced[-1] if priced else failures[0]
+
+
+def _prove(pair: Pair, effort: Literal["quick", "full"]) -> Proof | Stuck:
     failures: list[Stuck] = []
     for plan in plans(pair, labelled=effort == "full"):
         attempt = Attempt(pair, plan)
         if (stuck := attempt.failure()) is None:
-            ledger = Ledger(attempt.runs, program.eps)
+            ledger = Ledger(attempt.runs, pair.program.eps)
             if (accounts := attempt.balance(ledger, tallies=effort == "full")) is None:
                 stuck = Stuck(Obligation.BUDGET, None, spending.costs(attempt.runs, ledger.accounts))
             elif isinstance(outcome := check(pair, attempt.certificate(accounts)), Proof):
@@ -35,14 +50,17 @@ def find_proof(program: Program, budget: Budget, effort: Literal["quick", "full"
         if stuck.obligation is Obligation.UNSUPPORTED and not failures:
             return stuck
         failures.append(stuck)
-    priced = [stuck for stuck in failures if stuck.costs and all(cost.bound is not None for cost in stuck.costs)]
-    return priced[-1] if priced else failures[0]
+    return _most_telling(failures)
 
 
 def least_budget(program: Program, budget: Budget) -> Term | None:
     """The smallest eps that can be proved in closed form, under the program's assumptions. Raises `OutOfTime`."""
-    pair = Pair(program, budget)
-    theory, lengths = pair.theory(), lengths_of(program)
+    found = (_least_budget(Pair(equivalent, budget)) for equivalent in equivalents(program, budget))
+    return next((eps for eps in found if eps is not None), None)
+
+
+def _least_budget(pair: Pair) -> Term | None:
+    theory, lengths = pair.theory(), lengths_of(pair.program)
     best: Term | None = None
     for plan in plans(pair, labelled=True):
         attempt = Attempt(pair, plan)

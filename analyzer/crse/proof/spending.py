@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 from crse.ir import build as b
-from crse.ir.terms import Role, Term
+from crse.ir.terms import Term
+from crse.proof import gaussian
 from crse.proof.certificate import Account
 from crse.proof.charges import joint
+from crse.proof.odds import TILTED
 from crse.proof.outcomes import Cost
+from crse.proof.prices import PRICES
 from crse.proof.runs import Runs
 from crse.theory.algebra import cancel
 
 
 def is_sound(runs: Runs, account: Account) -> bool:
     charges = [runs.charges[draw] for draw in account.draws]
-    if len({charge.rate for charge in charges}) != 1:
+    if len({(charge.rate, charge.squared) for charge in charges}) != 1:
         return False
     when, movement = joint(charges, account.tallied)
     return account.bound is None or runs.theory.proves(b.le(movement, account.bound), when)
@@ -32,14 +36,35 @@ def fits(runs: Runs, accounts: Sequence[Account], eps: Term) -> bool:
     """Whether sound accounts cover every shift and stay within eps."""
     if {draw for account in accounts for draw in account.draws} != runs.charges.keys():
         return False
-    prices = [spent(runs, account) for account in accounts]
+    pure = [account for account in accounts if not runs.charges[account.draws[0]].squared]
+    if len(pure) < len(accounts):
+        spread = b.add(*(spent(runs, account) for account in accounts if account not in pure))
+        return (bound := _public_total(runs, pure)) is not None and _gaussian_fits(runs, spread, b.sub(eps, bound))
     # Without their conditions the prices add up to one linear form, however many there are.
-    plain = [closed_form(runs, account) for account in accounts]
-    if len(prices) > 4 and all(price is not None for price in plain):
-        bounds = [price for price in plain if price is not None]
-        if all(map(runs.theory.proves, map(b.le, prices, bounds))) and runs.theory.proves(b.le(b.add(*bounds), eps)):
-            return True
-    return runs.theory.proves(b.le(b.add(*prices), eps))
+    if len(pure) > 4 and (bound := _public_total(runs, pure)) is not None and runs.theory.proves(b.le(bound, eps)):
+        return True
+    return runs.theory.proves(b.le(b.add(*(spent(runs, account) for account in pure)), eps))
+
+
+def _public_total(runs: Runs, accounts: Sequence[Account]) -> Term | None:
+    bounds = []
+    for account in accounts:
+        bound = closed_form(runs, account)
+        if bound is None or not runs.theory.proves(b.le(spent(runs, account), bound)):
+            return None
+        bounds.append(bound)
+    return b.add(*bounds)
+
+
+def _gaussian_fits(runs: Runs, spread: Term, eps: Term) -> bool:
+    theory, delta = runs.theory, runs.pair.program.delta
+    highest = (
+        Fraction(eps.data)
+        if eps.is_constant
+        else theory.solver.maximum(eps, list(theory.lemmas((b.lt(b.ZERO, spread),), about=(eps,)).facts))
+    )
+    conditions = (b.FALSE, *gaussian.sufficient(spread, eps, delta, highest))
+    return theory.proves(b.le(b.ZERO, eps)) and any(theory.proves(c, b.lt(b.ZERO, spread)) for c in conditions)
 
 
 def closed_form(runs: Runs, account: Account) -> Term | None:
@@ -47,12 +72,7 @@ def closed_form(runs: Runs, account: Account) -> Term | None:
     if account.bound is None:
         return None
     price, _ = cancel(b.mul(account.bound, runs.charges[account.draws[0]].rate))
-    return price if is_public(runs, price) else None
-
-
-def is_public(runs: Runs, term: Term) -> bool:
-    given = all(s.role in (Role.INPUT, Role.FUNCTION) and s not in runs.pair.neighbours.meanings for s in term.symbols)
-    return given and not term.free and runs.pair.is_shared(term)
+    return price if runs.pair.is_public(price) else None
 
 
 def costs(runs: Runs, accounts: Sequence[Account]) -> tuple[Cost, ...]:
@@ -63,19 +83,20 @@ def costs(runs: Runs, accounts: Sequence[Account]) -> tuple[Cost, ...]:
         if (account := account_of.get(draw)) is None:
             found.append(Cost(sample, treatment, None, b.ZERO, b.ZERO))
             continue
-        bound = closed_form(runs, account)
+        bound, squared = closed_form(runs, account), runs.charges[draw].squared
         others = tuple(runs.pair.samples[other].statement for other in account.draws if other is not draw)
         movement = None
-        if bound is not None and sample.law in ("laplace", "exponential", "gumbel"):
-            movement, _ = cancel(b.mul(bound, sample.parameters[0]))
-        movement = movement if movement is not None and is_public(runs, movement) else None
-        found.append(Cost(sample, treatment, runs.coupling.shifts[draw], bound, movement, others))
+        if account.bound is not None and sample.law not in TILTED:
+            price = PRICES[sample.law].rate(*sample.parameters)
+            movement, _ = cancel(b.mul(account.bound, runs.charges[draw].rate, *[b.inv(price)] * (1 + squared)))
+            movement = (b.sqrt(movement) if squared else movement) if runs.pair.is_public(movement) else None
+        found.append(Cost(sample, treatment, runs.coupling.shifts[draw], None if squared else bound, movement, others))
     return tuple(found)
 
 
 def totals(runs: Runs, accounts: Sequence[Account]) -> list[Term]:
     """Guesses at the total cost, smallest first: the dearest account if they exclude each other, and else their sum."""
     prices = [price for account in accounts if (price := closed_form(runs, account)) is not None]
-    if len(prices) < len(accounts):
+    if len(prices) < len(accounts) or any(charge.squared for charge in runs.charges.values()):
         return []
     return [*list(dict.fromkeys(prices))[:4], b.add(*prices)]

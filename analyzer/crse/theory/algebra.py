@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 
 from crse.ir import build as b
-from crse.ir.terms import Op, Rational, Term, in_order
+from crse.ir.binders import Rewriter, bodies, solve_for, total
+from crse.ir.terms import Op, Rational, Term, in_order, subterms, variable
 
 _LARGEST_EXPANSION = 48
 
@@ -39,31 +40,48 @@ def primitive(term: Term) -> tuple[Rational, Term]:
     return content, b.times(1 / content, term)
 
 
-def expand(term: Term) -> Term:
-    """Products multiplied out over sums and choices, as far as the result stays small."""
+def expand(term: Term, over_choices: bool = True) -> Term:
+    """Products multiplied out over sums, and perhaps over choices, as far as the result stays small."""
     if term.op is Op.ADD:
-        return b.linear(zip(term.data[1], map(expand, term.args), strict=True), term.data[0])
-    if term.op is not Op.MUL or math.prod(_width(factor, 4) for factor in term.args) > _LARGEST_EXPANSION:
+        return b.linear(
+            zip(term.data[1], (expand(atom, over_choices) for atom in term.args), strict=True), term.data[0]
+        )
+    if term.op is not Op.MUL or _width(term, 5, over_choices) > _LARGEST_EXPANSION:
         return term
     for position, factor in enumerate(term.args):
         others = term.args[:position] + term.args[position + 1 :]
         if factor.op is Op.ADD:
             offset, weights = b.linear_form(factor)
-            parts = [(weight, expand(b.mul(atom, *others))) for atom, weight in weights.items()]
-            return b.linear([*parts, (offset, expand(b.mul(*others)))])
-        if factor.op is Op.ITE:
+            parts = [(weight, b.mul(atom, *others)) for atom, weight in weights.items()]
+            return expand(b.linear([*parts, (offset, b.mul(*others))]), over_choices)
+        if factor.op is Op.ITE and over_choices:
             return b.ite(factor.args[0], *(expand(b.mul(value, *others)) for value in factor.args[1:]))
     return term
 
 
-def _width(term: Term, depth: int) -> int:
+def _width(term: Term, depth: int, over_choices: bool) -> int:
     """How many products the term multiplies out to."""
-    if term.op not in (Op.ADD, Op.ITE, Op.MUL):
+    if term.op not in (Op.ADD, Op.MUL) and not (term.op is Op.ITE and over_choices):
         return 1
     if depth == 0:
         return _LARGEST_EXPANSION + 1
-    widths = [_width(part, depth - 1) for part in term.args[term.op is Op.ITE :]]
+    widths = [_width(part, depth - 1, over_choices) for part in term.args[term.op is Op.ITE :]]
     return math.prod(widths) if term.op is Op.MUL else sum(widths) + (term.op is Op.ADD)
+
+
+def separated(term: Term) -> Term:
+    """A sum multiplied out, with all that does not depend on its index taken outside."""
+    index, count = variable("i"), term.args[1]
+    (body,), condition = bodies(term, index), b.TRUE
+    if body.op is Op.ITE and body.args[2] is b.ZERO:
+        condition, body = body.args[:2]
+    offset, weights = b.linear_form(expand(body, over_choices=False))
+    parts = []
+    for product, weight in (*weights.items(), (b.ONE, offset)):
+        factors = b.factors(product)[1]
+        varying = b.ite(condition, b.mul(*(factor for factor in factors if index in factor.free)), b.ZERO)
+        parts.append((weight, b.mul(total(index, count, varying), *(f for f in factors if index not in f.free))))
+    return b.linear(parts)
 
 
 def common_factors(term: Term) -> Counter[Term]:
@@ -93,3 +111,25 @@ def without_factors(term: Term, factors: Counter[Term]) -> Term:
     if term.op is Op.ITE:
         return b.ite(term.args[0], *(without_factors(arm, factors) for arm in term.args[1:]))
     return b.mul(*in_order((common_factors(term) - factors).elements()))
+
+
+class Overwrite(Rewriter):
+    """Replaces whole subterms, all of which read `index`. This changes the value unless they are equal."""
+
+    def __init__(self, values: Mapping[Term, Term], index: Term) -> None:
+        self.done, self.index = dict(values), index
+
+    def touches(self, term: Term) -> bool:
+        return self.index in term.free
+
+
+def exceptions(body: Term, index: Term, scope: frozenset[Term]) -> Iterator[tuple[Term, Term]]:
+    """Each index that the body singles out by an equation, with what the body is at all other indices."""
+    for test in subterms(body):
+        if (
+            test.op is Op.ZERO
+            and index in test.free
+            and (point := solve_for(index, test)) is not None
+            and point.free <= scope
+        ):
+            yield point, Overwrite({test: b.FALSE}, index)(body)

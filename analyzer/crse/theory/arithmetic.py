@@ -62,6 +62,8 @@ def _function_facts(term: Term) -> Iterator[Term]:
     (x,) = term.args
     if term.op is Op.EXP:
         yield b.not_(_zero(term))
+        if b.factors(x)[0] < 0:
+            yield b.eq(b.mul(term, b.exp(b.neg(x))), b.ONE)
         yield b.le(b.add(x, b.ONE), term)
         yield b.and_(b.eq(_positive(x), b.lt(b.ONE, term)), b.eq(_zero(x), b.eq(term, b.ONE)))
     elif term.op is Op.LOG:
@@ -69,12 +71,22 @@ def _function_facts(term: Term) -> Iterator[Term]:
         yield b.ite(_positive(x), b.and_(sign, b.le(b.add(term, b.ONE), x)), _zero(term))
     else:
         yield b.eq(b.mul(term, term), b.maximum(x, b.ZERO))
+    if term.op is Op.LOG and x.is_constant:
+        yield b.eq(term, b.sub(_log_by_primes(x.data.numerator), _log_by_primes(x.data.denominator)))
     if x.is_constant and (abs(x.data) <= 100 if term.op is Op.EXP else x.data > 0):
         function = {Op.EXP: _DIGITS.exp, Op.LOG: _DIGITS.ln, Op.SQRT: _DIGITS.sqrt}[term.op]
         value = Fraction(function(_DIGITS.divide(x.data.numerator, x.data.denominator)))
         error = _SLACK * (1 + abs(value))
         value = value.limit_denominator(10**16)
         yield b.and_(b.le(b.const(value - error), term), b.le(term, b.const(value + error)))
+
+
+def _log_by_primes(number: int) -> Term:
+    """Spells logs of constants alike, so that log(9) is plainly twice log(3)."""
+    for prime in (2, 3, 5, 7):
+        if number % prime == 0 and number < 10**6:
+            return b.add(b.log(b.const(prime)), _log_by_primes(number // prime))
+    return b.log(b.const(number))
 
 
 def order_facts(one: Term, other: Term) -> Iterator[Term]:

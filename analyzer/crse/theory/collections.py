@@ -9,8 +9,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from crse.ir import build as b
-from crse.ir.binders import bodies, count_where, exists, pick, rebuild
+from crse.ir.binders import bodies, count_where, exists, pick, rebuild, substitute, total
 from crse.ir.terms import Op, Sort, Term, variable
+from crse.theory.algebra import exceptions
 
 _PEELED_RANKS = 3
 
@@ -75,9 +76,37 @@ class Sum(Collection):
         low, high = (b.mul(self.count, self.at(index)[0]) for index in (self.lowest, self.highest))
         yield b.implies(b.lt(b.ZERO, self.count), b.and_(b.le(low, self.term), b.le(self.term, high)))
 
+    def remainder_facts(self, index: Term) -> Iterator[Term]:
+        """The other terms lie between the extremes too."""
+        others, rest = b.sub(self.count, b.ONE), b.sub(self.term, self.at(index)[0])
+        low, high = (b.mul(others, self.at(extreme)[0]) for extreme in (self.lowest, self.highest))
+        yield b.implies(self.holds(index), b.and_(b.le(low, rest), b.le(rest, high)))
+
+    def exchange_facts(self) -> Iterator[Term]:
+        """The sum over i of abs(sum of a(i, j) * u(j)) is at most the largest column norm of a times the norm of u."""
+        row, column = variable("i"), variable("j")
+        (size,) = self.at(row)
+        if size.op is Op.ITE and size.args[2] is b.ZERO:
+            size = size.args[1]
+        if size.op is not Op.ABS or (inner := size.args[0]).op is not Op.SUM or row in inner.args[1].free:
+            return
+        constant, factors = b.factors(bodies(inner, column)[0])
+        entry = b.absolute(b.mul(b.const(constant), *(factor for factor in factors if row in factor.free)))
+        norm = total(column, inner.args[1], b.absolute(b.mul(*(f for f in factors if row not in f.free))))
+        widest = variable("widest")
+        column_norm = total(row, self.count, substitute(entry, {column: widest}))
+        bounded = b.and_(b.in_range(widest, inner.args[1]), b.le(self.term, b.mul(column_norm, norm)))
+        yield b.ite(b.lt(b.ZERO, inner.args[1]), bounded, b.eq(self.term, b.ZERO))
+
     def peeling_facts(self) -> Iterator[Term]:
+        """Takes off the last term, or the one term that keeps the body from being constant."""
+        index = variable("i")
+        for point, elsewhere in exceptions(self.at(index)[0], index, self.term.free):
+            if elsewhere.is_constant:
+                odd = b.ite(self.holds(point), b.sub(self.at(point)[0], elsewhere), b.ZERO)
+                yield b.eq(self.term, b.add(total(index, self.count, elsewhere), odd))
         if b.linear_form(self.count)[0] == 1 and not self.count.is_constant:
-            index, last = variable("i"), b.sub(self.count, b.ONE)
+            last = b.sub(self.count, b.ONE)
             shorter = rebuild(self.term, (index, last, *self.at(index)))
             yield b.eq(self.term, b.add(shorter, self.value(last)))
 

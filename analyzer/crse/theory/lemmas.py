@@ -135,6 +135,7 @@ class Lemmas:
         new = [self._library.collection(term) for term in self._binders[len(earlier) :][:_MOST_BINDERS]]
         self._opened += new
         self._apply(((type(binder).facts, binder) for binder in new), _MOST_BINDERS)
+        self._apply(((Sum.exchange_facts, binder) for binder in new if isinstance(binder, Sum)), _MOST_BINDERS)
         self._apply(((Sum.sparse_facts, binder) for binder in earlier if isinstance(binder, Sum)), _MOST_PAIRS)
         self._apply(self._pairs(earlier), _MOST_PAIRS)
         self._apply(self._instances(), _MOST_INSTANCES)
@@ -142,7 +143,11 @@ class Lemmas:
 
     def add_products(self) -> None:
         """Adds the lemmas that only nonlinear arithmetic can use."""
-        self._apply(((Sum.product_facts, binder) for binder in self._opened if isinstance(binder, Sum)), _MOST_PAIRS)
+        sums = [binder for binder in self._opened if isinstance(binder, Sum)]
+        self._apply(((Sum.product_facts, binder) for binder in sums), _MOST_PAIRS)
+        factors = {factor for atom in self._seen if atom.op is Op.MUL for factor in atom.args}
+        points = ((binder, at) for binder in sums if binder.term in factors for at in self._points(binder.term)[:1])
+        self._apply(((Sum.remainder_facts, binder, at) for binder, at in points), _MOST_PAIRS)
 
     def _apply(self, lemmas: Iterable[tuple[Callable[..., Iterable[Term]], *tuple[object, ...]]], limit: int) -> None:
         chosen = list(itertools.islice((lemma for lemma in lemmas if lemma not in self._used), limit))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from crse.ir import build as b
 from crse.ir.binders import Rewriter, bodies, solve_for
 from crse.ir.terms import BINDERS, Op, Sort, Symbol, Term, subterms, variable
+from crse.theory.algebra import Overwrite
 
 
 @dataclass(frozen=True)
@@ -41,14 +42,6 @@ def patterns_of(binder: Term) -> tuple[list[Pattern], list[Term]]:
     return list(patterns), list(singled_out)
 
 
-class _Overwrite(Rewriter):
-    def __init__(self, values: dict[Term, Term], index: Term) -> None:
-        self.done, self.index = values, index
-
-    def touches(self, term: Term) -> bool:
-        return self.index in term.free
-
-
 def ratio(one: Term, other: Term) -> Term:
     """A factor by which the terms of the first sum may be at most those of the second."""
     index = variable("i")
@@ -58,7 +51,7 @@ def ratio(one: Term, other: Term) -> Term:
     for term in subterms(body, unit):
         if term.op is Op.ITE and b.ZERO in term.args[1:] and index in term.args[0].free:
             values[term.args[0]] = b.const(term.args[2] is b.ZERO)
-    at_one = _Overwrite(values, index)
+    at_one = Overwrite(values, index)
     size, divisor = at_one(body), at_one(unit)
     if index in size.free or not divisor.is_constant or b.ZERO in (size, divisor):
         return b.ONE

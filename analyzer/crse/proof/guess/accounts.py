@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 from crse.ir import build as b
 from crse.ir.binders import total
@@ -16,15 +17,15 @@ from crse.proof.spending import fits
 
 
 def by_rate(runs: Runs) -> list[tuple[Symbol, ...]]:
-    groups: dict[Term, list[Symbol]] = {}
+    groups: dict[tuple[Term, bool], list[Symbol]] = {}
     for draw, charge in runs.charges.items():
-        groups.setdefault(charge.rate, []).append(draw)
+        groups.setdefault((charge.rate, charge.squared), []).append(draw)
     return [tuple(group) for group in groups.values()]
 
 
 def units_for(runs: Runs, charge: Charge) -> list[Term]:
     rate = charge.rate.args[0] if charge.rate.op is Op.ABS else charge.rate
-    return [*numerators(b.inv(rate)), *distances(runs.pair)]
+    return [*numerators(b.inv(rate)), *(b.mul(d, d) if charge.squared else d for d in distances(runs.pair))]
 
 
 def reads_states(charge: Charge) -> bool:
@@ -34,7 +35,7 @@ def reads_states(charge: Charge) -> bool:
 def round_bound(runs: Runs, charge: Charge) -> Term | None:
     """A bound on the size of any one round."""
     ranges = b.and_(charge.when, *map(b.in_range, charge.site.indices, charge.counts))
-    return least_bound(runs.theory, charge.size, ranges, units_for(runs, charge))
+    return least_bound(runs.pair, runs.theory, charge.size, ranges, units_for(runs, charge))
 
 
 class Ledger:
@@ -92,11 +93,12 @@ class Ledger:
         when, movement = joint(charges, tallied)
         # The weight may be any constant, and the multiples that nonlinear arithmetic tries are small ones.
         movement, units = b.div(movement, b.const(first.weight)), units_for(self.runs, first)
-        bound = least_bound(theory, movement, when, units, nonlinear=False)
+        bound = least_bound(self.runs.pair, theory, movement, when, units, nonlinear=False)
         if bound is None and len(charges) == 1 and not tallied and (nonlinear or not reads_states(first)):
             bound = self._product_bound(first, movement)
         if bound is None and nonlinear:
-            bound = least_bound(theory, movement, when, units)
+            shares = (Fraction(1, parts ** (1 + first.squared)) / first.weight for parts in (1, 2, 3, 4))
+            bound = least_bound(self.runs.pair, theory, movement, when, units, multiples=shares)
         return Account(draws, None if bound is None else b.times(first.weight, bound), tallied)
 
     def _product_bound(self, charge: Charge, rounds: Term) -> Term | None:
@@ -109,7 +111,7 @@ class Ledger:
             for index, count in reversed(list(zip(indices[outer:], counts[outer:], strict=True))):
                 inner = total(index, count, inner)
             ranges = b.and_(charge.when, *map(b.in_range, indices[:outer], counts))
-            each = least_bound(self.runs.theory, inner, ranges, units_for(self.runs, charge))
+            each = least_bound(self.runs.pair, self.runs.theory, inner, ranges, units_for(self.runs, charge))
             if each is not None and self.runs.theory.proves(
                 b.le(rounds, bound := b.mul(each, *counts[:outer])), charge.when
             ):

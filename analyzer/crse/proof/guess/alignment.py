@@ -10,10 +10,12 @@ from crse.ir import build as b
 from crse.ir.binders import substitute
 from crse.ir.terms import BINDERS, Op, Symbol, Term
 from crse.proof.certificate import Coupling, Shift
-from crse.proof.guess.uses import Uses
+from crse.proof.guess.tilts import tilt_for
+from crse.proof.guess.uses import Uses, sign_of
 from crse.proof.obligations import same_parameters, stays_equal
+from crse.proof.odds import TILTED
 from crse.proof.pair import Pair
-from crse.proof.prices import PRICES
+from crse.proof.prices import MOVABLE, ONE_SIDED, PRICES
 from crse.proof.right import Right
 from crse.theory import Effort, Theory
 from crse.theory.algebra import cancel
@@ -51,7 +53,12 @@ def _settle(uses: Uses, strategy: Callable[[Right], Amounts]) -> Coupling:
         coupling = replace(coupling, equal_states=coupling.equal_states - unequal)
     unread = (site for draw, site in pair.samples.items() if draw not in uses.symbols)
     uncoupled = frozenset(site.statement.symbol for site in unread if same_parameters(right, site) is not b.TRUE)
-    return Coupling({draw: Shift.by(amount) for draw, amount in amounts.items()}, uncoupled, coupling.equal_states)
+    shifts = {draw: Shift.by(amount) for draw, amount in amounts.items()}
+    for draw, site in pair.samples.items():
+        tilted = site.statement.law in TILTED and draw in uses.symbols and same_parameters(right, site) is not b.TRUE
+        if tilted and (tilt := tilt_for(pair, right, site)):
+            shifts[draw] = tilt
+    return Coupling(shifts, uncoupled, coupling.equal_states)
 
 
 def unequal_states(pair: Pair, right: Right, supposed: frozenset[Symbol], theory: Theory) -> frozenset[Symbol]:
@@ -80,12 +87,12 @@ class _Aligner:
             draws.sort(key=lambda draw: (popularity[draw.data], -position[draw.data]))
             for draw in self._widest_first(form, draws, popularity):
                 if self._is_free(draw):
-                    self._hide(form, draw)
+                    self._hide(form, draw, upwards=self._has_opposite(form, draw, draws))
         return self.amounts
 
     def _is_free(self, draw: Term) -> bool:
         symbol = draw.data
-        movable = symbol in self.uses.symbols and self.samples[symbol].statement.law in PRICES
+        movable = symbol in self.uses.symbols and self.samples[symbol].statement.law in MOVABLE
         return movable and (draw not in self.partial[symbol] if symbol in self.partial else symbol not in self.amounts)
 
     def _widest_first(self, form: Term, draws: list[Term], popularity: Counter[Symbol]) -> Iterable[Term]:
@@ -104,7 +111,12 @@ class _Aligner:
                 best = draw
         return dict.fromkeys((best, *draws))
 
-    def _hide(self, form: Term, draw: Term) -> None:
+    def _has_opposite(self, form: Term, draw: Term, draws: Sequence[Term]) -> bool:
+        """Of two one-sided draws that are subtracted, each can take the change in one direction."""
+        signs = (sign_of(self.uses.split(form, other)[0]) for other in draws if self._is_free(other))
+        return self.samples[draw.data].statement.law in ONE_SIDED and len(set(signs)) > 1
+
+    def _hide(self, form: Term, draw: Term, upwards: bool) -> None:
         symbol, indices = draw.data, self.samples[draw.data].indices
         renaming = self.uses.renaming(draw)
         if not form.free <= (renaming or {}).keys() or (renaming is not None and symbol in self.partial):
@@ -115,6 +127,7 @@ class _Aligner:
         if change is b.ZERO or self.right(coefficient) is not coefficient or symbol in change.symbols:
             return
         amount = b.neg(b.div(change, coefficient))
+        amount = b.maximum(amount, b.ZERO) if upwards else amount
         if renaming is None:
             self.partial.setdefault(symbol, []).append(draw)
             amount = b.ite(b.and_(*map(b.eq, indices, draw.args)), amount, self.amounts.get(symbol, b.ZERO))
@@ -128,7 +141,7 @@ def _by_context(uses: Uses, right: Right) -> Amounts:
     """For a draw that different branches add to different values: hides whichever value the run adds it to."""
     amounts: Amounts = {}
     for symbol, site in uses.pair.samples.items():
-        if symbol not in uses.symbols or site.statement.law not in PRICES:
+        if symbol not in uses.symbols or site.statement.law not in MOVABLE:
             continue
         hidden_in, value = _Hidden(symbol(*site.indices)), None
         for guard, root in reversed([(guard, root) for guard, root in uses.roots if symbol in root.symbols]):

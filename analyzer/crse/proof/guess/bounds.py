@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import bisect
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from crse.ir import build as b
 from crse.ir.program import Distance, Sample
 from crse.ir.terms import Op, Term, subterms
+from crse.proof.gaussian import LEAST_SIGMA
 from crse.proof.pair import Pair, Site
 from crse.theory import Effort, Theory
-from crse.theory.algebra import cancel
+from crse.theory.algebra import cancel, common_factors, without_factors
 
-_MULTIPLES = (1, 2, 4)
-_FRACTIONS = (Fraction(1, 2), Fraction(1, 4))
+_MULTIPLES = tuple(Fraction(2) ** power for power in range(-2, 3))
 _WORK = 300_000
 _SMALL = Effort(rounds=0, nonlinear=True, work=100_000)
 
@@ -24,8 +26,15 @@ def distances(pair: Pair) -> list[Term]:
 
 def numerators(scale: Term) -> list[Term]:
     """What the author multiplied by in a scale such as `2 * cutoff * sensitivity / eps`: all of it, then each part."""
-    factors = [factor for factor in b.factors(cancel(scale)[0])[1] if factor.op is not Op.INV]
-    return [b.mul(*factors), *factors]
+    factors = Counter(
+        factor for factor in b.factors(cancel(scale)[0])[1] if factor.op is not Op.INV and not _calibrates(factor)
+    )
+    return [b.mul(*factors.elements()), *(b.mul(*[factor] * power) for factor, power in factors.items())]
+
+
+def _calibrates(factor: Term) -> bool:
+    """Whether the factor turns eps and delta into a deviation, and so is no part of a sensitivity."""
+    return LEAST_SIGMA in factor.symbols or any(part.op is Op.LOG for part in subterms(factor))
 
 
 def units_of(pair: Pair, sites: Iterable[Site[Sample]]) -> list[Term]:
@@ -33,20 +42,34 @@ def units_of(pair: Pair, sites: Iterable[Site[Sample]]) -> list[Term]:
     return [*(unit for scale in scales for unit in numerators(scale)), *distances(pair)]
 
 
-def least_bound(theory: Theory, term: Term, given: Term, units: Sequence[Term], nonlinear: bool = True) -> Term | None:
-    """The least proved bound that is a multiple of 1 or of a unit."""
+def least_bound(
+    pair: Pair,
+    theory: Theory,
+    term: Term,
+    given: Term,
+    units: Sequence[Term],
+    nonlinear: bool = True,
+    multiples: Iterable[Fraction] = (),
+) -> Term | None:
+    """The least proved bound that is a multiple of 1 or of a unit. `multiples` are further ones worth trying."""
     if term.is_constant:
         return b.maximum(term, b.ZERO)
+    signless = term.args[0] if term.op is Op.ABS else term
+    if public := Counter({f: n for f, n in common_factors(signless).items() if pair.is_public(f)}):
+        factor, rest = b.mul(*public.elements()), without_factors(signless, public)
+        if theory.proves(b.le(b.ZERO, factor), given, _SMALL):
+            inner = least_bound(pair, theory, rest if signless is term else b.absolute(rest), given, units, nonlinear)
+            if inner is not None and theory.proves(b.le(term, bound := cancel(b.mul(factor, inner))[0]), given):
+                return bound
     units = list(dict.fromkeys(b.mul(*b.factors(unit)[1]) for unit in (*units, b.ONE) if not unit.free))
     best: Term | None = None
     for unit in units:
-        bound = _optimised(theory, term, given, unit)
-        if bound is not None and (best is None or theory.proves(b.le(bound, best), given, _SMALL)):
-            best = bound
+        found = _optimised(theory, term, given, unit)
+        if found is not None and (best is None or theory.proves(b.le(found, best), given, _SMALL)):
+            best = found
     if best is None and nonlinear and any(part.op in (Op.MUL, Op.SUM, Op.SQRT, Op.INV) for part in subterms(term)):
-        for unit in units:
-            if (best := _tried(theory, term, given, unit)) is not None:
-                break
+        ladder = sorted({*_MULTIPLES, *multiples})
+        best = next((found for unit in units if (found := _tried(theory, term, given, unit, ladder)) is not None), None)
     return best
 
 
@@ -64,26 +87,23 @@ def _optimised(theory: Theory, term: Term, given: Term, unit: Term) -> Term | No
     return bound if theory.proves(b.le(term, bound), given) else None
 
 
-def _tried(theory: Theory, term: Term, given: Term, unit: Term) -> Term | None:
+def _tried(theory: Theory, term: Term, given: Term, unit: Term, ladder: Sequence[Fraction]) -> Term | None:
     """For bounds that take nonlinear arithmetic, in which the solver cannot optimise."""
 
-    def holds(multiple: Fraction | int) -> bool:
+    def holds(multiple: Fraction) -> bool:
         return theory.proves(b.le(term, b.times(multiple, unit)), given)
 
-    if not holds(_MULTIPLES[-1]):
+    if not holds(ladder[-1]):
         return None
-    least: Fraction | int = _MULTIPLES[-1]
-    for multiple in (*reversed(_MULTIPLES[:-1]), *_FRACTIONS):
-        if not holds(multiple):
-            break
-        least = multiple
-    return b.times(least, unit)
+    return b.times(ladder[bisect.bisect_left(ladder, True, hi=len(ladder) - 1, key=holds)], unit)
 
 
 def directed_bound(pair: Pair, theory: Theory, change: Term, given: Term, units: Sequence[Term]) -> Term | None:
     """An upper bound on a change that may depend on which way the inputs moved."""
     for direction in pair.neighbours.directions:
-        one, other = (least_bound(theory, change, b.and_(given, way), units) for way in (direction, b.not_(direction)))
+        one, other = (
+            least_bound(pair, theory, change, b.and_(given, way), units) for way in (direction, b.not_(direction))
+        )
         if one is not None and other is not None and one is not other:
             return b.ite(direction, one, other)
-    return least_bound(theory, change, given, units)
+    return least_bound(pair, theory, change, given, units)

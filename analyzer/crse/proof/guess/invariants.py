@@ -143,7 +143,9 @@ def _fed_in(carried: Carried, value: Term) -> Term | None:
     as_left = Replacement({pair.primed[state.symbol]: state.symbol for state in carried.loop.states})
     change = as_left(runs.right.change(carried.advance(value)))
     given = b.and_(carried.site.runs, b.in_range(carried.index, carried.loop.count))
-    return least_bound(runs.theory, b.absolute(change), given, units_of(pair, pair.samples.values()), nonlinear=False)
+    return least_bound(
+        runs.pair, runs.theory, b.absolute(change), given, units_of(pair, pair.samples.values()), nonlinear=False
+    )
 
 
 def _used_so_far(carried: Carried, unit: Term) -> Iterator[Term]:
@@ -162,7 +164,8 @@ def _positions(carried: Carried) -> list[Term]:
     """Where in the private inputs a round reads."""
     private = carried.runs.pair.neighbours.meanings
     reads = (term.args[0] for term in carried.terms if term.op is Op.APPLY and term.data in private)
-    return list(dict.fromkeys((carried.index, *reads)))[:3]
+    counters = (counter for counter in carried.counters if counter.sort is Sort.INT)
+    return list(dict.fromkeys((carried.index, *reads, *counters)))[:4]
 
 
 def spending_facts(carried: Carried) -> Iterator[Term]:

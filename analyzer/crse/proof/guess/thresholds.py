@@ -123,7 +123,9 @@ class _Proposer:
         for test, change, push in zip(self.tests, self.changes, pushes, strict=True):
             threshold, coefficient = next(iter(test.thresholds.items()))
             amount = b.neg(b.div(b.add(change, b.mul(coefficient, lifts[threshold])), test.coefficient))
-            ceiling = least_bound(self.theory, b.absolute(amount), self.pair.samples[test.answer].runs, self.units)
+            ceiling = least_bound(
+                self.pair, self.theory, b.absolute(amount), self.pair.samples[test.answer].runs, self.units
+            )
             cases.append(Case(b.le(test.gap, b.ZERO) if push > 0 else b.lt(b.ZERO, test.gap), amount, ceiling))
         return lifts, cases
 

@@ -52,7 +52,7 @@ def _moves(contest: Contest, scores: Mapping[Symbol, Term]) -> tuple[Term, dict[
         assert lift is not None
         site = pair.samples[draw]
         amount = b.div(b.sub(lift, right.change(score)), contest.uses.split(score, draw(*site.indices))[0])
-        cases[draw] = Case(b.TRUE, amount, least_bound(theory, b.absolute(amount), site.runs, units))
+        cases[draw] = Case(b.TRUE, amount, least_bound(pair, theory, b.absolute(amount), site.runs, units))
     return None if lift is None else (lift, cases)
 
 

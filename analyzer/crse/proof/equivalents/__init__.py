@@ -1,0 +1,28 @@
+"""Programs that show an observer exactly the same as a given one, and are easier to couple.
+
+The checker takes these for the program itself, so they are trusted. `docs/proof-rule.md` argues each.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from crse.budget import Budget
+from crse.ir.program import Program
+from crse.proof.equivalents.arms import join_returns, share_draws
+from crse.proof.equivalents.coins import sum_out_coins
+from crse.proof.equivalents.editing import Editor
+from crse.proof.equivalents.samplers import recognise_samplers
+from crse.proof.equivalents.scales import absorb_scales
+
+
+def equivalents(program: Program, budget: Budget) -> Iterator[Program]:
+    """Distinct forms of the program, the likeliest to be proved first."""
+    editor = Editor(program, budget)
+    joined = join_returns(program)
+    recognised = recognise_samplers(editor, joined)
+    yield absorb_scales(editor, program if recognised is joined else recognised)
+    if (summed := sum_out_coins(joined)) is not joined:
+        yield summed
+    if (shared := share_draws(editor, joined)) is not joined:
+        yield absorb_scales(editor, recognise_samplers(editor, shared))

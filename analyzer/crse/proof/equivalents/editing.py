@@ -1,0 +1,62 @@
+"""Rewrites the terms and the sampling statements of a program."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+
+from crse.budget import Budget
+from crse.ir import build as b
+from crse.ir.program import Branch, Loop, Program, Sample, Statement, map_statement, own_terms, walk
+from crse.ir.terms import Symbol, Term
+from crse.proof.pair import Site
+from crse.theory import Effort, Theory
+
+
+class Editor:
+    """Answers questions about one run of a program and of its rewritings."""
+
+    def __init__(self, program: Program, budget: Budget) -> None:
+        self.program, self.budget = program, budget
+
+    @cached_property
+    def _theory(self) -> Theory:
+        theory = Theory(self.budget)
+        for declared in self.program.inputs:
+            theory.declare(declared)
+        for site in samples_of(self.program):
+            theory.declare(site.statement)
+        theory.assume(b.and_(*self.program.assumptions))
+        return theory
+
+    def proves(self, goal: Term, given: Term = b.TRUE) -> bool:
+        return goal is b.TRUE or self._theory.proves(goal, given, Effort(rounds=1, nonlinear=False))
+
+
+def samples_of(program: Program) -> list[Site[Sample]]:
+    return [Site(statement, loops) for statement, loops in walk(program.body) if isinstance(statement, Sample)]
+
+
+def terms_in(program: Program) -> Iterator[Term]:
+    """All terms that have an effect."""
+    for statement, _ in walk(program.body):
+        if not isinstance(statement, Branch):
+            yield from own_terms(statement)
+
+
+def edited(program: Program, change: Callable[[Term], Term], samples: Mapping[Symbol, Sample | None]) -> Program:
+    """The program with some sampling statements replaced or removed, then every term changed, and no `Branch`."""
+
+    def swap(body: Iterable[Statement]) -> Iterator[Statement]:
+        for statement in body:
+            if isinstance(statement, Loop):
+                yield replace(statement, body=tuple(swap(statement.body)))
+            elif isinstance(statement, Sample):
+                yield from filter(None, [samples.get(statement.symbol, statement)])
+            elif not isinstance(statement, Branch):
+                yield statement
+
+    body = tuple(map_statement(statement, change) for statement in swap(program.body))
+    origins = {change(term): span for term, span in program.origins.items()}
+    return replace(program, body=body, origins=origins)
