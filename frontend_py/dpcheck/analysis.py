@@ -1,0 +1,51 @@
+"""Checks one claim: the cheap searches for a proof and for a witness first, then the thorough ones."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+from crse.budget import Budget, OutOfTime
+from crse.ir.printing import show_program
+from crse.proof.check import Proof
+from crse.proof.outcomes import Stuck
+from crse.proof.search import find_bounded_proof, find_proof
+from dpcheck import explain
+from dpcheck.results import Result
+from dpcheck.sources import Sources
+from dpcheck.subjects import Subject, Target, find_claims, locate
+
+__all__ = ["Target", "check_claim", "find_claims", "locate", "show_ir"]
+
+DEFAULT_MAX_LENGTH = 5  # of a bounded proof
+
+
+def check_claim(target: Target, sources: Sources, timeout: float, max_length: int | None) -> Result:
+    subject = Subject.of(target, sources, Budget(timeout))
+    started = time.perf_counter()
+    try:
+        result = _decide(subject, max_length)
+    except OutOfTime:
+        result = explain.out_of_time(subject, timeout)
+    return replace(result, seconds=time.perf_counter() - started)
+
+
+def _decide(subject: Subject, max_length: int | None) -> Result:
+    program, budget = subject.lowered.program, subject.budget
+    outcome: Proof | Stuck
+    for effort in ("quick", "full"):
+        outcome = find_proof(program, budget, effort)
+        if isinstance(outcome, Proof):
+            return explain.proved(subject, outcome)
+        from dpcheck.witnesses import refute  # loads numpy, which a proof does without
+
+        replayable = subject.replayable
+        if replayable.call and (refutation := refute(replayable.program, replayable.call, budget, effort, max_length)):
+            return explain.violated(subject, refutation)
+    assert isinstance(outcome, Stuck)
+    length = find_bounded_proof(program, DEFAULT_MAX_LENGTH if max_length is None else max_length, budget)
+    return explain.unknown(subject, outcome) if length is None else explain.bounded(subject, outcome, length)
+
+
+def show_ir(target: Target, sources: Sources) -> str:
+    return show_program(Subject.of(target, sources, Budget(None)).lowered.program)

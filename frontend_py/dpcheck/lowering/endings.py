@@ -1,0 +1,101 @@
+"""Observes how the claimed function ends: what it returns or raises, and what it leaves behind."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from crse.ir import shapes
+from crse.ir.program import Channel
+from crse.ir.shapes import Choice, Leaf, Node, Shape
+from crse.ir.terms import Symbol
+from dpcheck.lowering.iterating import for_each
+from dpcheck.lowering.machine import Machine, PathEnded
+from dpcheck.lowering.objects import Instance, Module, Stream
+from dpcheck.lowering.observing import observe
+from dpcheck.lowering.places import Place
+from dpcheck.lowering.store import Address, Path
+from dpcheck.lowering.values import NONE, Cell, Container, Opaque, Ref, Value
+
+UNOBSERVED: set[type] = set()  # kinds of outside state whose changes nobody sees, such as a generator's
+
+
+def observe_endings(m: Machine, call: Callable[[], Value], module: Module, inputs: Sequence[Place]) -> None:
+    def leave_behind() -> None:
+        places = [place for root in inputs for place in root.descendants()]
+        _observe_writes(m, module, {place.built.cell: place for place in places if isinstance(place.built, Ref)})
+
+    def finish() -> None:
+        result = call()
+        if isinstance(m.view(result), Stream):
+            m.modes_differ = True
+            if not m.replayable:  # each item is seen as it comes, even if the generator never ends
+                for_each(m, result, lambda item: observe(m, Channel.RETURN, item))
+                result = NONE
+        observe(m, Channel.RETURN, result)
+        leave_behind()
+
+    def raise_(group: list[Path]) -> None:
+        with m.at(group[0].span or m.span):
+            observe(m, Channel.RAISE, m.resume(group))
+            leave_behind()
+
+    _, jumps = m.collect(finish)
+    groups: list[list[Path]] = []
+    for jump in jumps:  # raising the same thing from two places is one outcome
+        group = next((g for g in groups if g[0].value == jump.value), None)
+        if group is None:
+            groups.append(group := [])
+        group.append(jump)
+    for group in groups:
+        m.collect(lambda group=group: raise_([_lasting(m, path) for path in group]))  # type: ignore[misc]
+    raise PathEnded
+
+
+def _lasting(m: Machine, path: Path) -> Path:
+    """The path without its variables, which need not be merged any more."""
+    return replace(path, store={a: v for a, v in path.store.items() if isinstance(a, Cell) or a in m.outside})
+
+
+def _observe_writes(m: Machine, module: Module, inputs: Mapping[Cell, Place]) -> None:
+    names: dict[Address, str] = {}
+    for address, value in m.outside.items():
+        if isinstance(address, tuple) and address[0] is module:
+            names[address] = address[1]
+            names.update({value.cell: address[1]} if isinstance(value, Ref) else {})
+    for address, value in list(m.store.items()):
+        old = m.outside.get(address)
+        place = inputs.get(address) if isinstance(address, Cell) else None
+        if old is None or old == value or type(old) in UNOBSERVED or (place and place.secret):
+            continue
+        with m.at(m.written.get(address, m.span)):
+            if isinstance(old, Instance) and isinstance(value, Instance):
+                for name, held in zip(value.names, value.values, strict=True):
+                    if held != old.get(name):
+                        observe(m, Channel.WRITE, held, f"{names[address]}.{name}" if address in names else "")
+                continue
+            if isinstance(address, Cell) and isinstance(old, Container) and not isinstance(value, Opaque) and not place:
+                m.modes_differ = True
+                if not m.replayable:
+                    m.give_up(
+                        "this changes an object that outlives the call, so earlier calls affect it",
+                        "Make the object inside the function.",
+                    )
+            observe(m, Channel.WRITE, value, names.get(address, ""))
+
+
+def with_secret_seeds(shape: Shape, secrets: Mapping[Symbol, str]) -> Shape:
+    """A call in which each seed is drawn afresh."""
+
+    def part(inner: shapes.Part) -> shapes.Part:
+        if isinstance(inner, shapes.Item):
+            return replace(inner, value=with_secret_seeds(inner.value, secrets))
+        return replace(inner, parts=tuple(map(part, inner.parts)))
+
+    if isinstance(shape, Leaf):
+        return shape if shape.term.symbols.isdisjoint(secrets) else Node("source:np.random.randint(2**31)")
+    if isinstance(shape, Choice):
+        return Choice(
+            shape.condition, with_secret_seeds(shape.then, secrets), with_secret_seeds(shape.otherwise, secrets)
+        )
+    return Node(shape.kind, tuple(map(part, shape.parts)))

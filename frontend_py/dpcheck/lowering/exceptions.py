@@ -1,0 +1,144 @@
+"""`raise`, `assert`, `try` and `with`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import libcst as cst
+
+from crse.ir import build as b
+from dpcheck.lowering import protocols
+from dpcheck.lowering.assignments import assign
+from dpcheck.lowering.bindings import dotted
+from dpcheck.lowering.coercing import message
+from dpcheck.lowering.expressions import test
+from dpcheck.lowering.functions import awaited
+from dpcheck.lowering.identity import handles
+from dpcheck.lowering.machine import Action, Machine
+from dpcheck.lowering.names import bind
+from dpcheck.lowering.objects import Class, Scope
+from dpcheck.lowering.store import RAISE, Path, Target
+from dpcheck.lowering.syntax import evaluate, execute, lowers
+from dpcheck.lowering.values import NONE, UNBOUND, Bool, External, Value
+
+
+@lowers(cst.Raise)
+def _raise(m: Machine, scope: Scope, node: cst.Raise) -> None:
+    if node.exc is None and not m.handling:
+        m.give_up("a bare `raise` outside `except` is not modelled")
+    value = evaluate(m, scope, node.exc) if node.exc else m.handling[-1]
+    if node.cause:
+        evaluate(m, scope, node.cause.item)
+    value = m.split(value, lambda case: protocols.call(m, case) if isinstance(case, Class | External) else case)
+    m.jump(RAISE, m.freeze(value))
+
+
+@lowers(cst.Assert)
+def _assert(m: Machine, scope: Scope, node: cst.Assert) -> None:
+    def fail() -> None:
+        m.fail("AssertionError", *([evaluate(m, scope, node.msg)] if node.msg else []))
+
+    m.branch(test(m, scope, node.test), lambda: None, fail)
+
+
+def _protected(m: Machine, scope: Scope, action: Action) -> tuple[list[Path], list[Path]]:
+    scope.frame.protected += 1
+    try:
+        return m.collect(action)
+    finally:
+        scope.frame.protected -= 1
+
+
+def _on_leaving(m: Machine, scope: Scope, action: Action, cleanup: Callable[[Value | None], Value | None]) -> None:
+    """Runs `cleanup` on every way out. It gets the exception, if any, and may swallow it by giving something true."""
+    after, jumps = _protected(m, scope, action)
+    paths = [path for start in after for path in m.explore(start, lambda: cleanup(None))]
+    by_target: dict[Target | None, list[Path]] = {}
+    for jump in jumps:
+        by_target.setdefault(jump.target, []).append(jump)
+    for target, group in by_target.items():
+
+        def go_on(target: Target | None = target, group: list[Path] = group) -> None:
+            assert target
+            value = m.resume(group)
+            answer = cleanup(value if target is RAISE else None)
+            with m.at(group[-1].span or m.span):
+                swallowed = protocols.truth(m, answer) if answer and target is RAISE else b.FALSE
+                m.branch(swallowed, lambda: None, lambda: m.jump(target, value))
+
+        paths += m.explore(group[0], go_on)
+    m.resume([replace(path, value=NONE) for path in paths])
+
+
+@lowers(cst.Try)
+def _try(m: Machine, scope: Scope, node: cst.Try) -> None:
+    def attempt() -> None:
+        after, jumps = _protected(m, scope, lambda: execute(m, scope, node.body))
+        raised = [jump for jump in jumps if jump.target is RAISE and node.handlers]
+        m.jumps += [jump for jump in jumps if jump.target is not RAISE or not node.handlers]
+        paths = [
+            path
+            for start in after
+            for path in m.explore(start, lambda: execute(m, scope, node.orelse.body if node.orelse else ()))
+        ]
+        if raised:
+            paths += m.explore(raised[0], lambda: _handle(m, scope, node.handlers, m.resume(raised), raised[0]))
+        m.resume(paths)
+
+    if cleanup := node.finalbody:
+        _on_leaving(m, scope, attempt, lambda _: execute(m, scope, cleanup.body))
+    else:
+        attempt()
+
+
+def _handle(m: Machine, scope: Scope, handlers: Sequence[cst.ExceptHandler], exception: Value, origin: Path) -> None:
+    if not handlers:
+        with m.at(origin.span or m.span):
+            m.jump(RAISE, exception)
+    handler = handlers[0]
+
+    def run() -> None:
+        name = dotted(handler.name.name) if handler.name else None
+        if name:
+            bind(m, scope, name, exception)
+        m.handling.append(exception)
+        try:
+            execute(m, scope, handler.body)
+        finally:
+            m.handling.pop()
+        if name:
+            bind(m, scope, name, UNBOUND)
+
+    classes = evaluate(m, scope, handler.type) if handler.type else None
+    taken = m.split(exception, lambda case: Bool(handles(m, case, classes))) if classes else Bool(b.TRUE)
+    m.branch(m.expect(taken, Bool).term, run, lambda: _handle(m, scope, handlers[1:], exception, origin))
+
+
+@lowers(cst.With)
+def _with(m: Machine, scope: Scope, node: cst.With) -> None:
+    prefix = "__a" if node.asynchronous else "__"
+
+    def enter(position: int) -> None:
+        if position == len(node.items):
+            execute(m, scope, node.body)
+            return
+        item = node.items[position]
+        manager = evaluate(m, scope, item.item)
+        entered = awaited(m, protocols.call_method(m, manager, f"{prefix}enter__"))
+
+        def body() -> None:
+            if item.asname:
+                assign(m, scope, item.asname.name, entered)
+            enter(position + 1)
+
+        def leave(exception: Value | None) -> Value:
+            kind = protocols.call(m, External("builtins.type"), [exception]) if exception else NONE
+            traceback = message("traceback") if exception else NONE
+            return awaited(
+                m, protocols.call_method(m, manager, f"{prefix}exit__", [kind, exception or NONE, traceback])
+            )
+
+        _on_leaving(m, scope, body, leave)
+
+    enter(0)

@@ -1,0 +1,186 @@
+"""Feeds the items of any iterable to a consumer. A generator is run around its consumer, so it stays lazy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from crse.ir import build as b
+from crse.ir.shapes import Shape
+from crse.ir.terms import Sort, variable
+from dpcheck.lowering import mappings, sequences, unread
+from dpcheck.lowering.machine import Machine
+from dpcheck.lowering.objects import Derived, Stream
+from dpcheck.lowering.observing import SHAPES, Describe, node, node_of
+from dpcheck.lowering.protocols import ITERATE
+from dpcheck.lowering.rounds import Header, OrderMatters, run_rounds
+from dpcheck.lowering.values import (
+    Cell,
+    Container,
+    Dict,
+    Item,
+    List,
+    Num,
+    Opaque,
+    Parts,
+    Ref,
+    Repeat,
+    Unusable,
+    Value,
+    View,
+    integer,
+    items,
+)
+
+Consumer = Callable[[Value], object]
+
+
+def iterable(m: Machine, value: Value) -> Value:
+    """A container or a stream with the value's items."""
+    return ITERATE.run(m, value, "sequence", (), lambda case: _unread_items(m, case))
+
+
+ITERATE.register(Container, Stream, Derived)(lambda m, value: value)
+
+
+def _unread_items(m: Machine, value: Value) -> Value:
+    m.give_up_if(b.const(m.importing), "this loop runs over a value that is not modelled")
+    count, identity = unread.results(m, "iteration", [value], Sort.INT, Sort.INT)
+    index = variable("i")
+    return View((Repeat(index, b.absolute(count(*m.indices)), items(Opaque(identity(*m.indices, index)))),), "iterator")
+
+
+def for_each(m: Machine, value: Value, consume: Consumer, appends_to: tuple[Cell, ...] = ()) -> None:
+    def run(subject: Value) -> None:
+        source = iterable(m, subject)
+        content = m.view(source)
+        if isinstance(content, Stream):
+            _use_up(m, source)
+            content.produce(m, consume, *content.held)
+        elif isinstance(content, Derived):
+            _use_up(m, source)
+            _live(m, content.held, lambda: content.compute(m, *content.held), consume, appends_to)
+        else:
+            watched = () if isinstance(m.view(subject), Dict) else (m.resolve(subject),)
+            _live(m, watched, lambda: items_of(m, subject), consume, appends_to, m.expect(source, Container).parts)
+
+    m.split(value, run)
+
+
+def _use_up(m: Machine, iterator: Value) -> None:
+    if isinstance(iterator, Ref):
+        m.update(iterator, Unusable("this iterator is used a second time"))
+
+
+class _Changed(Exception):
+    pass
+
+
+def _live(
+    m: Machine,
+    watched: tuple[Value, ...],
+    current: Callable[[], Parts],
+    consume: Consumer,
+    appends_to: tuple[Cell, ...],
+    parts: Parts | None = None,
+) -> None:
+    """Runs over the items as Python does: by position, seeing what the loop itself writes into them."""
+
+    def state() -> list[Value]:
+        return [m.freeze(m.resolve(value)) for value in watched]
+
+    def unchanged(item: Value) -> None:
+        if state() != before:
+            raise _Changed(before)
+        consume(item)
+
+    def by_position(position: Value) -> None:
+        consume(sequences.nth(current(), m.expect(position, Num).term, m.certain))
+        resized = b.not_(b.eq(sequences.length(current()), size))
+        m.give_up_if(resized, "this loop resizes the collection that it runs over", "Loop over a copy.")
+
+    parts = current() if parts is None else parts
+    checkpoint, before = m.checkpoint(), state()
+    try:
+        each_part(m, parts, unchanged, appends_to)
+        if state() == before:
+            return
+    except _Changed as changed:
+        if changed.args[0] is not before:
+            raise
+    m.roll_back(checkpoint)
+    size, index = sequences.length(parts), variable("i")
+    each_part(m, (Repeat(index, size, items(integer(index))),), by_position, appends_to)
+
+
+def each_part(m: Machine, parts: Parts, consume: Consumer, appends_to: tuple[Cell, ...] = ()) -> None:
+    for part in sequences.readable(sequences.written_out(parts)):
+        m.budget.check()
+        if isinstance(part, Item):
+            m.branch(part.guard, lambda part=part: discard(consume(part.value)))  # type: ignore[misc]
+            continue
+        checkpoint = m.checkpoint()
+        try:
+            _each_round(m, part, consume, appends_to)
+        except OrderMatters:
+            m.roll_back(checkpoint)
+            _each_round(m, sequences.in_sequence(part), consume, appends_to)
+
+
+def discard(_: object) -> None:
+    pass
+
+
+def _each_round(m: Machine, repeat: Repeat, consume: Consumer, appends_to: tuple[Cell, ...]) -> None:
+    repeat = sequences.opened(repeat, variable("k"))
+    parts, present = repeat.parts, b.TRUE
+    if len(parts) == 1 and isinstance(only := parts[0], Item):
+        parts, present = items(only.value), only.guard
+    header = Header(repeat.index, repeat.count, present, repeat.order, appends_to)
+    run_rounds(m, header, lambda: each_part(m, parts, consume, appends_to))
+
+
+def append(m: Machine, target: Value, *parts: Item | Repeat) -> None:
+    content = m.expect(target, Container)
+    m.update(target, replace(content, parts=(*content.parts, *parts)))
+
+
+def gather(m: Machine, produce: Callable[[Consumer, tuple[Cell, ...]], object]) -> Parts:
+    """All that a producer hands to its consumer."""
+    collected = m.new(List(()))
+    produce(lambda value: append(m, collected, Item(b.TRUE, value)), (collected.cell,))
+    return m.expect(m.store.pop(collected.cell), List).parts
+
+
+def items_of(m: Machine, value: Value) -> Parts:
+    def run(source: Value) -> Value:
+        content = m.view(source)
+        if isinstance(content, Container):
+            return List(tuple(sequences.readable(content.parts)))
+        if isinstance(content, Derived):
+            _use_up(m, source)
+            return List(content.compute(m, *content.held))
+        return List(gather(m, lambda consume, _: for_each(m, source, consume)))
+
+    return m.expect(m.split(iterable(m, value), run), List).parts
+
+
+def members(m: Machine, value: Value) -> Parts:
+    """The items, for a use in which the order of a set does not matter."""
+    content = m.view(value, "sequence")
+    if isinstance(content, Dict):
+        return sequences.mapped(mappings.entries(content, m.impossible), lambda pair: mappings.pair_of(pair).key)
+    return items_of(m, value)
+
+
+def iterator_over(m: Machine, parts: Parts) -> Value:
+    return m.new(Derived(items_of, (List(parts),)))
+
+
+def _stream_shape(m: Machine, stream: Stream, describe: Describe) -> Shape:
+    shape = node_of("generator", items_of(m, stream), describe)
+    return shape if stream.is_generator else node("opaque", shape)
+
+
+SHAPES[Stream] = _stream_shape
+SHAPES[Derived] = lambda m, derived, describe: node("opaque", node_of("list", items_of(m, derived), describe))

@@ -1,0 +1,187 @@
+"""Turns values into shapes, and emits what an observer sees."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from crse.ir import build as b
+from crse.ir import shapes
+from crse.ir.program import Channel, Observe
+from crse.ir.shapes import Choice, Leaf, Node, Shape
+from crse.ir.terms import Term
+from dpcheck.lowering import mappings, sequences
+from dpcheck.lowering.bindings import names_read
+from dpcheck.lowering.machine import Machine, NotModelled, Raised
+from dpcheck.lowering.objects import Bound, Class, Descriptor, Function, Instance, ModuleValue, Native, Scope
+from dpcheck.lowering.values import (
+    ABSENT,
+    UNBOUND,
+    Bool,
+    Dict,
+    External,
+    Formatted,
+    Item,
+    Lazy,
+    List,
+    Method,
+    Num,
+    Opaque,
+    Pair,
+    Parts,
+    Singleton,
+    Slice,
+    Str,
+    Text,
+    Tuple,
+    Union,
+    Unusable,
+    Value,
+    View,
+)
+
+Describe = Callable[[Value], Shape]
+# For the values that models add: each entry takes the machine, the contents and the function for nested values.
+SHAPES: dict[type, Callable[[Machine, Any, Describe], Shape]] = {}
+_OVERWRITTEN = Singleton("overwritten")
+MAX_NESTING = 40
+
+
+def observe(m: Machine, channel: Channel, value: Value, name: str = "", when: Term = b.TRUE) -> None:
+    if not m.importing and not m.impossible(when):
+        shape = shape_of(m, value)
+        m.statements.append(Observe(b.and_(m.condition, when), channel, shape, m.span, name))
+
+
+def warn_if(m: Machine, condition: Term, message: Value) -> None:
+    observe(m, Channel.PRINT, message, "warning", condition)
+
+
+def node(kind: str, *children: Shape) -> Node:
+    return Node(kind, tuple(shapes.Item(b.TRUE, child) for child in children))
+
+
+def node_of(kind: str, parts: Parts, describe: Describe) -> Node:
+    def convert(parts: Parts) -> tuple[shapes.Part, ...]:
+        return tuple(
+            shapes.Item(part.guard, describe(part.value))
+            if isinstance(part, Item)
+            else shapes.Repeat(part.index, part.count, convert(part.parts), part.order)
+            for part in sequences.readable(parts)
+        )
+
+    return Node(kind, convert(parts))
+
+
+def choice(condition: Term, then: Shape, otherwise: Shape) -> Shape:
+    if condition.is_constant:
+        return then if condition is b.TRUE else otherwise
+    return Choice(condition, then, otherwise)
+
+
+def shape_of(m: Machine, value: Value, depth: int = 0, written: Callable[[Lazy], Shape | None] | None = None) -> Shape:
+    """`written` may give another shape for an input, as a witness's arguments need."""
+
+    def describe(inner: Value) -> Shape:
+        return shape_of(m, inner, depth + 1, written)
+
+    def hidden(*values: Value) -> Shape:
+        return node("opaque", *map(describe, values))
+
+    if depth > MAX_NESTING:
+        m.give_up("this value is nested too deeply, or contains itself")
+    if written and isinstance(value, Lazy) and (shape := written(value)):
+        return shape
+    match content := m.view(value):
+        case Num():
+            finite = choice(
+                content.is_float, Leaf("float", content.term, content.span), Leaf("int", content.term, content.span)
+            )
+            infinite = (
+                choice(b.lt(b.ZERO, content.term), Node("inf"), Node("-inf")) if content.inf is not b.FALSE else finite
+            )
+            return choice(content.nan, Node("nan"), choice(content.inf, infinite, finite))
+        case Bool():
+            return Leaf("bool", content.term, content.span)
+        case Str():
+            return Leaf("str", content.term, content.span)
+        case Singleton():
+            return Node("opaque" if content in (ABSENT, UNBOUND) else content.name)
+        case Text():
+            return node("text", *map(describe, content.pieces))
+        case Formatted():
+            return node(f"format:{content.conversion}:{content.spec}", describe(content.value))
+        case Union():
+            live = [case for case in content.cases if not m.impossible(case.guard)] or list(content.cases[:1])
+            shape = describe(live[-1].value)
+            for case in reversed(live[:-1]):
+                shape = choice(case.guard, describe(case.value), shape)
+            return shape
+        case List() | Tuple():
+            return node_of(type(content).__name__.lower(), content.parts, describe)
+        case View():
+            return node("opaque", node_of(content.kind, content.parts, describe))
+        case Pair():
+            return node("pair", describe(content.key), describe(content.value))
+        case Dict():
+            return _mapping_shape(m, content, describe)
+        case Raised():
+            return node(f"exception:{content.name.removeprefix('builtins.')}", *map(describe, content.arguments))
+        case Instance():
+            return _instance_shape(content, describe)
+        case Opaque():
+            return node("opaque", Leaf("int", content.identity), *map(describe, content.sources))
+        case Slice():
+            return hidden(content.start, content.stop, content.step)
+        case External() | Class():
+            return node("opaque", Leaf("str", b.const(content.name)))
+        case ModuleValue():
+            return node("opaque", Leaf("str", b.const(content.module.name)))
+        case Method():
+            return node("opaque", Leaf("str", b.const(content.name)), describe(content.receiver))
+        case Bound():
+            return hidden(content.function, *content.arguments, *(value for _, value in content.keywords))
+        case Native():
+            return node("opaque", Leaf("str", b.const(content.code.__qualname__)), hidden(*content.held))
+        case Descriptor():
+            return hidden(content.function)
+        case Function():
+            place = content.scope.span(content.node)
+            return node("opaque", Leaf("str", b.const(f"{place.line}:{place.column}")), hidden(*reachable(m, content)))
+    if type(content) not in SHAPES:
+        m.give_up(f"a {type(content).__name__.lower()} object gets out here", "Keep it inside the function.")
+    return SHAPES[type(content)](m, content, describe)
+
+
+def _mapping_shape(m: Machine, mapping: Dict, describe: Describe) -> Shape:
+    if mapping.kind in ("set", "frozenset"):
+        return node_of("set", sequences.mapped(mapping.parts, lambda pair: mappings.pair_of(pair).key), describe)
+    try:
+        return node_of(mapping.kind, mappings.final_log(mapping, _OVERWRITTEN, m.impossible), describe)
+    except NotModelled:
+        m.give_up("the keys of this dict cannot be compared")
+
+
+def _instance_shape(instance: Instance, describe: Describe) -> Shape:
+    pairs = [
+        node("pair", Leaf("str", b.const(n)), describe(v)) for n, v in zip(instance.names, instance.values, strict=True)
+    ]
+    arguments = instance.get("args")
+    if isinstance(arguments, Tuple):
+        plain = len(pairs) == 1 and not any("__str__" in cls.info.members for cls in instance.cls.info.lineage)
+        kind = f"exception:{instance.cls.name}"
+        return node_of(kind, arguments.parts, describe) if plain else node(kind, node("opaque", *pairs))
+    return node(f"object:{instance.cls.name}", *pairs)
+
+
+def reachable(m: Machine, function: Function) -> list[Value]:
+    """The values that a function has captured from the calls around it."""
+    values = list(function.defaults)
+    for name in sorted(names_read(function.node)):
+        scope: Scope | None = function.scope
+        while scope and scope.parent and name not in scope.names:
+            scope = scope.parent
+        value = m.read((scope, name)) if scope and scope.parent else UNBOUND
+        if value is not UNBOUND and value != function and not isinstance(value, Unusable):
+            values.append(value)
+    return values

@@ -1,0 +1,54 @@
+"""The last pass over the statements: drops loop states that nothing reads, and stops where a secret seed gets out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from crse.ir import build as b
+from crse.ir.program import Loop, Statement, Unsupported, own_terms, walk
+from crse.ir.terms import Symbol
+
+
+def pruned(body: Sequence[Statement], secrets: Mapping[Symbol, str]) -> tuple[Statement, ...]:
+    live = _live_symbols(body)
+
+    def keep(statements: Sequence[Statement]) -> Iterator[Statement]:
+        for statement in statements:
+            if isinstance(statement, Loop):
+                states = tuple(state for state in statement.states if state.symbol in live)
+                running = statement.running if statement.running in live else None
+                statement = replace(statement, states=states, body=tuple(keep(statement.body)), running=running)
+                if not statement.states and not statement.body:
+                    continue
+            for symbol in secrets:
+                if any(symbol in term.symbols for term in own_terms(statement)):
+                    reason = f"the seed `{secrets[symbol]}` is used for more than seeding"
+                    yield Unsupported(
+                        b.TRUE, reason, "Use the seed for one generator, and keep it secret.", statement.span
+                    )
+            if statement.guard is not b.FALSE:
+                yield statement
+
+    return tuple(keep(body))
+
+
+def _live_symbols(body: Sequence[Statement]) -> set[Symbol]:
+    live: set[Symbol] = set()
+    reads: dict[Symbol, frozenset[Symbol]] = {}
+    for statement, _ in walk(body):
+        if isinstance(statement, Loop):
+            live |= (
+                statement.guard.symbols
+                | statement.count.symbols
+                | ({statement.running} if statement.running else set())
+            )
+            reads.update({state.symbol: state.initial.symbols | state.step.symbols for state in statement.states})
+        else:
+            live.update(symbol for term in own_terms(statement) for symbol in term.symbols)
+    pending = list(live)
+    while pending:
+        fresh = reads.pop(pending.pop(), frozenset()) - live
+        live |= fresh
+        pending += fresh
+    return live

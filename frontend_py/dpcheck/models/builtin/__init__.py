@@ -1,0 +1,30 @@
+"""The built-in types and functions, and the standard library apart from its samplers."""
+
+# Of two operands, the kind that was registered later decides, so the order matters: numbers first.
+from dpcheck.models.builtin import numbers  # isort: skip
+from dpcheck.models.builtin import (
+    definitions,
+    dicts,
+    iterators,
+    kinds,
+    lists,
+    mathematics,
+    output,
+    reductions,
+    sets,
+    strings,
+)
+
+__all__ = [
+    "definitions",
+    "dicts",
+    "iterators",
+    "kinds",
+    "lists",
+    "mathematics",
+    "numbers",
+    "output",
+    "reductions",
+    "sets",
+    "strings",
+]

@@ -1,0 +1,319 @@
+"""`dict`, `collections.Counter` and `collections.defaultdict`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from crse.ir import build as b
+from crse.ir.terms import Sort, Term, variable
+from dpcheck.lowering import mappings, protocols, sequences, texts
+from dpcheck.lowering.coercing import given, static_items
+from dpcheck.lowering.comparing import equal, key_sorts, key_terms
+from dpcheck.lowering.input_kinds import expect_width, wanted_keys
+from dpcheck.lowering.iterating import for_each, items_of
+from dpcheck.lowering.joining import guarded, join
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.mappings import pair_of
+from dpcheck.lowering.objects import Derived, Native, Stream
+from dpcheck.lowering.registry import function, method
+from dpcheck.lowering.rounds import map_items
+from dpcheck.lowering.values import (
+    ABSENT,
+    NONE,
+    Bool,
+    Dict,
+    Earlier,
+    External,
+    Lazy,
+    List,
+    Num,
+    Pair,
+    Parts,
+    Ref,
+    Table,
+    Tuple,
+    Value,
+    View,
+    integer,
+    items,
+    string,
+    tuple_of,
+)
+from dpcheck.models.builtin.reductions import first_of_sorted, sorted_parts
+
+SETS = ("set", "frozenset")
+
+
+def mapping_of(m: Machine, subject: Value) -> Dict:
+    mapping = m.expect(subject, Dict)
+    if mapping.kind in SETS:
+        raise NotModelled
+    return mapping
+
+
+def as_key(m: Machine, mapping: Dict, key: Value) -> Value:
+    """Checks that the value can be a key, and lets it and the mapping's keys settle each other's guessed types."""
+    others = [
+        pair_of(pair).key for pair in sequences.leaves(tuple(p for p in mapping.parts if not isinstance(p, Earlier)))
+    ]
+    if isinstance(key, Lazy) or (others and isinstance(others[0], Lazy)):
+        if others:
+            equal(others[0], key)
+        key = m.resolve(key, "key")
+    equal(key, key)
+    if (text := texts.constant_text(key)) is not None and text not in wanted_keys(m):
+        wanted_keys(m).append(text)
+    return key
+
+
+def entries_of(m: Machine, subject: Value) -> Parts:
+    return mappings.entries(m.expect(subject, Dict), m.impossible)
+
+
+def _get(m: Machine, subject: Value, key: Value, otherwise: Callable[[], Value]) -> Value:
+    mapping = mapping_of(m, subject)
+    key = as_key(m, mapping, key)
+    return m.branch(mappings.has(mapping, key), lambda: mappings.lookup(mapping, key), otherwise)
+
+
+def _get_or(m: Machine, subject: Value, key: Value, default: Value) -> Value:
+    mapping = mapping_of(m, subject)
+    key = as_key(m, mapping, key)
+    there, value = m.decide(mappings.has(mapping, key)), mappings.lookup(mapping, key)
+    # A table of counts is 0 where it has no key, and saying so keeps a sum a sum.
+    if (
+        mapping.table
+        and isinstance(value, Num)
+        and isinstance(default, Num)
+        and m.certain(b.or_(there, b.eq(value.term, default.term)))
+    ):
+        return replace(m.expect(join(there, value, default), Num), term=value.term)
+    return join(there, value, default) if value is not ABSENT else default
+
+
+@protocols.GET_ITEM.register(Dict)
+def _get_item(m: Machine, subject: Value, key: Value) -> Value:
+    mapping = mapping_of(m, subject)
+    if mapping.kind == "Counter":
+        return _get_or(m, subject, key, integer(0))
+    if mapping.factory is NONE:
+        return _get(m, subject, key, lambda: m.fail("KeyError", key))
+    made = protocols.call(m, mapping.factory) if isinstance(mapping.factory, External) else None
+    if isinstance(made, Num):
+        value = _get_or(m, subject, key, made)
+        set_item(m, subject, key, value)
+        return value
+    return _setdefault_with(m, subject, key, lambda: protocols.call(m, mapping.factory))
+
+
+def _setdefault_with(m: Machine, subject: Value, key: Value, make: Callable[[], Value]) -> Value:
+    def add() -> Value:
+        set_item(m, subject, key, value := make())
+        return value
+
+    return _get(m, subject, key, add)
+
+
+@protocols.SET_ITEM.register(Dict)
+def _set_item(m: Machine, subject: Value, key: Value, value: Value) -> None:
+    mapping_of(m, subject)
+    set_item(m, subject, key, value)
+
+
+def set_item(m: Machine, subject: Value, key: Value, value: Value) -> None:
+    mapping = m.expect(subject, Dict)
+    key = as_key(m, mapping, key)
+    unseen = mapping.table or any(isinstance(part, Earlier) for part in mapping.parts)
+    known = variable("unknown", Sort.BOOL) if unseen else m.decide(mappings.has(mapping, key))
+    m.update(subject, mappings.assign(mapping, key, value, known))
+
+
+def remove_key(m: Machine, subject: Value, key: Value) -> None:
+    mapping = m.expect(subject, Dict)
+    key = as_key(m, mapping, key)
+    kept = sequences.transform(
+        entries_of(m, subject), lambda pair: guarded(b.not_(equal(pair_of(pair).key, key)), items(pair))
+    )
+    m.update(subject, replace(mapping, parts=kept, distinct=b.TRUE, table=None))
+
+
+@protocols.DELETE_ITEM.register(Dict)
+def _delete_item(m: Machine, subject: Value, key: Value) -> None:
+    if mapping_of(m, subject).kind != "Counter":
+        _get(m, subject, key, lambda: m.fail("KeyError", key))
+    remove_key(m, subject, key)
+
+
+@protocols.CONTAINS.register(Dict)
+def _contains(m: Machine, subject: Value, key: Value) -> Value:
+    mapping = m.expect(subject, Dict)
+    return m.split(key, lambda case: Bool(mappings.has(mapping, as_key(m, mapping, case))))
+
+
+protocols.LENGTH.register(Dict)(lambda m, subject: integer(sequences.length(entries_of(m, subject))))
+protocols.TRUTH.register(Dict)(lambda m, subject: Bool(b.lt(b.ZERO, sequences.length(m.view(subject).parts))))
+method(Dict, "get", split=False)(
+    lambda m, subject, key, default=NONE, /: m.split(key, lambda case: _get_or(m, subject, case, default))
+)
+method(Dict, "setdefault")(lambda m, subject, key, default=NONE, /: _setdefault_with(m, subject, key, lambda: default))
+method(Dict, "copy")(
+    lambda m, subject: m.new(replace(m.view(subject), parts=tuple(sequences.readable(m.view(subject).parts))))
+)
+method(Dict, "clear")(
+    lambda m, subject: m.update(subject, replace(m.view(subject), parts=(), distinct=b.TRUE, table=None))
+)
+
+
+@method(Dict, "pop")
+def _pop(m: Machine, subject: Value, key: Value, default: Value | None = None, /) -> Value:
+    value = _get(m, subject, key, lambda: default or m.fail("KeyError", key))
+    remove_key(m, subject, key)
+    return value
+
+
+def keys_of(m: Machine, subject: Value) -> Parts:
+    return sequences.mapped(entries_of(m, subject), lambda pair: pair_of(pair).key)
+
+
+def _values_of(m: Machine, subject: Value) -> Parts:
+    return sequences.mapped(entries_of(m, subject), lambda pair: pair_of(pair).value)
+
+
+def _items_of(m: Machine, subject: Value) -> Parts:
+    return sequences.mapped(entries_of(m, subject), lambda pair: tuple_of(pair_of(pair).key, pair_of(pair).value))
+
+
+for _name, _compute in (("keys", keys_of), ("values", _values_of), ("items", _items_of)):
+    method(Dict, _name)(
+        lambda m, subject, *, _compute=_compute: mapping_of(m, subject) and Derived(_compute, (subject,))
+    )
+
+
+@protocols.LENGTH.register(Derived)
+def _view_length(m: Machine, view: Value) -> Value:
+    if isinstance(view, Ref):  # an iterator
+        raise NotModelled
+    return integer(sequences.length(items_of(m, view)))
+
+
+def _pairs(m: Machine, source: Value) -> Parts:
+    content = m.view(source, "sequence")
+    if isinstance(content, Dict) and content.kind not in SETS:
+        return entries_of(m, source)
+    if not isinstance(content, List | Tuple | View | Derived | Stream):
+        source = protocols.call_method(m, source, "items")
+
+    def as_pair(item: Value) -> Value:
+        expect_width(m, item, 2)
+        match static_items(m, item):
+            case [key, value]:
+                return Pair(key, value)
+        raise NotModelled
+
+    return map_items(m, items_of(m, source), as_pair)
+
+
+def _write_all(m: Machine, subject: Value, source: Value | None, keywords: dict[str, Value]) -> None:
+    pairs = (
+        *(_pairs(m, source) if source else ()),
+        *items(*(Pair(string(name), value) for name, value in keywords.items())),
+    )
+    for_each(m, List(pairs), lambda pair: protocols.set_item(m, subject, pair_of(pair).key, pair_of(pair).value))
+
+
+@function("builtins.dict")
+def _dict(m: Machine, source: Value | None = None, /, **keywords: Value) -> Value:
+    content = m.view(source, ".items" if isinstance(source, Lazy) else None) if source else None
+    if isinstance(content, Dict) and content.kind not in SETS and not keywords:
+        return m.new(replace(content, parts=tuple(sequences.readable(content.parts)), kind="dict", factory=NONE))
+    result = m.new(Dict(()))
+    _write_all(m, result, source, keywords)
+    return result
+
+
+@function("builtins.dict.fromkeys")
+def _fromkeys(m: Machine, iterable: Value, value: Value = NONE, /) -> Value:
+    return _dict(m, List(sequences.mapped(items_of(m, iterable), lambda key: tuple_of(key, value))))
+
+
+@function("collections.defaultdict")
+def _defaultdict(m: Machine, factory: Value = NONE, source: Value | None = None, /) -> Value:
+    result = m.new(Dict((), "defaultdict", factory=factory))
+    _write_all(m, result, source, {})
+    return result
+
+
+@method(Dict, "update")
+def _update(m: Machine, subject: Value, source: Value | None = None, /, **keywords: Value) -> None:
+    kind = m.expect(subject, Dict).kind
+    if kind not in ("Counter", "set"):
+        _write_all(m, subject, source, keywords)
+    elif source is None or keywords:
+        raise NotModelled
+    elif kind == "set":
+        for_each(m, source, lambda item: protocols.call_method(m, subject, "add", [item]))
+    else:
+        counted = isinstance(content := m.view(source, "sequence"), Dict) and content.kind not in SETS
+        pairs = (
+            entries_of(m, source)
+            if counted
+            else sequences.mapped(items_of(m, source), lambda key: Pair(key, integer(1)))
+        )
+
+        def add(pair: Value) -> None:
+            key = pair_of(pair).key
+            protocols.set_item(
+                m, subject, key, protocols.binary(m, protocols.get_item(m, subject, key), "add", pair_of(pair).value)
+            )
+
+        for_each(m, List(pairs), add)
+
+
+def tally(m: Machine, keys: Parts, kind: str = "Counter") -> Dict:
+    """How often each key occurs, in the order of first occurrence."""
+    sample = next(sequences.leaves(keys), None)
+    if sample is None:
+        return Dict((), kind)
+    variables = tuple(variable("key", sort) for sort in key_sorts(sample))
+    if any(key_sorts(key) != key_sorts(sample) for key in sequences.leaves(keys)):
+        raise NotModelled
+
+    def is_it(key: Value) -> Term:
+        return b.and_(*map(b.eq, variables, key_terms(key)))
+
+    table = Table(
+        variables, sequences.some(keys, is_it), integer(sequences.total(keys, lambda key: b.indicator(is_it(key))))
+    )
+    return Dict(sequences.mapped(keys, lambda key: Pair(key, ABSENT)), kind, b.FALSE, table)
+
+
+@function("collections.Counter")
+def _counter(m: Machine, iterable: Value | None = None, /) -> Value:
+    content = m.view(iterable, "sequence") if given(iterable) else Dict(())
+    if isinstance(content, Dict) and content.kind not in SETS:
+        return m.new(replace(content, parts=tuple(sequences.readable(content.parts)), kind="Counter", factory=NONE))
+    assert iterable
+    return m.new(tally(m, items_of(m, iterable)))
+
+
+def _require_counter(m: Machine, subject: Value) -> None:
+    if m.expect(subject, Dict).kind != "Counter":
+        raise NotModelled
+
+
+@method(Dict, "most_common")
+def _most_common(m: Machine, subject: Value, n: Value | None = None) -> Value:
+    _require_counter(m, subject)
+    count = Native(lambda m, item: protocols.get_item(m, item, integer(1)))
+    return (
+        first_of_sorted(m, n, _items_of(m, subject), count, True)
+        if given(n)
+        else m.new(List(sorted_parts(m, _items_of(m, subject), count, True)))
+    )
+
+
+@method(Dict, "total")
+def _total(m: Machine, subject: Value) -> Value:
+    _require_counter(m, subject)
+    return protocols.call(m, External("builtins.sum"), [List(_values_of(m, subject))])

@@ -1,0 +1,239 @@
+"""`isinstance`, `type`, attribute lookups by name, copying, and the built-in exceptions."""
+
+from __future__ import annotations
+
+import builtins
+from collections.abc import Mapping
+
+from crse.ir import build as b
+from crse.ir.terms import Term
+from dpcheck.lowering import protocols
+from dpcheck.lowering.classes import class_attribute, has_unknown_base
+from dpcheck.lowering.coercing import constant_text
+from dpcheck.lowering.identity import KNOWN_CLASSES, is_instance
+from dpcheck.lowering.input_kinds import Query, Record
+from dpcheck.lowering.joining import first_of
+from dpcheck.lowering.machine import Machine, NotModelled, Raised
+from dpcheck.lowering.objects import Class, Instance, Super
+from dpcheck.lowering.outside_state import known_changes
+from dpcheck.lowering.protocols import TYPE_NAMES
+from dpcheck.lowering.registry import ALIASES, CONSTANTS, function
+from dpcheck.lowering.values import (
+    NONE,
+    Bool,
+    Dict,
+    External,
+    Lazy,
+    List,
+    Num,
+    Ref,
+    Singleton,
+    Str,
+    Text,
+    Tuple,
+    Value,
+    View,
+    boolean,
+    contents,
+    map_refs,
+)
+
+_ABC = "collections.abc."
+_COLLECTION = [f"{_ABC}{name}" for name in ("Iterable", "Sized", "Container", "Collection")]
+_SEQUENCE = [*_COLLECTION, f"{_ABC}Sequence"]
+_NUMBER = ["numbers.Number", "numbers.Complex", "numbers.Real"]
+
+
+def always(*names: str) -> Mapping[str, Term]:
+    return dict.fromkeys(names, b.TRUE)
+
+
+def _number_classes(number: Num) -> Mapping[str, Term]:
+    whole, python = b.not_(number.is_float), b.not_(number.numpy)
+    return {
+        "numpy.float64": b.and_(number.numpy, number.is_float),
+        "numpy.int64": b.and_(number.numpy, whole),
+        "builtins.float": number.is_float,
+        "builtins.int": b.and_(python, whole),
+        "numbers.Integral": whole,
+        "numbers.Rational": whole,
+        "numpy.floating": b.and_(number.numpy, number.is_float),
+        "numpy.integer": b.and_(number.numpy, whole),
+        **dict.fromkeys(("numpy.number", "numpy.generic"), number.numpy),
+        **always(*_NUMBER),
+    }
+
+
+def _bool_classes(flag: Bool) -> Mapping[str, Term]:
+    python = ("builtins.bool", "builtins.int", "numbers.Integral", "numbers.Rational", *_NUMBER)
+    return {"numpy.bool": flag.numpy, **dict.fromkeys(python, b.not_(flag.numpy)), "numpy.generic": flag.numpy}
+
+
+def _dict_classes(mapping: Dict) -> Mapping[str, Term]:
+    if mapping.kind in ("set", "frozenset"):
+        return always(f"builtins.{mapping.kind}", f"{_ABC}Set", *_COLLECTION)
+    own = "builtins.dict" if mapping.kind == "dict" else f"collections.{mapping.kind}"
+    return always(own, "builtins.dict", f"{_ABC}Mapping", f"{_ABC}MutableMapping", *_COLLECTION)
+
+
+def _record_classes(record: Record) -> Mapping[str, Term]:
+    if record.place.kind != "record":
+        raise NotModelled
+    return _dict_classes(Dict(()))
+
+
+def _view_classes(view: View) -> Mapping[str, Term]:
+    if view.kind != "range":
+        raise NotModelled
+    return always("builtins.range", *_SEQUENCE)
+
+
+TYPE_NAMES.update(
+    {
+        Num: _number_classes,
+        Bool: _bool_classes,
+        Dict: _dict_classes,
+        Record: _record_classes,
+        View: _view_classes,
+        Str: lambda _: always("builtins.str", *_SEQUENCE),
+        Text: lambda _: always("builtins.str", *_SEQUENCE),
+        List: lambda _: always("builtins.list", f"{_ABC}MutableSequence", *_SEQUENCE),
+        Tuple: lambda _: always("builtins.tuple", *_SEQUENCE),
+        Singleton: lambda constant: always("types.NoneType" if constant is NONE else "types.EllipsisType"),
+        Query: lambda _: always("types.FunctionType", f"{_ABC}Callable"),
+    }
+)
+_ABSTRACT = (
+    "Iterable",
+    "Sized",
+    "Container",
+    "Collection",
+    "Sequence",
+    "MutableSequence",
+    "Mapping",
+    "MutableMapping",
+    "Callable",
+)
+KNOWN_CLASSES.update(
+    _number_classes(Num(b.ZERO, b.TRUE)),
+    (f"{_ABC}{name}" for name in (*_ABSTRACT, "Set")),
+    ("numpy.bool", "collections.Counter", "collections.defaultdict", "types.NoneType"),
+)
+ALIASES.update({f"typing.{name}": f"{_ABC}{name}" for name in _ABSTRACT})
+CONSTANTS["typing.TYPE_CHECKING"] = boolean(False)
+
+function("builtins.isinstance", split=False)(lambda m, obj, classes, /: Bool(is_instance(m, obj, classes)))
+function("builtins.callable")(
+    lambda m, obj, /: Bool(is_instance(m, m.resolve(obj, "is call"), External(f"{_ABC}Callable")))
+)
+function("typing.cast")(lambda m, kind, value: value)
+
+
+@function("builtins.type")
+def _type(m: Machine, obj: Value, /) -> Value:
+    content = m.view(obj)
+    if isinstance(content, Instance | Raised):
+        return content.cls if isinstance(content, Instance) else External(content.name)
+    if type(content) not in TYPE_NAMES:
+        raise NotModelled
+    cases: list[tuple[Term, Value]] = []
+    for name, holds in TYPE_NAMES[type(content)](content).items():
+        if holds is not b.FALSE and not m.certain(b.or_(*(condition for condition, _ in cases))):
+            cases.append((holds, External(name)))
+    return first_of(cases)
+
+
+@function("builtins.issubclass")
+def _issubclass(m: Machine, cls: Value, base: Value, /) -> Value:
+    if isinstance(cls, Class) and isinstance(base, Class):
+        return boolean(base in cls.info.lineage)
+    samples = {
+        "builtins.int": Num(b.ZERO, b.FALSE),
+        "builtins.float": Num(b.ZERO, b.TRUE),
+        "builtins.bool": Bool(b.TRUE),
+    }
+    samples |= {"numpy.int64": Num(b.ZERO, b.FALSE, b.TRUE), "numpy.float64": Num(b.ZERO, b.TRUE, b.TRUE)}
+    if not isinstance(cls, External) or cls.name not in samples:
+        raise NotModelled
+    return Bool(is_instance(m, samples[cls.name], base))
+
+
+@function("builtins.super")
+def _super(m: Machine, cls: Value, receiver: Value, /) -> Value:
+    return Super(m.expect(cls, Class), receiver)
+
+
+def _has_attribute(m: Machine, obj: Value, name: str) -> bool:
+    content = m.view(obj)
+    if (
+        isinstance(content, Instance)
+        and not has_unknown_base(content.cls)
+        and not class_attribute(m, content.cls, "__getattr__")
+    ):
+        if any(name in changes.attributes_assigned for changes in known_changes(m)) and content.get(name) is None:
+            m.give_up(f"other code may or may not have set `{name}` by now", "Set it in `__init__`.")
+        return bool(content.get(name) or class_attribute(m, content.cls, name))
+    if isinstance(content, Num) and content.numpy is b.FALSE and hasattr(1, name) == hasattr(1.0, name):
+        return hasattr(1.0, name)
+    if isinstance(content, List | Tuple | Str | Singleton):
+        return hasattr({List: [], Tuple: (), Str: ""}.get(type(content)), name)
+    if name in ("__len__", "__iter__", "shape") and "numpy.ndarray" in TYPE_NAMES.get(type(content), lambda _: {})(
+        content
+    ):
+        return True
+    raise NotModelled
+
+
+function("builtins.hasattr")(lambda m, obj, name, /: boolean(_has_attribute(m, obj, constant_text(m, name))))
+function("builtins.setattr")(
+    lambda m, obj, name, value, /: protocols.set_attribute(m, obj, constant_text(m, name), value)
+)
+
+
+@function("builtins.getattr")
+def _getattr(m: Machine, obj: Value, name: Value, default: Value | None = None, /) -> Value:
+    if default and not _has_attribute(m, obj, constant_text(m, name)):
+        return default
+    return protocols.get_attribute(m, obj, constant_text(m, name))
+
+
+@function("copy.copy")
+def _copy(m: Machine, x: Value) -> Value:
+    content = m.view(x, "elementwise")
+    if isinstance(content, Instance) and not class_attribute(m, content.cls, "__copy__"):
+        return m.new(content)
+    return protocols.call_method(m, x, "copy") if content.mutable else x
+
+
+@function("copy.deepcopy")
+def _deepcopy(m: Machine, x: Value) -> Value:
+    copies: dict[Ref, Value] = {}
+
+    def duplicate(ref: Ref) -> Value:
+        if ref not in copies:
+            content = m.view(ref)
+            if isinstance(content, List | Dict) or (
+                isinstance(content, Instance) and "__deepcopy__" not in content.cls.info.members
+            ):
+                copies[ref] = copy = m.new(content)
+                m.update(copy, map_refs(m.view(_copy(m, ref)), duplicate))
+            else:
+                copies[ref] = protocols.call_method(m, ref, "copy")
+        return copies[ref]
+
+    value = m.resolve(x, "elementwise")
+    if any(
+        isinstance(inner, Lazy) and not inner.indices and inner.place.scalar((), None) is None
+        for inner in contents(m.freeze(value))
+    ):
+        raise NotModelled
+    return map_refs(value, duplicate)
+
+
+for _name, _class in vars(builtins).items():
+    if isinstance(_class, type) and issubclass(_class, BaseException):
+        function(f"builtins.{_name}", split=False)(
+            lambda m, *arguments, _name=_name: Raised(
+                f"builtins.{_name}", tuple(m.freeze(m.resolve(a)) for a in arguments)
+            )
+        )

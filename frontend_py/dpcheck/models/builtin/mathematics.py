@@ -1,0 +1,111 @@
+"""`math`."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+
+from crse.ir import build as b
+from crse.ir.terms import Symbol
+from dpcheck.lowering import arithmetic, protocols, unread
+from dpcheck.lowering.arithmetic import Decide, Outcome
+from dpcheck.lowering.coercing import as_number, as_real, meet_hazards
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.registry import CONSTANTS, function
+from dpcheck.lowering.values import Bool, External, Num, Opaque, Value, integer, real
+from dpcheck.models.builtin.numbers import remember, whole
+
+CONSTANTS.update(
+    {
+        "math.pi": real(math.pi),
+        "math.tau": real(math.tau),
+        "math.e": real(arithmetic.E),
+        "math.inf": real(math.inf),
+        "math.nan": real(math.nan),
+        "sys.maxsize": integer(2**63 - 1),
+        "sys.float_info.max": real(sys.float_info.max),
+        "sys.float_info.min": real(sys.float_info.min),
+        "sys.float_info.epsilon": real(sys.float_info.epsilon),
+    }
+)
+
+
+def _float(m: Machine, x: Value) -> Num:
+    if isinstance(m.view(x, "number"), Opaque):
+        return unread.number(m, "float", [x])
+    return replace(as_number(m, x), is_float=b.TRUE, numpy=b.FALSE, span=None)
+
+
+def _applied(m: Machine, operation: Callable[[Num, Decide], Outcome], x: Value) -> Num:
+    result, hazards = operation(_float(m, x), m.decide)
+    meet_hazards(m, hazards, b.FALSE)
+    return remember(m, result)
+
+
+@function("math.log")
+def _log(m: Machine, x: Value, base: Value | None = None, /) -> Value:
+    result = _applied(m, arithmetic.log, x)
+    if base is None:
+        return result
+    power, radix = _float(m, x).term, _float(m, base).term
+    if power.is_constant and radix.is_constant and radix.data > 1:
+        exponent = round(math.log(power.data, radix.data))
+        if radix.data ** Fraction(exponent) == power.data:
+            return real(b.const(exponent))
+    return protocols.binary(m, result, "truediv", _applied(m, arithmetic.log, base))
+
+
+@function("math.pow")
+def _pow(m: Machine, x: Value, y: Value, /) -> Value:
+    base, exponent = _float(m, x), _float(m, y)
+    if not m.impossible(b.and_(arithmetic.is_zero(base), b.lt(exponent.term, b.ZERO))):
+        raise NotModelled  # a ValueError here, unlike the operator's
+    return arithmetic.power(base, exponent, m.decide)[0]
+
+
+@function("math.copysign")
+def _copysign(m: Machine, x: Value, y: Value, /) -> Value:
+    size, sign = arithmetic.absolute(_float(m, x)), as_real(m, y)
+    return replace(size, term=b.ite(b.lt(sign, b.ZERO), b.neg(size.term), size.term))
+
+
+@function("math.hypot")
+def _hypot(m: Machine, *coordinates: Value) -> Value:
+    return real(b.sqrt(b.add(*(b.mul(term, term) for term in (as_real(m, c) for c in coordinates)))))
+
+
+@function("math.isclose")
+def _isclose(m: Machine, x: Value, y: Value, /, *, rel_tol: Value | None = None, abs_tol: Value | None = None) -> Value:
+    left, right = as_real(m, x), as_real(m, y)
+    relative, absolute = as_real(m, rel_tol or real(1e-9)), as_real(m, abs_tol or real(0.0))
+    if not m.certain(b.and_(b.le(b.ZERO, relative), b.le(b.ZERO, absolute))):
+        raise NotModelled
+    allowed = b.maximum(b.mul(relative, b.maximum(b.absolute(left), b.absolute(right))), absolute)
+    return Bool(b.le(b.absolute(b.sub(left, right)), allowed))
+
+
+def _smooth(symbol: Symbol, m: Machine, x: Value, /) -> Value:
+    return real(b.apply(symbol, as_real(m, x)))
+
+
+function("math.exp")(lambda m, x, /: _applied(m, arithmetic.exp, x))
+function("math.sqrt")(lambda m, x, /: _applied(m, arithmetic.sqrt, x))
+function("math.expm1")(lambda m, x, /: protocols.binary(m, _applied(m, arithmetic.exp, x), "sub", integer(1)))
+function("math.log1p")(lambda m, x, /: _log(m, protocols.binary(m, x, "add", integer(1))))
+function("math.log2")(lambda m, x, /: _log(m, x, integer(2)))
+function("math.log10")(lambda m, x, /: _log(m, x, integer(10)))
+function("math.fabs")(lambda m, x, /: arithmetic.absolute(_float(m, x)))
+function("math.floor")(lambda m, x, /: whole(m, x, "math.floor", b.floor))
+function("math.ceil")(lambda m, x, /: whole(m, x, "math.ceil", arithmetic.ceiling))
+function("math.isnan")(lambda m, x, /: Bool(_float(m, x).nan))
+function("math.isinf")(lambda m, x, /: Bool(_float(m, x).inf))
+function("math.isfinite")(lambda m, x, /: Bool(_float(m, x).finite))
+function("math.fsum")(lambda m, seq, /: _float(m, protocols.call(m, External("builtins.sum"), [seq])))
+
+
+for _name in ("sin", "cos", "atan", "tanh", "erf", "erfc"):
+    function(f"math.{_name}")(partial(_smooth, arithmetic.real_function(_name)))

@@ -1,0 +1,190 @@
+"""`bool`, `int` and `float`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+
+from crse.ir import build as b
+from crse.ir.terms import Op, Role, Sort, Symbol, Term
+from dpcheck.lowering import arithmetic, guessing, protocols, texts, unread
+from dpcheck.lowering.coercing import as_integer, as_number, given, meet_hazards, message
+from dpcheck.lowering.comparing import equal, numbers_equal, numbers_ordered
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.objects import Bound, Class, Function, ModuleValue, Native, Stream
+from dpcheck.lowering.registry import attribute, function, method
+from dpcheck.lowering.values import (
+    Bool,
+    External,
+    Method,
+    Num,
+    Opaque,
+    Singleton,
+    Str,
+    Text,
+    Value,
+    integer,
+    real,
+    tuple_of,
+)
+
+_LOGIC = {"and": b.and_, "or": b.or_, "xor": lambda x, y: b.not_(b.eq(x, y))}
+
+
+@protocols.binary_operators(Singleton, External, Class, Function)
+def _plain_equality(m: Machine, left: Value, name: str, right: Value) -> Value:
+    if name not in ("eq", "ne"):
+        if isinstance(left, Singleton) and isinstance(right, Singleton):
+            m.fail("TypeError", message("None is no operand"))
+        raise NotModelled
+    same = equal(left, right)
+    return Bool(same if name == "eq" else b.not_(same))
+
+
+def compare(name: str, left: Num, right: Num) -> Term:
+    if name in ("eq", "ne"):
+        return numbers_equal(left, right) if name == "eq" else b.not_(numbers_equal(left, right))
+    return numbers_ordered(*((left, right) if name in ("lt", "le") else (right, left)), strict=name in ("lt", "gt"))
+
+
+def remember(m: Machine, number: Num) -> Num:
+    """Notes where a value was first computed."""
+    if number.term.args and not m.importing:
+        m.origins.setdefault(number.term, m.span)
+    return number
+
+
+@protocols.binary_operators(Num, Bool)
+def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
+    if isinstance(left, Singleton) or isinstance(right, Singleton):
+        if name not in ("eq", "ne"):
+            m.fail("TypeError", message("None is no operand"))
+        return Bool(b.const(name == "ne"))
+    if isinstance(left, Bool) and isinstance(right, Bool):
+        numpy = b.or_(left.numpy, right.numpy)
+        if name in _LOGIC or (numpy is b.TRUE and name in ("add", "mul")):
+            return Bool(_LOGIC[{"add": "or", "mul": "and"}.get(name, name)](left.term, right.term), numpy)
+        if numpy is not b.FALSE and name in ("add", "sub", "mul"):
+            raise NotModelled
+    x, y = as_number(m, left), as_number(m, right)
+    if name in protocols.COMPARISONS:
+        for counter, limit in ((x, y), (y, x)):
+            if _is_counter(counter) and limit.term.op is Op.APPLY and limit.term.data not in m.private:
+                guessing.reconsider(m, limit, "int")
+        return Bool(compare(name, x, y), b.or_(x.numpy, y.numpy))
+    if name == "lshift" and y.term.is_constant and y.term.natural and b.or_(x.is_float, y.is_float) is b.FALSE:
+        name, y = "mul", arithmetic.power(integer(2), y, m.decide)[0]
+    if name not in arithmetic.BINARY:
+        raise NotModelled
+    result, hazards = arithmetic.BINARY[name](x, y, m.decide)
+    meet_hazards(m, hazards, result.numpy)
+    return remember(m, result)
+
+
+def _is_counter(number: Num) -> bool:
+    """A whole number that a loop keeps up."""
+    atoms = b.linear_form(number.term)[1]
+    kept = all(atom.op is Op.VAR or (atom.op is Op.APPLY and atom.data.role is Role.STATE) for atom in atoms)
+    return bool(atoms) and kept and number.is_float is b.FALSE
+
+
+@protocols.UNARY.register(Num, Bool)
+def _unary(m: Machine, subject: Value, name: str) -> Value:
+    if isinstance(subject, Bool) and subject.numpy is not b.FALSE:
+        if name == "invert" and subject.numpy is b.TRUE:
+            return replace(subject, term=b.not_(subject.term))
+        raise NotModelled
+    number = as_number(m, subject)
+    if name == "invert":
+        if number.is_float is not b.FALSE:
+            raise NotModelled
+        return replace(number, term=b.sub(b.neg(number.term), b.ONE))
+    return arithmetic.negate(number) if name == "neg" else arithmetic.absolute(number) if name == "abs" else number
+
+
+protocols.TRUTH.register(Bool)(lambda m, flag: flag)
+protocols.TRUTH.register(Num)(lambda m, number: Bool(b.not_(arithmetic.is_zero(number))))
+protocols.TRUTH.register(Singleton)(lambda m, constant: Bool(b.const(constant.name != "None")))
+protocols.TRUTH.register(Function, Bound, Native, Method, Class, ModuleValue, Stream)(lambda m, _: Bool(b.TRUE))
+
+
+@function("builtins.bool")
+def _bool(m: Machine, x: Value | None = None, /) -> Value:
+    return Bool(protocols.truth(m, x) if x else b.FALSE)
+
+
+@function("builtins.abs", "operator.abs")
+def _abs(m: Machine, x: Value, /) -> Value:
+    return protocols.unary(m, "abs", x)
+
+
+@function("builtins.float")
+def _float(m: Machine, x: Value | None = None, /) -> Value:
+    content = m.view(x, "number") if x else integer(0)
+    if (text := texts.constant_text(content)) is not None:
+        try:
+            return real(float(text))
+        except ValueError:
+            m.fail("ValueError", message("not a float", content))
+    if isinstance(content, Opaque | Str | Text):
+        return unread.number(m, "float", [content])
+    return replace(as_number(m, content), is_float=b.TRUE, numpy=b.FALSE)
+
+
+def whole(m: Machine, x: Value, name: str, rounding: Callable[[Term], Term]) -> Value:
+    """`int`, `round`, `math.floor` and the like."""
+    content = m.view(x, "number")
+    if isinstance(content, Opaque | Str | Text) and name != "round":
+        return integer(unread.term(m, name, [content], Sort.INT))
+    number = as_number(m, content)
+    m.fail_if(number.nan, "ValueError", "cannot convert float NaN to integer")
+    m.fail_if(number.inf, "OverflowError", "cannot convert float infinity to integer")
+    return integer(number.term if number.term.sort is Sort.INT else rounding(number.term))
+
+
+@function("builtins.int", "math.trunc")
+def _int(m: Machine, x: Value | None = None, /) -> Value:
+    text = texts.constant_text(m.view(x, "number")) if x else None
+    if text is not None and text.isascii() and text.isdigit() and len(text) < 100:
+        return integer(int(text))
+    return whole(m, x or integer(0), "int", arithmetic.truncate)
+
+
+@function("builtins.round")
+def _round(m: Machine, number: Value, ndigits: Value | None = None) -> Value:
+    if not given(ndigits):
+        return whole(m, number, "round", arithmetic.round_half_even)
+    value = as_number(m, number)
+    digits = as_integer(m, ndigits)
+    if digits.is_constant:
+        return arithmetic.round_to(value, digits.data)
+    rounded = b.apply(_ROUND, value.term, digits)
+    return replace(value, term=b.ite(value.finite, b.ite(value.is_float, rounded, b.floor(rounded)), value.term))
+
+
+_ROUND = Symbol(
+    "round", Role.FUNCTION, Sort.REAL, evaluate=lambda x, digits: round(Fraction(x), max(-300, min(digits, 300)))
+)
+
+
+@function("builtins.pow")
+def _pow(m: Machine, base: Value, exp: Value) -> Value:
+    return protocols.binary(m, base, "pow", exp)
+
+
+@function("builtins.divmod")
+def _divmod(m: Machine, x: Value, y: Value, /) -> Value:
+    return tuple_of(protocols.binary(m, x, "floordiv", y), protocols.binary(m, x, "mod", y))
+
+
+@method(Num, "is_integer")
+def _is_integer(m: Machine, number: Num) -> Value:
+    return Bool(b.and_(number.finite, b.eq(b.floor(number.term), number.term)))
+
+
+attribute(Num, "real")(lambda m, number: number)
+
+for _name in (*arithmetic.BINARY, *protocols.COMPARISONS):
+    function(f"operator.{_name}")(lambda m, x, y, /, *, _name=_name: protocols.binary(m, x, _name, y))
+function("operator.neg")(lambda m, x, /: protocols.unary(m, "neg", x))

@@ -1,0 +1,172 @@
+"""`print`, `logging`, `warnings`, and functions that only turn values into text or tell the time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+from crse.ir import build as b
+from crse.ir.program import Channel
+from crse.ir.terms import Sort
+from dpcheck.lowering import protocols, texts, unread
+from dpcheck.lowering.coercing import given, message
+from dpcheck.lowering.formatting import format_value, joined, percent
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.objects import Class
+from dpcheck.lowering.observing import SHAPES, node, observe
+from dpcheck.lowering.registry import CONSTANTS, HARMLESS, function, method
+from dpcheck.lowering.values import (
+    NONE,
+    Bool,
+    Dict,
+    External,
+    Formatted,
+    List,
+    Num,
+    Pair,
+    Singleton,
+    Str,
+    Text,
+    Tuple,
+    Union,
+    Value,
+    contents,
+    integer,
+    real,
+    string,
+    terms_in,
+    tuple_of,
+)
+
+_LEVELS = ("debug", "info", "warning", "warn", "error", "critical", "exception")
+_STREAMS = (External("sys.stdout"), External("sys.stderr"))
+
+
+@function("builtins.print", split=False)
+def _print(
+    m: Machine, *objects: Value, sep: Value = NONE, end: Value = NONE, file: Value = NONE, flush: Value = NONE
+) -> None:
+    if given(file) and file not in _STREAMS:
+        raise NotModelled
+    pieces = [
+        piece for value in objects for piece in (sep if given(sep) else string(" "), format_value(m, value, "s"))
+    ][1:]
+    text = joined(m, [*pieces, end if given(end) else string("\n")])
+    observe(m, Channel.PRINT, text, "print")
+
+
+@function("sys.stdout.write", "sys.stderr.write")
+def _write(m: Machine, text: Value, /) -> Value:
+    observe(m, Channel.PRINT, text, "print")
+    return message("a length", text)
+
+
+@dataclass(frozen=True)
+class Logger(Value):
+    """Whatever its level and handlers, what it is given counts as seen."""
+
+
+def _log(m: Machine, level: str, msg: Value, arguments: tuple[Value, ...], keywords: dict[str, Value]) -> None:
+    template = texts.constant_text(m.view(msg))
+
+    def spelled() -> Value:
+        if keywords or level == "exception" or (arguments and template is None):
+            raise NotModelled
+        return percent(m, template or "", tuple_of(*arguments)) if arguments else format_value(m, msg, "s")
+
+    hidden = message("a log record", *(m.freeze(m.resolve(value)) for value in (msg, *arguments, *keywords.values())))
+    if level == "exception" or "exc_info" in keywords:
+        hidden = message("a traceback", hidden, *m.handling)
+    checkpoint = m.checkpoint()
+    text = protocols.attempt(m, spelled, lambda: hidden)
+    if len(m.jumps) > checkpoint.jumps:  # logging reports a format that fails, and goes on
+        m.roll_back(checkpoint)
+        text = hidden
+    observe(m, Channel.PRINT, text, "log")
+
+
+for _level in _LEVELS:
+
+    def _at_level(m: Machine, msg: Value, /, *arguments: Value, _level: str = _level, **keywords: Value) -> None:
+        _log(m, _level, msg, arguments, keywords)
+
+    function(f"logging.{_level}", split=False)(_at_level)
+    method(Logger, _level, split=False)(
+        lambda m, logger, /, *arguments, _code=_at_level, **keywords: _code(m, *arguments, **keywords)
+    )
+
+function("logging.getLogger")(lambda m, name=None: Logger())
+function("logging.basicConfig", "warnings.simplefilter", "warnings.filterwarnings")(
+    lambda m, *options, **named: _configure(m, *options, *named.values())
+)
+method(Logger, "setLevel")(lambda m, logger, level: _configure(m, level))
+method(Logger, "addHandler")(lambda m, logger, handler: _configure(m, handler))
+CONSTANTS.update(
+    {
+        f"logging.{name}": integer(10 * (1 + rank))
+        for rank, name in enumerate(("DEBUG", "INFO", "WARNING", "ERROR", "CRITICAL"))
+    }
+)
+SHAPES[Logger] = lambda m, logger, describe: node("opaque")
+protocols.TRUTH.register(Logger)(lambda m, logger: Bool(b.TRUE))
+
+
+def _configure(m: Machine, *settings: Value) -> None:
+    """Changes which messages show. A proof takes all of them as seen; a witness cannot."""
+    observe(m, Channel.WRITE, tuple_of(*settings))
+    if not m.importing:
+        m.no_witness_if(b.TRUE, "this changes which messages are shown")
+
+
+@function("warnings.warn", split=False)
+def _warn(m: Machine, message: Value, category: Value = NONE, stacklevel: Value = NONE) -> None:
+    observe(m, Channel.PRINT, format_value(m, message, "s"), "warning")
+    if not isinstance(category, Singleton | External | Class) or any(not t.is_constant for t in terms_in(stacklevel)):
+        observe(m, Channel.WRITE, tuple_of(category, stacklevel))
+
+
+@function("json.dumps", split=False)
+def _dumps(m: Machine, obj: Value, *, indent: Value = NONE, sort_keys: Value = NONE) -> Value:
+    frozen = m.freeze(m.resolve(obj))
+    plain = (Str, Text, Formatted, Singleton, Pair, Union, List, Tuple)
+    for value in (inner for inner in contents(frozen) if isinstance(inner, Value)):
+        numbers = isinstance(value, Num) and m.impossible(b.and_(value.numpy, b.not_(value.is_float)))
+        flags = isinstance(value, Bool) and value.numpy is b.FALSE
+        mapping = isinstance(value, Dict) and value.kind not in ("set", "frozenset") and not value.table
+        if not (numbers or flags or mapping or isinstance(value, plain)) or (
+            isinstance(value, Pair) and not isinstance(value.key, Str)
+        ):
+            raise NotModelled
+    return format_value(m, message("JSON", frozen, indent, sort_keys))
+
+
+@function("time.time", "time.perf_counter", "time.monotonic")
+def _clock(m: Machine) -> Value:
+    """Running time is not observable, so the clock is one more public value."""
+    return real(unread.term(m, "time", [], Sort.REAL))
+
+
+# A progress bar shows the length, and little else.
+@function("tqdm.tqdm", "tqdm.auto.tqdm")
+def _progress(m: Machine, iterable: Value, *, desc: Value = NONE) -> Value:
+    observe(m, Channel.PRINT, message("a progress bar", integer(protocols.length(m, iterable)), desc), "print")
+    return protocols.call(m, External("builtins.iter"), [iterable])
+
+
+HARMLESS.update(
+    (
+        "json.dumps",
+        "float",
+        "int",
+        "str",
+        "repr",
+        "round",
+        "len",
+        "hash",
+        "format",
+        "statistics.median",
+        "statistics.stdev",
+        "statistics.variance",
+        "pprint.pprint",
+    )
+)

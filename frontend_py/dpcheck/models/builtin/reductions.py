@@ -1,0 +1,240 @@
+"""`sum`, `min`, `max`, `any`, `all`, `sorted`, and their kin in `heapq` and `statistics`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from crse.ir import binders
+from crse.ir import build as b
+from crse.ir.program import Branch, Loop, Sample, walk
+from crse.ir.terms import Sort, Term, variable
+from dpcheck.lowering import arithmetic, guessing, protocols, sequences
+from dpcheck.lowering.coercing import as_integer, as_number, constant_flag, given, message
+from dpcheck.lowering.comparing import key_terms
+from dpcheck.lowering.identity import EXCEPTION_BASES
+from dpcheck.lowering.iterating import for_each, items_of, members
+from dpcheck.lowering.joining import join
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.mappings import pair_of
+from dpcheck.lowering.registry import function, method
+from dpcheck.lowering.rounds import map_items
+from dpcheck.lowering.store import Namespace, Store, Target
+from dpcheck.lowering.values import (
+    ABSENT,
+    NONE,
+    Bool,
+    Item,
+    List,
+    Num,
+    Pair,
+    Parts,
+    Repeat,
+    Slice,
+    Unusable,
+    Value,
+    at,
+    integer,
+    items,
+)
+from dpcheck.models.builtin.lists import EXTREME, holds, parts_of, sliced
+from dpcheck.models.builtin.numbers import remember
+
+
+def total_of(numbers: Parts) -> Num:
+    """The sum of items that are all `Num`: the int 0 if there are none."""
+
+    def some(test: Callable[[Num], Term]) -> Term:
+        return sequences.some(numbers, test)  # type: ignore[arg-type]
+
+    up, down = (some(lambda n, s=s: b.and_(n.inf, b.lt(b.ZERO, b.times(s, n.term)))) for s in (1, -1))  # type: ignore[misc]
+    nan = b.or_(some(lambda n: n.nan), b.and_(up, down))
+    inf = b.and_(b.or_(up, down), b.not_(nan))
+    plain = sequences.total(numbers, lambda n: n.term)  # type: ignore[attr-defined]
+    term = b.ite(nan, b.ZERO, b.ite(inf, b.ite(up, b.ONE, b.const(-1)), plain))
+    return Num(term, some(lambda n: n.is_float), some(lambda n: n.numpy), inf, nan)
+
+
+def fold(m: Machine, iterable: Value, start: Value, step: Callable[[Value, Value], Value]) -> Value:
+    address = (Namespace(), "accumulator")
+    m.store[address] = start
+
+    def consume(item: Value) -> None:
+        m.reads.append((address, m.read(address)))
+        result = step(m.read(address), item)
+        m.store[address] = result
+
+    for_each(m, iterable, consume)
+    return m.store.pop(address)
+
+
+def _collection(m: Machine, iterable: Value, key: Value | None = None) -> Parts:
+    if isinstance(iterable, Num):
+        guessing.reconsider(m, iterable, "array")
+    return items_of(m, iterable) if given(key) else members(m, iterable)  # only a key can make two members tie
+
+
+@function("builtins.sum")
+def _sum(m: Machine, iterable: Value, /, start: Value | None = None) -> Value:
+    parts = _collection(m, iterable)
+
+    def of_numbers() -> Value:
+        result = remember(m, total_of(map_items(m, sequences.unordered(parts), lambda item: as_number(m, item))))
+        return protocols.binary(m, start, "add", result) if start else result
+
+    return protocols.attempt(
+        m, of_numbers, lambda: fold(m, List(parts), start or integer(0), lambda x, y: protocols.binary(m, x, "add", y))
+    )
+
+
+@function("functools.reduce")
+def _reduce(m: Machine, function: Value, iterable: Value, initial: Value | None = None, /) -> Value:
+    if initial is None:
+        parts = items_of(m, iterable)
+        m.fail_if(b.eq(sequences.length(parts), b.ZERO), "TypeError", message("nothing to reduce"))
+        initial, iterable = sequences.nth(parts, b.ZERO), List(sliced(m, parts, Slice(integer(1), NONE, NONE)))
+    return fold(m, iterable, initial, lambda x, y: protocols.call(m, function, [x, y]))
+
+
+def _search(m: Machine, iterable: Value, wanted: bool) -> Term:
+    """Whether some item's truth is `wanted`. A generator is only run as far as that item, where it could tell."""
+    checkpoint = m.checkpoint()
+    after, jumps = m.collect(
+        lambda: List(map_items(m, items_of(m, iterable), lambda item: Bool(protocols.truth(m, item))))
+    )
+    quiet = all(isinstance(s, Sample | Branch | Loop) for s, _ in walk(m.statements[checkpoint.statements :]))
+    if after and quiet and not jumps and _only_used_up(checkpoint.store, after[0].store):
+        return sequences.some(m.expect(m.resume(after), List).parts, lambda flag: b.eq(holds(flag), b.const(wanted)))
+    m.roll_back(checkpoint)
+    found = Target("found")
+
+    def scan() -> Value:
+        for_each(
+            m,
+            iterable,
+            lambda item: m.branch(b.eq(protocols.truth(m, item), b.const(wanted)), lambda: m.jump(found, Bool(b.TRUE))),
+        )
+        return Bool(b.FALSE)
+
+    return holds(m.catch(found, scan))
+
+
+def _only_used_up(before: Store, after: Store) -> bool:
+    return all(
+        after.get(address) is value or isinstance(after.get(address), Unusable) for address, value in before.items()
+    )
+
+
+function("builtins.any")(lambda m, iterable, /: Bool(_search(m, iterable, True)))
+function("builtins.all")(lambda m, iterable, /: Bool(b.not_(_search(m, iterable, False))))
+
+
+def _keyed(m: Machine, parts: Parts, key: Value | None) -> Parts:
+    def with_key(item: Value) -> Value:
+        rank = protocols.call(m, key, [item]) if given(key) else item
+        return Pair(m.split(rank, lambda case: m.resolve(case, "elementwise")), item)
+
+    return map_items(m, parts, with_key)
+
+
+def _sort_keys(value: Value, descending: bool) -> tuple[Term, ...]:
+    keys = key_terms(value)
+    if descending and any(key.sort is Sort.STR for key in keys):
+        raise NotModelled
+    return tuple(map(b.neg, keys)) if descending else keys
+
+
+def _extreme(m: Machine, name: str, arguments: tuple[Value, ...], key: Value | None, default: Value | None) -> Value:
+    parts = _collection(m, arguments[0], key) if len(arguments) == 1 else items(*arguments)
+    best: Value = ABSENT
+    found = b.FALSE
+    slot_position = None
+    for part in sequences.readable(_keyed(m, parts, key)):
+        if isinstance(part, Repeat):
+            slots = sequences.as_slots((part,), keep_order=True)
+            keys = (*_sort_keys(pair_of(slots.value).key, name == "gt"), *slots.order)
+            slot = binders.pick(slots.index, slots.count, b.ZERO, slots.present, keys)
+            slot_position = at(slots.position, slots.index, slot) if len(parts) == 1 and not slots.order else None
+            part = Item(binders.exists(slots.index, slots.count, slots.present), at(slots.value, slots.index, slot))
+        candidate = part.value
+
+        def beats(candidate: Value = candidate, best: Value = best) -> Value:
+            return Bool(protocols.truth(m, protocols.binary(m, pair_of(candidate).key, name, pair_of(best).key)))
+
+        wins = holds(m.branch(b.and_(part.guard, found), beats, lambda guard=part.guard: Bool(guard)))  # type: ignore[misc]
+        best, found = join(wins, candidate, best), b.or_(found, part.guard)
+    if default is None:
+        m.fail_if(b.not_(found), "ValueError", message("the argument is empty"))
+    if best is ABSENT:
+        return default or NONE
+    result = pair_of(best).value if given(key) else pair_of(best).key
+    if slot_position is not None and not given(key) and default is None:
+        m.scratch[EXTREME, m.freeze(m.resolve(arguments[0])), result] = slot_position
+    return join(found, result, default) if default else result
+
+
+@function("builtins.max")
+def _max(m: Machine, first: Value, /, *others: Value, key: Value | None = None, default: Value | None = None) -> Value:
+    return _extreme(m, "gt", (first, *others), key, default)
+
+
+@function("builtins.min")
+def _min(m: Machine, first: Value, /, *others: Value, key: Value | None = None, default: Value | None = None) -> Value:
+    return _extreme(m, "lt", (first, *others), key, default)
+
+
+def sorted_parts(m: Machine, parts: Parts, key: Value | None, descending: bool) -> Parts:
+    keyed = _keyed(m, sequences.written_out(parts), key)
+    values = sequences.static_values(keyed)
+    if values is not None and all(t.is_constant for value in values for t in key_terms(pair_of(value).key)):
+        try:
+            ordered = sorted(
+                values, key=lambda value: [t.data for t in key_terms(pair_of(value).key)], reverse=descending
+            )
+        except TypeError:
+            raise NotModelled from None
+        return items(*(pair_of(value).value for value in ordered))
+    if not keyed:
+        return ()
+    slots = sequences.as_slots(keyed, keep_order=True)
+    keys = (*_sort_keys(pair_of(slots.value).key, descending), *slots.order)
+    other = slots.over(variable("i"))
+    tie = b.and_(b.in_range(slots.index, other.index), b.lt(other.index, slots.count), slots.present, other.present)
+    if len(keys) > 1 and m.impossible(b.and_(tie, b.eq(keys[0], at(keys[0], slots.index, other.index)))):
+        keys = keys[:1]
+    return replace(slots, value=pair_of(slots.value).value, order=keys).parts
+
+
+@function("builtins.sorted")
+def _sorted(m: Machine, iterable: Value, /, *, key: Value | None = None, reverse: Value | None = None) -> Value:
+    return m.new(List(sorted_parts(m, _collection(m, iterable, key), key, constant_flag(m, reverse))))
+
+
+@method(List, "sort")
+def _sort(m: Machine, subject: Value, *, key: Value | None = None, reverse: Value | None = None) -> None:
+    m.update(subject, List(sorted_parts(m, parts_of(m, subject), key, constant_flag(m, reverse))))
+
+
+def first_of_sorted(m: Machine, n: Value, parts: Parts, key: Value | None, descending: bool) -> Value:
+    count = integer(b.maximum(as_integer(m, n), b.ZERO))
+    return m.new(List(sliced(m, sorted_parts(m, parts, key, descending), Slice(NONE, count, NONE))))
+
+
+function("heapq.nlargest")(lambda m, n, iterable, key=None: first_of_sorted(m, n, items_of(m, iterable), key, True))
+function("heapq.nsmallest")(lambda m, n, iterable, key=None: first_of_sorted(m, n, items_of(m, iterable), key, False))
+
+
+def _mean(m: Machine, data: Value, *, always_float: bool) -> Value:
+    numbers = map_items(m, sequences.unordered(items_of(m, data)), lambda item: as_number(m, item))
+    size, total = sequences.length(numbers), total_of(numbers)
+    m.fail_if(b.eq(size, b.ZERO), "statistics.StatisticsError", message("no data"))
+    if total.numpy is not b.FALSE and not always_float:
+        raise NotModelled
+    mean = arithmetic.divide(replace(total, numpy=b.FALSE), integer(size), m.decide)[0]
+    fractional = b.TRUE if always_float else b.or_(total.is_float, b.not_(b.eq(b.floor(mean.term), mean.term)))
+    return remember(m, replace(mean, is_float=m.decide(fractional)))
+
+
+function("statistics.mean")(lambda m, data: _mean(m, data, always_float=False))
+function("statistics.fmean")(lambda m, data: _mean(m, data, always_float=True))
+EXCEPTION_BASES["statistics.StatisticsError"] = "builtins.ValueError"

@@ -1,0 +1,105 @@
+"""`set` and `frozenset`, as dicts without values."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from crse.ir import build as b
+from crse.ir.terms import Role, Sort, Symbol
+from dpcheck.lowering import mappings, protocols, sequences
+from dpcheck.lowering.comparing import key_terms
+from dpcheck.lowering.iterating import members
+from dpcheck.lowering.joining import guarded
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.mappings import pair_of
+from dpcheck.lowering.registry import function, method
+from dpcheck.lowering.values import NONE, Bool, Dict, External, Pair, Parts, Value, View, items
+from dpcheck.models.builtin.dicts import SETS, as_key, keys_of, remove_key, set_item
+
+
+def _made(m: Machine, kind: str, keys: Parts) -> Value:
+    result = Dict(sequences.mapped(sequences.unordered(keys), lambda key: Pair(key, NONE)), kind, b.FALSE)
+    for key in sequences.leaves(keys):
+        as_key(m, Dict(()), key)
+    return m.new(result)
+
+
+function("builtins.set")(lambda m, iterable=None, /: _made(m, "set", members(m, iterable) if iterable else ()))
+function("builtins.frozenset")(
+    lambda m, iterable=None, /: _made(m, "frozenset", members(m, iterable) if iterable else ())
+)
+
+
+@protocols.ITERATE.register(Dict)
+def _iterate(m: Machine, subject: Value) -> Value:
+    keys = keys_of(m, subject)
+    size = sequences.length(keys)
+    if m.expect(subject, Dict).kind not in SETS or m.certain(b.le(size, b.ONE)):
+        return View(keys, "keys")
+    # The order of a set follows from hashes and history. All that is known is that equal histories give equal orders.
+    m.no_witness_if(b.lt(b.ONE, size), "the order of a set is not known")
+    if m.replayable:
+        return View(keys, "keys")
+    slots = sequences.as_slots(keys)
+    return View(replace(slots, order=(_HASH_ORDER(slots.index, size, *key_terms(slots.value)),)).parts, "keys")
+
+
+_HASH_ORDER = Symbol("hash order", Role.FUNCTION, Sort.REAL)
+
+
+def _set_of(m: Machine, subject: Value) -> Dict:
+    content = m.expect(subject, Dict)
+    if content.kind not in SETS:
+        raise NotModelled
+    return content
+
+
+@method(Dict, "add")
+def _add(m: Machine, subject: Value, item: Value, /) -> None:
+    _set_of(m, subject)
+    set_item(m, subject, item, NONE)
+
+
+@method(Dict, "discard")
+def _discard(m: Machine, subject: Value, item: Value, /) -> None:
+    _set_of(m, subject)
+    remove_key(m, subject, item)
+
+
+@method(Dict, "remove")
+def _remove(m: Machine, subject: Value, item: Value, /) -> None:
+    m.fail_if(b.not_(protocols.contains(m, subject, item)), "KeyError", item)
+    _discard(m, subject, item)
+
+
+@protocols.binary_operators(Dict)
+def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
+    if name in ("eq", "ne") and (left is NONE or right is NONE):
+        return Bool(b.const(name == "ne"))
+    if name == "or" and m.expect(left, Dict).kind == m.expect(right, Dict).kind == "dict":
+        merged = protocols.call(m, External("builtins.dict"), [left])
+        protocols.call_method(m, merged, "update", [right])
+        return merged
+    mine, theirs = _set_of(m, left), _set_of(m, right)
+    keys = sequences.mapped(mine.parts, lambda pair: pair_of(pair).key)
+    if name == "or":
+        return _made(m, mine.kind, (*keys, *sequences.mapped(theirs.parts, lambda pair: pair_of(pair).key)))
+    if name in ("and", "sub"):
+        return _made(
+            m,
+            mine.kind,
+            sequences.transform(
+                keys, lambda k: guarded(b.eq(mappings.has(theirs, k), b.const(name == "and")), items(k))
+            ),
+        )
+    if name == "le":
+        return Bool(b.not_(sequences.some(keys, lambda key: b.not_(mappings.has(theirs, key)))))
+    raise NotModelled
+
+
+for _name, _operator in (("union", "or"), ("intersection", "and"), ("difference", "sub"), ("issubset", "le")):
+    method(Dict, _name)(
+        lambda m, subject, other, /, *, _operator=_operator: _binary(
+            m, subject, _operator, _made(m, "set", members(m, other))
+        )
+    )
