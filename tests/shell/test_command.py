@@ -111,6 +111,11 @@ def test_the_python_api_checks_configured_claims():
         package.check(".", timeout=-1)
 
 
+def test_each_of_two_stacked_claims_is_checked():
+    done = dpcheck("--format", "concise", "-", stdin=PRIVATE.replace("def ", "@dp(eps=0.5)\ndef "))
+    assert done.stdout.endswith("Checked 2 claims: 1 proved, 1 violated.\n")
+
+
 def test_show_ir():
     done = dpcheck("--show-ir", "-", stdin=PRIVATE)
     assert (done.returncode, done.stdout.split("\n")[0]) == (0, "# <stdin>:5 noisy")

@@ -38,11 +38,11 @@ def _search(task: Task, sources: Sources) -> Sequence[Item]:
         targets = analysis.find_unclaimed(path, sources)
     else:
         targets = analysis.find_claims(path, sources)
-    return [Found(target.function, target.line, target.claim) for target in targets]
+    return [Found(target.function, target.line, target.claim, target.position) for target in targets]
 
 
 def _analyse(task: Task, sources: Sources) -> Item:
-    target = analysis.Target(Path(task.path), task.function, task.line, task.claim)
+    target = analysis.Target(Path(task.path), task.function, task.line, task.claim, task.position)
     if task.job == "infer":
         return analysis.infer_claim(target, sources, task.timeout)
     if task.job == "show-ir":

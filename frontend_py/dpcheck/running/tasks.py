@@ -25,6 +25,7 @@ class Task:
     function: str = ""
     line: int = 0
     claim: str | None = None  # the text of a claim from the settings
+    position: int = 0  # which of the function's `@dp` lines
 
     @property
     def is_search(self) -> bool:
@@ -39,9 +40,12 @@ class Task:
 
 @dataclass(frozen=True)
 class Found:
+    """The fields of the analysis's `Target`, but for its path."""
+
     function: str
     line: int
     claim: str | None
+    position: int
 
 
 @dataclass(frozen=True)

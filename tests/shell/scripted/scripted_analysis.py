@@ -10,7 +10,7 @@ from pathlib import Path
 
 from dpcheck.results import InputError, Result, Verdict
 
-Target = namedtuple("Target", "path function line claim")
+Target = namedtuple("Target", "path function line claim position")
 checked_before = []
 
 if os.environ.get("SCRIPTED_WITHOUT_FORK"):
@@ -22,7 +22,7 @@ def find_claims(path, sources):
     if "def crashes_the_parser(): ..." in lines:
         ctypes.string_at(0)
     found = ((number, re.match(r"def (\w+)", line)) for number, line in enumerate(lines, 1))
-    return [Target(path, name[1], number, None) for number, name in found if name]
+    return [Target(path, name[1], number, None, 0) for number, name in found if name]
 
 
 def check_claim(target, sources, timeout, max_length):
