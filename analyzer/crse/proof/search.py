@@ -24,7 +24,7 @@ def find_proof(program: Program, budget: Budget, effort: Literal["quick", "full"
     """A proof for all lengths, or how far the best attempt got. "quick" tries no labels. Raises `OutOfTime`."""
     failures: list[Stuck] = []
     for equivalent in equivalents(program, budget):
-        if isinstance(outcome := _prove(Pair(equivalent, budget), effort), Proof):
+        if isinstance(outcome := prove_pair(Pair(equivalent, budget), effort), Proof):
             return outcome
         failures.append(outcome)
     return _most_telling(failures)
@@ -35,7 +35,7 @@ def _most_telling(failures: Sequence[Stuck]) -> Stuck:
     return priced[-1] if priced else failures[0]
 
 
-def _prove(pair: Pair, effort: Literal["quick", "full"]) -> Proof | Stuck:
+def prove_pair(pair: Pair, effort: Literal["quick", "full"]) -> Proof | Stuck:
     failures: list[Stuck] = []
     for plan in plans(pair, labelled=effort == "full"):
         attempt = Attempt(pair, plan)
