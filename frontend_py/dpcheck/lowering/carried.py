@@ -22,6 +22,7 @@ from dpcheck.lowering.values import (
     List,
     Parts,
     Structure,
+    Union,
     Value,
     bound_variables,
     field_names,
@@ -69,13 +70,17 @@ class Carried:
 
     def widen(self, after: Value) -> None:
         self.widenings += 1
-        old, self.holes = self.holes, {}
+        self.holes = {}
 
         def generalise(thing: Any, keys: tuple[Term, ...]) -> Any:
             if not isinstance(thing, Term):
                 inner = (*keys, *bound_variables(thing)) if isinstance(thing, Structure) else keys
+                if isinstance(thing, Union):  # the last guard follows from the others
+                    cases = generalise((*thing.cases[:-1], replace(thing.cases[-1], guard=b.TRUE)), inner)
+                    last = b.not_(b.or_(*(case.guard for case in cases[:-1])))
+                    return Union((*cases[:-1], replace(cases[-1], guard=last)))
                 return map_fields(thing, lambda part: generalise(part, inner))
-            if _EITHER not in thing.free and thing.symbols.isdisjoint(old):
+            if thing.free.isdisjoint((_EITHER, self.indices[-1])):
                 return thing
             symbol = Symbol(self.name + (f".{len(self.holes)}" if self.holes else ""), Role.STATE, thing.sort)
             self.holes[symbol] = keys
@@ -95,6 +100,8 @@ class Carried:
                 return bool(joined.sort is mine.sort)
             if type(mine) is not type(joined):
                 return False
+            if isinstance(mine, Union) and len(mine.cases) == len(joined.cases):
+                return fits(mine.cases[:-1], joined.cases[:-1]) and fits(mine.cases[-1].value, joined.cases[-1].value)
             if isinstance(mine, tuple):
                 return len(mine) == len(joined) and all(map(fits, mine, joined))
             if isinstance(mine, Structure):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from crse.ir import shapes
 from crse.ir.program import Channel
@@ -14,7 +15,7 @@ from dpcheck.lowering.machine import Machine, PathEnded
 from dpcheck.lowering.objects import Instance, Module, Stream
 from dpcheck.lowering.observing import observe
 from dpcheck.lowering.places import Place
-from dpcheck.lowering.store import Address, Path
+from dpcheck.lowering.store import Address, Path, by_exception
 from dpcheck.lowering.values import NONE, Cell, Container, Opaque, Ref, Value
 
 UNOBSERVED: set[type] = set()  # kinds of outside state whose changes nobody sees, such as a generator's
@@ -41,14 +42,8 @@ def observe_endings(m: Machine, call: Callable[[], Value], module: Module, input
             leave_behind()
 
     _, jumps = m.collect(finish)
-    groups: list[list[Path]] = []
-    for jump in jumps:  # raising the same thing from two places is one outcome
-        group = next((g for g in groups if g[0].value == jump.value), None)
-        if group is None:
-            groups.append(group := [])
-        group.append(jump)
-    for group in groups:
-        m.collect(lambda group=group: raise_([_lasting(m, path) for path in group]))  # type: ignore[misc]
+    for group in by_exception(jumps):
+        m.collect(partial(raise_, [_lasting(m, path) for path in group]))
     raise PathEnded
 
 

@@ -82,6 +82,8 @@ def _settled(value: Value, beside: Value) -> Value:
 def _join_structures(condition: Term, then: Any, otherwise: Any) -> Any:
     if then is otherwise:
         return then
+    if any(getattr(then, name) != getattr(otherwise, name) for name in then.fixed):
+        raise _Mismatch
     mine, theirs = bound_variables(then), bound_variables(otherwise)
     if [v.sort for v in mine] != [v.sort for v in theirs]:
         raise _Mismatch

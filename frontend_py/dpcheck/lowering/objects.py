@@ -137,6 +137,7 @@ class Class(Value):
 @dataclass(frozen=True)
 class Instance(Value):
     mutable = True
+    fixed = ("cls",)
     cls: Class
     names: tuple[str, ...] = ()
     values: tuple[Value, ...] = ()
@@ -157,6 +158,7 @@ class ModuleValue(Value):
 
 @dataclass(frozen=True)
 class Super(Value):
+    fixed = ("after",)
     after: Class
     receiver: Value
 

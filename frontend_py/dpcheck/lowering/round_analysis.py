@@ -7,14 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from crse.ir import build as b
-from crse.ir.binders import Replacement
+from crse.ir.binders import Replacement, substitute
 from crse.ir.program import State, Statement
 from crse.ir.terms import Role, Sort, Symbol, Term
 from dpcheck.lowering import mappings, sequences
 from dpcheck.lowering.carried import Carried
 from dpcheck.lowering.joining import ReadsEarlier, cases_of
 from dpcheck.lowering.machine import Action, Machine
-from dpcheck.lowering.store import RAISE, Address, Path, Store, age, merge
+from dpcheck.lowering.store import RAISE, Address, Path, Store, age, by_exception, merge
 from dpcheck.lowering.values import (
     ABSENT,
     UNBOUND,
@@ -140,6 +140,7 @@ class RoundAnalysis:
             m.ranges.pop()
         statements = m.statements[self.start.statements :]
         exits = [jump for jump in jumps if jump.target is not RAISE]
+        raises = [jump for jump in jumps if jump.target is RAISE]
         stable = not exits or self.running is not None
         if not stable:
             self.running = self._flag()
@@ -160,9 +161,14 @@ class RoundAnalysis:
         if states is None:
             return None
         continuing: dict[Symbol, Term] = {}
-        for address, carried in self.carried.items() if after and self.running else ():
+        for address, carried in self.carried.items() if after else ():
             continuing.update(carried.fit(ended[-1].store[address]) or {})
-        jumps = [j if j.target is RAISE else replace(j, value=self._frozen(j).value) for j in jumps]
+        onward = {self.index: b.add(self.index, b.ONE)}
+        if any(continuing.get(symbol) is not substitute(value, onward) for symbol, value in self.counters.items()):
+            self.counters = {}
+            return None
+        jumps = [replace(jump, value=self._frozen(jump).value) for jump in exits]
+        jumps += [merge(group, m.outside) for group in by_exception(raises)]
         temporaries = {address: executed[address] for address in self.temporaries if address in executed}
         return Round(statements, jumps, after[0].value if after else ABSENT, states, continuing, appended, temporaries)
 
@@ -256,7 +262,7 @@ class RoundAnalysis:
             if own is not None:
                 states += own
                 continue
-            stable, self.counters = False, {}
+            stable = False
             carried.widen(value)
             if carried.widenings > MAX_WIDENINGS:
                 del self.carried[address]

@@ -232,7 +232,11 @@ class _Closing:
     def _final_store(self) -> Store:
         store = dict(self.start.store)
         then = binders.Substitution({self.index: self.count})
-        self.analysis.install(store, lambda term: then(self.rewrite(term)), self._appended(self.count))
+        running, counters = self.analysis.is_running, self.analysis.counters
+        counted = binders.Replacement(
+            {s: lambda *at, s=s, value=value: b.ite(running, value, s(*at)) for s, value in counters.items()}
+        )
+        self.analysis.install(store, lambda term: then(self.rewrite(counted(term))), self._appended(self.count))
         runs = b.and_(self.header.present, self.analysis.is_running)
         last = b.sub(self.count, b.ONE)
         if runs is not b.TRUE:

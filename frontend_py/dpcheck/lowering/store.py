@@ -73,6 +73,17 @@ def merge(paths: Sequence[Path], outside: Store) -> Path:
     return result
 
 
+def by_exception(jumps: Sequence[Path]) -> list[list[Path]]:
+    """Raising the same thing from two places is one outcome."""
+    groups: list[list[Path]] = []
+    for jump in jumps:
+        group = next((group for group in groups if group[0].value == jump.value), None)
+        if group is None:
+            groups.append(group := [])
+        group.append(jump)
+    return groups
+
+
 def _separating(mine: Term, theirs: Term) -> Term:
     """A short condition that holds on my path and not on theirs."""
     denied = set(b.conjuncts(theirs))

@@ -9,7 +9,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
-
 from typing import Any, ClassVar, Protocol, TypeVar
 
 from crse.ir import build as b
@@ -28,6 +27,7 @@ class Structure:
     """
 
     binds: ClassVar[str | None] = None  # the field that holds the variables which the other fields read
+    fixed: ClassVar[tuple[str, ...]] = ()  # fields that must be equal for two structures to join
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-
 from crse.ir import build as b
 from crse.ir.program import Channel
 from crse.ir.terms import Sort
