@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from dpcheck.config import Settings
 from dpcheck.files.listing import Listing, cell_and_line
-from dpcheck.files.notebooks import Cell
+from dpcheck.files.notebooks import Cell, is_notebook
 from dpcheck.findings import Notice, Report
 from dpcheck.results import InputError, Location, Problem, Result, Suggestion, Verdict
 from dpcheck.running.tasks import Item, Job, Lowered
@@ -131,7 +131,7 @@ class Assembly:
         self._cells[path] = []
         texts: dict[int | None, str] = {}
         with contextlib.suppress(InputError):  # already among the errors
-            if path.endswith(".ipynb"):
+            if is_notebook(path):
                 self._cells[path] = self._sources.cells(Path(absolute))
                 texts = {cell.number: cell.source for cell in self._cells[path]}
             else:

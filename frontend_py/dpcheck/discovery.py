@@ -65,7 +65,7 @@ class Discovery:
             return []
         if os.path.isdir(place):
             return self._add_folder(place)
-        if place.suffix == ".toml":
+        if place.suffix.lower() == ".toml":
             return [self._configs.named(place)]
         config = self._configs.governing(place.parent)
         if self._every_file or self._needs_parser(place):
@@ -80,7 +80,7 @@ class Discovery:
                 continue
             config = self._configs.governing(path.parent)
             met.append(config)
-            if path.suffix != ".toml" and not self._is_excluded(path, config):
+            if path.suffix.lower() != ".toml" and not self._is_excluded(path, config):
                 self._selection.files[path] = config
         return met
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from dpcheck.files.decoding import decode_python, decode_utf8
-from dpcheck.files.notebooks import Cell, code_cells
+from dpcheck.files.notebooks import Cell, code_cells, is_notebook
 from dpcheck.files.walking import Walk
 from dpcheck.results import InputError
 
@@ -29,7 +29,7 @@ class Sources:
 
     def read(self, path: Path) -> str:
         """Python text with plain newlines. A notebook gives its code cells, one after another."""
-        if path.suffix == ".ipynb":
+        if is_notebook(path):
             return "".join(cell.python for cell in self.cells(path))
         return decode_python(str(path), self.read_bytes(path))
 

@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from dpcheck.files.notebooks import is_notebook
 from dpcheck.results import Witness
 from dpcheck.sources import Sources
 
@@ -131,7 +132,7 @@ def _loaded(path: Path) -> Iterator[dict[str, Any]]:
     package = ".".join(path.parent.relative_to(top).parts)
     module = types.ModuleType(f"{package}.{path.stem}" if package else f"checked_{path.stem}")
     vars(module).update(__file__=str(path), __package__=package)
-    if path.suffix == ".ipynb":
+    if is_notebook(path):
         vars(module)["get_ipython"] = lambda: types.SimpleNamespace(run_line_magic=lambda: None)
     earlier = sys.modules.get(module.__name__)
     sys.path.insert(0, str(top))

@@ -43,7 +43,7 @@ def test_other_files_are_not_parsed():
 
 
 def test_folders_are_walked_as_git_would():
-    kept = ["a.py", "n.ipynb", "pkg/keep_gen.py", "pkg/venv/own.py", "ünï code/b.py"]
+    kept = ["B.PY", "a.py", "n.ipynb", "pkg/keep_gen.py", "pkg/venv/own.py", "ünï code/b.py"]
     skipped = ["build/x.py", "pkg/x_gen.py", "pkg/local.py", "env/x.py", ".hidden/x.py", "node_modules/x.py", "mine.py"]
     write(dict.fromkeys([*kept, *skipped, "notes.txt"], PRIVATE) | {"n.ipynb": notebook(PRIVATE), "plain.py": "x = 1"})
     write({".gitignore": "build/\r\n*_gen.py\r\n!\r\n", "pkg/.gitignore": "!keep_gen.py\n/local.py\n"})

@@ -115,9 +115,9 @@ def test_notebook_magics_become_calls_line_for_line():
         "%%bash\nrm it's",
         "x = (1\n% 2)\ns = '''\n!a'''",
     )
-    write({"n.ipynb": notebook(*cells)})
+    write({"N.IPYNB": notebook(*cells)})
     call = "get_ipython().run_line_magic()"
-    assert Sources().read(Path("n.ipynb")) == f"{call}\nfiles = {call}\n{call}\n\n\n{cells[3]}\n"
+    assert Sources().read(Path("N.IPYNB")) == f"{call}\nfiles = {call}\n{call}\n\n\n{cells[3]}\n"
 
 
 def test_an_indented_cell_does_not_continue_the_one_before():

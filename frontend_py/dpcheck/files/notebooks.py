@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from dpcheck.files.lexing import end_of_logical_line
@@ -25,6 +26,10 @@ class Cell:
     number: int  # counts from 1 over all cells, Markdown ones too
     source: str  # ends with a newline
     python: str  # with magics replaced; equally many lines
+
+
+def is_notebook(path: Path | str) -> bool:
+    return str(path).lower().endswith(".ipynb")
 
 
 def code_cells(path: str, text: str) -> list[Cell]:

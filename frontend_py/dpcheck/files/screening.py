@@ -6,6 +6,7 @@ import ast
 import warnings
 
 from dpcheck.files.lexing import line_at, tokens
+from dpcheck.files.notebooks import is_notebook
 from dpcheck.results import InputError
 
 MAX_CHARACTERS = 2_000_000
@@ -75,7 +76,7 @@ def _enter_line(blocks: list[tuple[int, int]], indentation: int, first_word: str
 def interpreter_objection(path: str, text: str) -> SyntaxError | None:
     """Why the running Python would not compile the text. Nothing is run, and newer syntax is an objection too."""
     # A notebook's cells are compiled one by one, so rules about a whole module do not bind it.
-    flags = ast.PyCF_ONLY_AST if path.endswith(".ipynb") else 0
+    flags = ast.PyCF_ONLY_AST if is_notebook(path) else 0
     try:
         with warnings.catch_warnings(action="ignore"):
             compile(text, "<checked>", "exec", flags, dont_inherit=True)

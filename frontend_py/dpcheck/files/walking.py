@@ -71,7 +71,7 @@ class Walk:
                 if not (name.startswith(".") or name in _FOREIGN_FOLDERS or _is_ignored(entry.path, True, ignores)):
                     yield from self._below(entry.path, ignores)
             elif (
-                name.endswith(self.suffixes)
+                name.lower().endswith(self.suffixes)
                 and os.path.isfile(entry.path)
                 and self.wanted(entry.path)
                 and not _is_ignored(entry.path, False, ignores)
