@@ -41,7 +41,7 @@ def _decide(subject: Subject, max_length: int | None) -> Result:
 
         replayable = subject.replayable
         if replayable.call and (refutation := refute(replayable.program, replayable.call, budget, effort, max_length)):
-            return explain.violated(subject, refutation)
+            return explain.violated(subject, refutation, outcome)
     assert isinstance(outcome, Stuck)
     length = find_bounded_proof(program, DEFAULT_MAX_LENGTH if max_length is None else max_length, budget)
     return explain.unknown(subject, outcome) if length is None else explain.bounded(subject, outcome, length)

@@ -28,7 +28,7 @@ def dp(
     sensitivity: Mapping[str, Amount] | None = None,
     assume: str | Sequence[str] | None = None,
 ) -> Callable[[F], F]:
-    """Claims that the function is (eps, delta)-differentially private. `dpcheck` checks the claim without running it."""
+    """Claims that the function is (eps, delta)-differentially private. The function is returned as it is."""
     return lambda function: function
 
 
@@ -58,7 +58,7 @@ def l2(d: Amount) -> Adjacency:
 
 
 def rows(*, replace: bool = False, bounds: Bounds | Mapping[str, Bounds] | None = None) -> Adjacency:
-    """Tables with one record added or removed, or with `replace`, changed. `bounds` is what records are known to meet."""
+    """Tables with one record added or removed, or with `replace`, changed. Records are known to meet `bounds`."""
     return Adjacency("rows", replace=replace, bounds=bounds)
 
 

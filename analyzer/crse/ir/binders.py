@@ -83,7 +83,7 @@ def for_all(index: Term, count: Term, body: Term) -> Term:
 def pick(index: Term, count: Term, rank: Term, present: Term, keys: Sequence[Term] = ()) -> Term:
     """The index that comes at position `rank` when the present ones are sorted by their keys, ties by index.
 
-    It is 0 when there is no such position. This one operation is `argmin`, `sorted`, `index` and "the k-th that passes".
+    It is 0 when there is no such position. It serves for `argmin`, `sorted`, `index` and "the k-th that passes".
     """
     keys = [key for key in keys if index in key.free]
     if not keys and index not in present.free:

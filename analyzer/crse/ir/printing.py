@@ -158,7 +158,8 @@ class _Printer:
             return ", ".join(self.name(symbol, symbol.name) for symbol in symbols)
 
         if isinstance(adjacency, Distance):
-            return f"{names(adjacency.symbols)}: {adjacency.norm.value}({self.term(adjacency.bound)}){' monotone' * adjacency.monotone}"
+            distance = f"{adjacency.norm.value}({self.term(adjacency.bound)})"
+            return f"{names(adjacency.symbols)}: {distance}{' monotone' * adjacency.monotone}"
         if isinstance(adjacency, Anything):
             return f"{names(adjacency.symbols)}: anything"
         change = f"added or removed ({names([adjacency.present])})" if adjacency.present else "replaced"
@@ -190,19 +191,22 @@ class _Printer:
     def _loop_body(self, loop: Loop, indices: tuple[Term, ...]) -> Iterator[str]:
         yield from self.block(loop.body, indices)
         for state in loop.states:
-            line = f"state {self.term(state.symbol(*indices, *state.keys))}: first {self.term(state.initial)}, next {self.term(state.step)}"
-            yield from (*self.take_definitions(), line)
+            name, first, following = map(self.term, (state.symbol(*indices, *state.keys), state.initial, state.step))
+            yield from (*self.take_definitions(), f"state {name}: first {first}, next {following}")
 
     def _statement(self, statement: Statement, indices: tuple[Term, ...]) -> str:
         match statement:
             case Sample():
                 return f"{self.term(statement.symbol(*indices))} ~ {statement.law}({self._list(statement.parameters)})"
             case Observe():
-                return f"observe {statement.channel.value} {statement.name + ' ' if statement.name else ''}{self.shape(statement.value)}"
+                channel = f"{statement.channel.value} {statement.name}".strip()
+                return f"observe {channel} {self.shape(statement.value)}"
             case Call():
-                return f"{self._list(symbol(*indices) for symbol in statement.results)} = call {statement.name} {self.shape(statement.value)}"
+                results = self._list(symbol(*indices) for symbol in statement.results)
+                return f"{results} = call {statement.name} {self.shape(statement.value)}"
             case Branch():
                 return f"test {self.term(statement.condition)}"
             case Loop():
-                return f"{'while' if statement.endless else 'for'} {self.term(statement.index)} < {self.term(statement.count)}"
+                keyword = "while" if statement.endless else "for"
+                return f"{keyword} {self.term(statement.index)} < {self.term(statement.count)}"
         return f"unsupported {statement.reason!r}"

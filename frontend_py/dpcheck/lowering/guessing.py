@@ -1,4 +1,4 @@
-"""Types for inputs that have no annotation. They follow from use; when a later use needs more, lowering starts again."""
+"""Types for inputs without annotation. They follow from use; when a later use needs more, lowering starts again."""
 
 from __future__ import annotations
 

@@ -121,7 +121,7 @@ class Record(Value):
 
 
 def field_name(m: Machine, key: Value) -> str:
-    """The column that a key names. A public string parameter names a column of its own, which covers any it may equal."""
+    """The column that a key names. A public string parameter names one of its own, which covers any it may equal."""
     content = m.view(key, "str")
     if (text := texts.constant_text(content)) is not None:
         return text

@@ -120,7 +120,7 @@ def entries(mapping: Dict, impossible: Impossible) -> Parts:
 
 
 def final_log(mapping: Dict, overwritten: Value, impossible: Impossible) -> Parts:
-    """The log with `overwritten` for every value but a key's last. Unlike `entries`, it keeps each value in its slot."""
+    """The log with `overwritten` for every value but a key's last. Unlike `entries`, it keeps values in their slots."""
     log = sequences.written_out(mapping.parts)
     if mapping.table or mapping.distinct is b.TRUE or _distinct(log, impossible):
         return entries(mapping, impossible)

@@ -193,7 +193,7 @@ def _readable(m: Machine) -> Iterator[None]:
 
 
 def module_member(m: Machine, module: Module, name: str, position: int | None = None) -> Value:
-    """A top-level name as importing leaves it, or as it is before the statement at `position`. UNBOUND if there is none."""
+    """A top-level name as importing leaves it, or as it is before the statement at `position`, or else UNBOUND."""
     if module.parsed is None:
         return UNBOUND
     top = top_level(module.parsed.tree)
