@@ -5,12 +5,15 @@ in the same run, so that they carry over between machines.
 """
 
 import argparse
+import compileall
 import os
 import platform
 import sys
 import tempfile
 from pathlib import Path
 
+import crse
+import dpcheck
 from benchmarks import rows
 from benchmarks.measuring import Bench
 
@@ -22,6 +25,8 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS), help="statdp takes the longest")
     parser.add_argument("--repeats", type=int, default=7, help="of each short run; the median counts")
     options = parser.parse_args()
+    for package in (crse, dpcheck):  # as pip does, unless the install is editable
+        compileall.compile_dir(Path(package.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), options.repeats)
         machine = f"{platform.machine()}, {len(os.sched_getaffinity(0))} cores, Python {platform.python_version()}"

@@ -3,9 +3,10 @@
 import os
 import sys
 
-from dpcheck.cli import main
+if __name__ == "__main__":
+    # `-m` puts the working folder first on the import path, where a checked `json.py` would run in place of Python's.
+    if not sys.flags.safe_path and sys.path[0] == os.getcwd():
+        del sys.path[0]
+    from dpcheck.cli import main
 
-# `-m` puts the working folder first on the import path, where a checked `json.py` would be run in place of Python's.
-if not sys.flags.safe_path and sys.path[0] == os.getcwd():
-    del sys.path[0]
-main()
+    main()

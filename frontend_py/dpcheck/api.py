@@ -11,6 +11,7 @@ from dpcheck.assembly import Assembly
 from dpcheck.config import READERS, Config, Configs, Settings, positive_integer, project_root
 from dpcheck.discovery import Discovery
 from dpcheck.findings import Notice, Report
+from dpcheck.running import CACHE_FOLDER
 from dpcheck.running.cache import Cache
 from dpcheck.running.runner import Progress, Runner, available_cores
 from dpcheck.running.tasks import Item, Job, Task
@@ -90,7 +91,7 @@ def run(request: Request, progress: Progress | None = None) -> Report:
         owners[str(path), claim.text] = config.settings
 
     use_cache = request.cache and bool(searches)
-    cache = Cache(project_root(Path.cwd()) / ".dpcheck_cache", request.overlay) if use_cache else None
+    cache = Cache(project_root(Path.cwd()) / CACHE_FOLDER, request.overlay) if use_cache else None
     runner = Runner(request.jobs or available_cores(), request.overlay, cache, progress)
     items: list[tuple[Item, Settings]] = [(problem, Settings()) for problem in configs.problems + selection.problems]
     for task, item in runner.run(dict.fromkeys(searches), request.job):

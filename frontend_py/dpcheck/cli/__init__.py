@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import gc
 import io
+import os
 import signal
 import sys
+
+from dpcheck.running import CACHE_FOLDER
 
 EXIT_INTERRUPTED = 130
 
@@ -29,6 +33,11 @@ def _run(arguments: list[str]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    if "--no-cache" in arguments or not os.path.isdir(CACHE_FOLDER):
+        from dpcheck.running.launch import launch_ahead
+
+        launch_ahead()
+    gc.set_threshold(100_000)  # this process is short-lived, and mostly imports
     # Imported here, so that Ctrl-C during start-up is as clean as later on.
     from dpcheck.cli.command import execute
     from dpcheck.cli.options import read_common_call

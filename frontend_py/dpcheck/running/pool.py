@@ -3,28 +3,15 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import pickle
 import queue
-import signal
-import subprocess
-import sys
 import threading
 from collections.abc import Mapping
 from pathlib import Path
 
-from dpcheck.running import failures
+from dpcheck.running import failures, launch
 from dpcheck.running.tasks import Outcome, Task
 
-# Collecting garbage while importing only costs time.
-_BOOT = "import gc; gc.disable(); from dpcheck.running.worker import main; main()"
-_ENVIRONMENT = {
-    "PYTHONHASHSEED": "0",
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
-    "VECLIB_MAXIMUM_THREADS": "1",
-}
 _SETUP_SECONDS = 120.0
 
 
@@ -35,15 +22,7 @@ class _WorkerLost(Exception):
 class _Worker:
     def __init__(self) -> None:
         self._timed_out = False
-        self._process = subprocess.Popen(
-            # -P keeps the working folder off the import path: a `z3.py` in the checked project must never run.
-            [sys.executable, "-P", "-W", "ignore", "-c", _BOOT],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            env={**os.environ, **_ENVIRONMENT},
-            start_new_session=True,  # Ctrl-C goes to the main process alone, which then ends the whole group
-        )
+        self._process = launch.launch()
         self._last_words = ""
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
@@ -69,12 +48,7 @@ class _Worker:
         return outcome
 
     def kill(self) -> None:
-        if self._process.returncode is None:
-            with contextlib.suppress(OSError):
-                if sys.platform == "win32":
-                    self._process.kill()
-                else:
-                    os.killpg(self._process.pid, signal.SIGKILL)
+        launch.kill(self._process)
 
     def close(self) -> int:
         self.is_alive = False
