@@ -31,6 +31,7 @@ from dpcheck.lowering.values import (
 )
 
 _EITHER = variable("either", Sort.BOOL)  # joining on it marks the terms in which two values differ
+_SOME_ROUND = Symbol("round", Role.INPUT, Sort.INT, natural=True)()
 
 
 @dataclass
@@ -82,11 +83,17 @@ class Carried:
                 return map_fields(thing, lambda part: generalise(part, inner))
             if thing.free.isdisjoint((_EITHER, self.indices[-1])):
                 return thing
-            symbol = Symbol(self.name + (f".{len(self.holes)}" if self.holes else ""), Role.STATE, thing.sort)
+            symbol = Symbol(
+                self.name + (f".{len(self.holes)}" if self.holes else ""), Role.STATE, thing.sort, self._natural(thing)
+            )
             self.holes[symbol] = keys
             return symbol(*self.indices, *keys)
 
         self.template = generalise(join(_EITHER, self.template, self._fixed_part(after)), ())
+
+    def _natural(self, term: Term) -> bool:
+        """Knowing that a count or an index is never negative spares its uses the wrap-around of Python's indexing."""
+        return term.sort is Sort.INT and substitute(term, {self.indices[-1]: _SOME_ROUND}).natural
 
     def fit(self, value: Value) -> dict[Symbol, Term] | None:
         """The term for each state that makes the template equal to the value, if there are such."""
@@ -97,7 +104,7 @@ class Carried:
                 if mine.op is not Op.APPLY or mine.data not in self.holes:
                     return mine is joined
                 found[mine.data] = substitute(joined, {_EITHER: b.FALSE})
-                return bool(joined.sort is mine.sort)
+                return joined.sort is mine.sort and self._natural(found[mine.data]) >= mine.natural
             if type(mine) is not type(joined):
                 return False
             if isinstance(mine, Union) and len(mine.cases) == len(joined.cases):

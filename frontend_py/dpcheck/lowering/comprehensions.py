@@ -13,6 +13,7 @@ from dpcheck.lowering.bindings import identifier, target_leaves
 from dpcheck.lowering.expressions import test
 from dpcheck.lowering.iterating import Consumer, for_each, gather
 from dpcheck.lowering.machine import Machine
+from dpcheck.lowering.managed import Block
 from dpcheck.lowering.objects import Scope, Stream
 from dpcheck.lowering.syntax import evaluate, lowers
 from dpcheck.lowering.values import NONE, Cell, Dict, External, List, Value, next_serial
@@ -87,7 +88,7 @@ def _generator(m: Machine, scope: Scope, node: cst.GeneratorExp) -> Value:
 @lowers(cst.Yield)
 def _yield(m: Machine, scope: Scope, node: cst.Yield) -> None:
     consume = scope.frame.on_yield
-    if consume is None or scope.frame.protected:
+    if consume is None or (scope.frame.protected and not isinstance(consume, Block)):
         m.give_up("`yield` inside `try` or `with` is not modelled", "Yield outside the block.")
     if isinstance(node.value, cst.From):
         for_each(m, evaluate(m, scope, node.value.item), consume)

@@ -8,7 +8,8 @@ from pathlib import Path as FilePath
 import libcst as cst
 
 from crse.budget import Budget
-from crse.ir.program import Program, own_terms, walk
+from crse.ir import build as b
+from crse.ir.program import Channel, Observe, Program, Unsupported, own_terms, walk
 from crse.ir.shapes import Node, Shape, terms_of
 from crse.ir.spans import Span
 from crse.ir.terms import Op, Sort, Symbol
@@ -18,7 +19,7 @@ from dpcheck.lowering.bindings import bindings, dotted, identifier, names_read, 
 from dpcheck.lowering.claims import Claim, Definition
 from dpcheck.lowering.endings import observe_endings, with_secret_seeds
 from dpcheck.lowering.functions import awaited, bind_arguments, define, start
-from dpcheck.lowering.guessing import Guessed, Guesses, Reguess
+from dpcheck.lowering.guessing import Guessed, Guesses, Reguess, guessed
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.modules import Project, top_scope
 from dpcheck.lowering.names import global_value
@@ -85,6 +86,7 @@ class _Entry:
     def lower(self) -> Lowered:
         m = self.m
         m.collect(self._run)
+        self._refuse_vacuous_guess()
         body = pruned([*m.prelude, *m.statements], m.secrets)
         used = {symbol for statement, _ in walk(body) for term in own_terms(statement) for symbol in term.symbols}
         used.update(
@@ -110,6 +112,19 @@ class _Entry:
             (*self._guessed_types(), *m.notes),
             tuple(m.float_samplers),
         )
+
+    def _refuse_vacuous_guess(self) -> None:
+        """A function that can only raise is private, but more likely its inputs were guessed wrongly."""
+        m = self.m
+        statements = [statement for statement, _ in walk(m.statements)]
+        if any(
+            isinstance(s, Unsupported) or (isinstance(s, Observe) and s.channel is Channel.RETURN) for s in statements
+        ):
+            return
+        m.notes["the function raises on every input, as far as dpcheck can tell"] = None
+        if guessed(m).guesses.kinds and statements:
+            reason = "with the types guessed for its inputs, the function always raises"
+            m.statements.insert(0, Unsupported(b.TRUE, reason, "Annotate the parameters.", statements[-1].span))
 
     def _run(self) -> None:
         m, syntax = self.m, self.definition.node

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import libcst as cst
 
@@ -16,6 +17,7 @@ from dpcheck.lowering.expressions import test
 from dpcheck.lowering.functions import awaited
 from dpcheck.lowering.identity import handles
 from dpcheck.lowering.machine import Action, Machine
+from dpcheck.lowering.managed import Managed, run_managed
 from dpcheck.lowering.names import bind
 from dpcheck.lowering.objects import Class, Scope
 from dpcheck.lowering.store import RAISE, Path, Target
@@ -48,6 +50,12 @@ def _protected(m: Machine, scope: Scope, action: Action) -> tuple[list[Path], li
         return m.collect(action)
     finally:
         scope.frame.protected -= 1
+
+
+def _protected_block(m: Machine, scope: Scope, action: Action) -> None:
+    after, jumps = _protected(m, scope, action)
+    m.jumps += jumps
+    m.resume(after)
 
 
 def _on_leaving(m: Machine, scope: Scope, action: Action, cleanup: Callable[[Value | None], Value | None]) -> None:
@@ -125,9 +133,8 @@ def _with(m: Machine, scope: Scope, node: cst.With) -> None:
             return
         item = node.items[position]
         manager = evaluate(m, scope, item.item)
-        entered = awaited(m, protocols.call_method(m, manager, f"{prefix}enter__"))
 
-        def body() -> None:
+        def body(entered: Value) -> None:
             if item.asname:
                 assign(m, scope, item.asname.name, entered)
             enter(position + 1)
@@ -139,6 +146,10 @@ def _with(m: Machine, scope: Scope, node: cst.With) -> None:
                 m, protocols.call_method(m, manager, f"{prefix}exit__", [kind, exception or NONE, traceback])
             )
 
-        _on_leaving(m, scope, body, leave)
+        if isinstance(manager, Managed):
+            run_managed(m, manager, lambda entered: _protected_block(m, scope, partial(body, entered)))
+        else:
+            entered = awaited(m, protocols.call_method(m, manager, f"{prefix}enter__"))
+            _on_leaving(m, scope, partial(body, entered), leave)
 
     enter(0)

@@ -12,7 +12,7 @@ from dpcheck.lowering import modules, protocols, registry, unread
 from dpcheck.lowering.bindings import bindings, identifier, names_read, parameters_of
 from dpcheck.lowering.coercing import message
 from dpcheck.lowering.iterating import Consumer
-from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.machine import LIMIT, Machine, NotModelled
 from dpcheck.lowering.names import bind
 from dpcheck.lowering.objects import (
     Bound,
@@ -119,7 +119,7 @@ def start(m: Machine, function: Function, bound: Mapping[str, Value]) -> Value:
 
 def _run(m: Machine, function: Function, bound: Mapping[str, Value], on_yield: Consumer | None) -> Value:
     if m.depth >= MAX_DEPTH:
-        m.give_up(f"calls are nested more than {MAX_DEPTH} deep here", "Write the recursion as a loop.")
+        m.give_up(f"{LIMIT}calls are nested more than {MAX_DEPTH} deep", "Write the recursion as a loop.")
     body, known = function.node.body, bindings(function.node.body)
     is_entry = m.entry is function.node
     first = next(iter(parameters_of(function.node)), None)

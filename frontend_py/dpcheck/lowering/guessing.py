@@ -90,6 +90,7 @@ class Guesses:
     widths: dict[str, int] = field(default_factory=dict)  # of tuples
     optional: set[str] = field(default_factory=set)
     rectangular: set[str] = field(default_factory=set)  # lists whose length is the same in every row
+    reused_seeds: set[str] = field(default_factory=set)  # those from which more than one generator is made
 
     def revise(self, path: str, kind: str) -> None:
         old = self.kinds.get(path)
@@ -105,6 +106,7 @@ class Guessed:
 
     guesses: Guesses
     paths: dict[Symbol, str] = field(default_factory=dict)
+    defaults: dict[Symbol, Value] = field(default_factory=dict)  # of the scalar parameters that have one
 
 
 def guessed(m: Machine) -> Guessed:

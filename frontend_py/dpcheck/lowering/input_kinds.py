@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.shapes import Leaf, Node, Shape
-from crse.ir.terms import Constant, Op, Role, Sort, Symbol, Term
+from crse.ir.terms import Constant, Op, Role, Sort, Symbol, Term, variable
 from dpcheck.lowering import protocols, texts
 from dpcheck.lowering.annotations import type_of_annotation
 from dpcheck.lowering.coercing import constant_integer
+from dpcheck.lowering.comparing import equal
 from dpcheck.lowering.guessing import guessed
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.objects import Instance
@@ -81,6 +83,10 @@ def _mapping(place: Place) -> Value:
         key: Value = integer(index) if key_type.kind == "int" else Str(_label(m)(index))
     else:
         key = place.child("keys", key_type, (index, count), public=not hidden).value()
+        if not hidden and not place.indices and key_type.kind in (None, "str", "int"):
+            earlier = variable("i")
+            repeated = binders.exists(earlier, index, equal(key, at(key, index, earlier)))
+            m.assume(b.not_(binders.exists(index, count, repeated)))
     value = NONE if place.kind == "set" else place.child(None, _item_type(place, 1), (index, count)).value()
     return Dict((Repeat(index, count, items(Pair(key, value))),), "set" if place.kind == "set" else "dict")
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from crse.ir import build as b
@@ -35,6 +36,9 @@ from dpcheck.lowering.values import (
 Consumer = Callable[[Value], object]
 
 
+EXHAUSTED = Derived(lambda m: (), ())
+
+
 def iterable(m: Machine, value: Value) -> Value:
     """A container or a stream with the value's items."""
     return ITERATE.run(m, value, "sequence", (), lambda case: _unread_items(m, case))
@@ -55,11 +59,11 @@ def for_each(m: Machine, value: Value, consume: Consumer, appends_to: tuple[Cell
         source = iterable(m, subject)
         content = m.view(source)
         if isinstance(content, Stream):
-            _use_up(m, source)
-            content.produce(m, consume, *content.held)
+            with _using_up(m, source):
+                content.produce(m, consume, *content.held)
         elif isinstance(content, Derived):
-            _use_up(m, source)
-            _live(m, content.held, lambda: content.compute(m, *content.held), consume, appends_to)
+            with _using_up(m, source):
+                _live(m, content.held, lambda: content.compute(m, *content.held), consume, appends_to)
         else:
             watched = () if isinstance(m.view(subject), Dict) else (m.resolve(subject),)
             _live(m, watched, lambda: items_of(m, subject), consume, appends_to, m.expect(source, Container).parts)
@@ -67,9 +71,13 @@ def for_each(m: Machine, value: Value, consume: Consumer, appends_to: tuple[Cell
     m.split(value, run)
 
 
-def _use_up(m: Machine, iterator: Value) -> None:
+@contextmanager
+def _using_up(m: Machine, iterator: Value) -> Iterator[None]:
     if isinstance(iterator, Ref):
-        m.update(iterator, Unusable("this iterator is used a second time"))
+        m.update(iterator, Unusable("this iterator is used again after part of it was taken"))
+    yield
+    if isinstance(iterator, Ref):
+        m.update(iterator, EXHAUSTED)
 
 
 class _Changed(Exception):
@@ -158,8 +166,8 @@ def items_of(m: Machine, value: Value) -> Parts:
         if isinstance(content, Container):
             return List(tuple(sequences.readable(content.parts)))
         if isinstance(content, Derived):
-            _use_up(m, source)
-            return List(content.compute(m, *content.held))
+            with _using_up(m, source):
+                return List(content.compute(m, *content.held))
         return List(gather(m, lambda consume, _: for_each(m, source, consume)))
 
     return m.expect(m.split(iterable(m, value), run), List).parts

@@ -32,6 +32,8 @@ from dpcheck.lowering.values import (
 
 REWRITE = "Rewrite this step with what docs/models.md lists, or move it after the noise is added."
 
+LIMIT = "this is over a size limit: "  # how the reason for such a stop begins
+
 V = TypeVar("V", bound=Value)
 Action = Callable[[], Value | None]
 
@@ -104,7 +106,7 @@ class Machine:
     def view(self, value: Value, use: str | None = None) -> Value:
         """The contents of a value. `use` says how an unannotated input is being used; see `places.USES`."""
         value = self.resolve(value, use)
-        return self.read(value.cell) if isinstance(value, Ref) else value
+        return self.resolve(self.read(value.cell)) if isinstance(value, Ref) else value
 
     def resolve(self, value: Value, use: str | None = None) -> Value:
         """Like `view`, but stops at a reference."""

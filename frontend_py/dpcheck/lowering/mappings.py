@@ -12,7 +12,22 @@ from dpcheck.lowering import sequences
 from dpcheck.lowering.comparing import equal, key_sorts, key_terms
 from dpcheck.lowering.joining import ReadsEarlier, first_of, guarded, join
 from dpcheck.lowering.machine import NotModelled
-from dpcheck.lowering.values import ABSENT, Dict, Earlier, Item, Pair, Parts, Table, Value, at, items
+from dpcheck.lowering.values import (
+    ABSENT,
+    Additions,
+    Dict,
+    Earlier,
+    Item,
+    List,
+    Pair,
+    Parts,
+    Repeat,
+    Table,
+    Value,
+    at,
+    items,
+    terms_in,
+)
 
 Impossible = Callable[[Term], bool]
 
@@ -49,18 +64,43 @@ def _mentions(log: Parts, key: Value) -> Term:
     return sequences.some(log, lambda pair: equal(pair_of(pair).key, key))
 
 
+def own_entry(mapping: Dict, key: Value, impossible: Impossible) -> Value | None:
+    """The value at a key that was read from this very slot of a log without repeats, as in `d[k] for k in d`."""
+    if mapping.table or len(mapping.parts) != 1 or not isinstance(repeat := mapping.parts[0], Repeat):
+        return None
+    for term in terms_in(key):
+        for slot in (term, *term.args):
+            match at(repeat.parts, repeat.index, slot) if slot.sort is Sort.INT else None:
+                case (Item(guard=guard, value=Pair() as pair),) if (
+                    not isinstance(pair.value, Additions) and equal(pair.key, key) is b.TRUE
+                ):
+                    there = impossible(b.not_(b.and_(b.in_range(slot, repeat.count), guard)))
+                    if there and (mapping.distinct is b.TRUE or _distinct(mapping.parts, impossible)):
+                        return pair.value
+    return None
+
+
 def lookup(mapping: Dict, key: Value) -> Value:
     """The value at a key that is there."""
     if mapping.table:
         return at(mapping.table.value, mapping.table.keys, _table_key(mapping.table, key))
-    return _last(
-        sequences.transform(
-            _logged(mapping, key), lambda p: guarded(equal(pair_of(p).key, key), items(pair_of(p).value))
-        )
-    )
+    log = _logged(mapping, key)
+    values = sequences.transform(log, lambda pair: guarded(equal(pair_of(pair).key, key), items(pair_of(pair).value)))
+    if _grouped(log):
+        return List(sequences.transform(values, lambda added: added.parts if isinstance(added, Additions) else ()))
+    return _last(values)
+
+
+def _grouped(log: Parts) -> bool:
+    kinds = {isinstance(pair_of(pair).value, Additions) for pair in sequences.leaves(log)}
+    if len(kinds) > 1:
+        raise NotModelled
+    return True in kinds
 
 
 def _last(parts: Parts) -> Value:
+    if any(isinstance(value, Additions) for value in sequences.leaves(parts)):
+        raise NotModelled
     cases = []
     for part in sequences.readable(parts[::-1]):
         if isinstance(part, Item):
@@ -81,7 +121,7 @@ def assign(mapping: Dict, key: Value, value: Value, known: Term) -> Dict:
         here = b.and_(*map(b.eq, table.keys, _table_key(table, key)))
         table = Table(table.keys, b.or_(table.has, here), join(here, value, table.value))
         return replace(mapping, parts=(*mapping.parts, *items(Pair(key, ABSENT))), distinct=b.FALSE, table=table)
-    if known is b.TRUE:
+    if known is b.TRUE and not _grouped(mapping.parts):
 
         def overwrite(entry: Value) -> Value:
             old = pair_of(entry)
@@ -109,7 +149,7 @@ def entries(mapping: Dict, impossible: Impossible) -> Parts:
     """Each key once, in order, as `Pair`s with their present values."""
     log = sequences.written_out(tuple(sequences.readable(mapping.parts)))
     repeats = mapping.distinct is not b.TRUE and not _distinct(log, impossible)
-    if not repeats and not mapping.table:
+    if not repeats and not mapping.table and not _grouped(log):
         return log
 
     def first_mention(entry: Value, before: Parts, _: Parts) -> Parts:
@@ -122,7 +162,7 @@ def entries(mapping: Dict, impossible: Impossible) -> Parts:
 def final_log(mapping: Dict, overwritten: Value, impossible: Impossible) -> Parts:
     """The log with `overwritten` for every value but a key's last. Unlike `entries`, it keeps values in their slots."""
     log = sequences.written_out(mapping.parts)
-    if mapping.table or mapping.distinct is b.TRUE or _distinct(log, impossible):
+    if mapping.table or _grouped(log) or mapping.distinct is b.TRUE or _distinct(log, impossible):
         return entries(mapping, impossible)
 
     def last_mention(entry: Value, _: Parts, after: Parts) -> Parts:

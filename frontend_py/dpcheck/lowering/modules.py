@@ -114,7 +114,7 @@ class Project:
 
     def load(self, path: Path) -> Module:
         if path not in self.modules:
-            parsed = parse(path, self.sources.read(path)) if path.suffix else None
+            parsed = parse(path, self.sources.read(path)) if self.sources.is_file(path) else None
             name = path.parent.name if path.name == "__init__.py" else path.stem
             self.modules[path] = Module(path, name, parsed)
         return self.modules[path]

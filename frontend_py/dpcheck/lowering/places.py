@@ -202,6 +202,8 @@ class Place:
             indices, extents = ((), ()) if shared else (self.indices, self.extents)
             self.m.declare(Input(symbol, indices, extents, span=self.span))
             guessed(self.m).paths[symbol] = self.path
+            if self.default and not part:
+                guessed(self.m).defaults[symbol] = self.default
             if self.secret and not shared:
                 self._hide(self.secret, symbol, structural)
         return self.symbols[part]() if shared else self.symbols[part](*self.indices)

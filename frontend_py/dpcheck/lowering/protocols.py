@@ -9,7 +9,7 @@ from crse.ir import build as b
 from crse.ir.terms import Sort, Term
 from dpcheck.lowering import registry, unread
 from dpcheck.lowering.arithmetic import TooLarge
-from dpcheck.lowering.machine import Action, Machine, NotModelled
+from dpcheck.lowering.machine import LIMIT, Action, Machine, NotModelled
 from dpcheck.lowering.objects import Instance
 from dpcheck.lowering.values import (
     NONE,
@@ -30,7 +30,7 @@ from dpcheck.lowering.values import (
 
 F = TypeVar("F", bound=Callable[..., Any])
 Keywords = Mapping[str, Value]
-TOO_LARGE = "this constant is too large"
+TOO_LARGE = f"{LIMIT}the constant is too large"
 
 
 def attempt(m: Machine, modelled: Action, otherwise: Action) -> Value:

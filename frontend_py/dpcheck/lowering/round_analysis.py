@@ -45,6 +45,7 @@ class Round:
     states: list[State]
     continuing: dict[Symbol, Term]  # each state's next value when the round does not leave the loop
     appended: dict[Cell, Parts]
+    goes_on: list[Term]  # the conditions of the paths that reach the next round
     temporaries: Store  # variables that no round reads from the one before
 
 
@@ -170,7 +171,16 @@ class RoundAnalysis:
         jumps = [replace(jump, value=self._frozen(jump).value) for jump in exits]
         jumps += [merge(group, m.outside) for group in by_exception(raises)]
         temporaries = {address: executed[address] for address in self.temporaries if address in executed}
-        return Round(statements, jumps, after[0].value if after else ABSENT, states, continuing, appended, temporaries)
+        return Round(
+            statements,
+            jumps,
+            after[0].value if after else ABSENT,
+            states,
+            continuing,
+            appended,
+            [path.condition for path in (*after, skipped)],
+            temporaries,
+        )
 
     def _frozen(self, path: Path) -> Path:
         """The path without what the round itself made, which has no identity beyond the round."""

@@ -19,7 +19,7 @@ from dpcheck.lowering.closed_forms import closed_forms
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Action, Machine
 from dpcheck.lowering.round_analysis import Round, RoundAnalysis
-from dpcheck.lowering.store import RAISE, Path, Store, relative
+from dpcheck.lowering.store import RAISE, Path, Store, relative, separating
 from dpcheck.lowering.values import (
     ABSENT,
     NONE,
@@ -112,8 +112,9 @@ class _Closing:
         self.exits = [jump for jump in round_.jumps if jump.target is not RAISE]
         states = list(round_.states)
         if analysis.running:
-            stops = round_.jumps if header.count is None else self.exits
-            step = b.and_(analysis.running(*self.indices), b.not_(b.or_(*map(self._when, stops))))
+            stops = [separating(jump.condition, round_.goes_on) for jump in self.exits]
+            stops += map(self._when, self.raises if header.count is None else ())
+            step = b.and_(analysis.running(*self.indices), b.not_(b.or_(*stops)))
             states.append(State(analysis.running, b.TRUE, step))
         self.all_states = states
         self.states, self.rewrite = self._solve(states, b.TRUE)

@@ -57,8 +57,8 @@ def relative(condition: Term, known: Term) -> Term:
 def merge(paths: Sequence[Path], outside: Store) -> Path:
     """One path for several that exclude each other. `outside` holds what a store has not written yet."""
     result = paths[-1]
-    for path in reversed(paths[:-1]):
-        condition = _separating(path.condition, result.condition)
+    for position, path in reversed(list(enumerate(paths[:-1]))):
+        condition = separating(path.condition, [later.condition for later in paths[position + 1 :]])
         other = _share_cells(path, result, outside)
         store = dict(path.store)
         for address in {**path.store, **other.store}:
@@ -84,16 +84,19 @@ def by_exception(jumps: Sequence[Path]) -> list[list[Path]]:
     return groups
 
 
-def _separating(mine: Term, theirs: Term) -> Term:
-    """A short condition that holds on my path and not on theirs."""
-    denied = set(b.conjuncts(theirs))
-    for part in b.conjuncts(mine):
-        if b.not_(part) in denied:
-            return part
-    for part in b.conjuncts(theirs):
-        if set(b.conjuncts(b.not_(part))) <= set(b.conjuncts(mine)):
-            return b.not_(part)
-    return relative(mine, theirs)
+def separating(mine: Term, others: Sequence[Term]) -> Term:
+    """A short condition that holds on my path and on none of the others."""
+    needed: list[Term] = []
+    own = set(b.conjuncts(mine))
+    for theirs in others:
+        if b.and_(*needed, theirs) is b.FALSE:
+            continue
+        denied = (b.not_(part) for part in b.conjuncts(theirs))
+        found = next((part for part in denied if own.issuperset(b.conjuncts(part))), None)
+        if found is None:
+            found = next((part for part in b.conjuncts(mine) if b.and_(part, theirs) is b.FALSE), None)
+        needed.append(relative(mine, theirs) if found is None else found)
+    return b.and_(*needed)
 
 
 def _share_cells(path: Path, other: Path, outside: Store) -> Path:

@@ -149,6 +149,11 @@ class View(Container):
 
 
 @dataclass(frozen=True)
+class Additions(Container):
+    """In a dict's log, items added to the list at a key."""
+
+
+@dataclass(frozen=True)
 class Pair(Value):
     key: Value
     value: Value

@@ -12,6 +12,7 @@ from dpcheck.models.builtin import (
     output,
     reductions,
     sets,
+    statistics,
     strings,
 )
 
@@ -26,5 +27,6 @@ __all__ = [
     "output",
     "reductions",
     "sets",
+    "statistics",
     "strings",
 ]

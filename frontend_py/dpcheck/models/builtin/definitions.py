@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import libcst as cst
 
+from crse.ir import build as b
+from crse.ir.program import Call, Observe, Sample, walk
 from dpcheck.lowering import protocols, texts
 from dpcheck.lowering.classes import AUTO, initialise_fields, new_class
 from dpcheck.lowering.coercing import constant_flag, constant_text, static_items
 from dpcheck.lowering.functions import awaited
+from dpcheck.lowering.identity import is_instance
+from dpcheck.lowering.iterating import Consumer, discard
 from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.managed import Managed
 from dpcheck.lowering.modules import project, top_scope
-from dpcheck.lowering.objects import Bound, Class, Descriptor, Field, Instance, Native
+from dpcheck.lowering.objects import Bound, Class, Descriptor, Field, Instance, Native, Stream
 from dpcheck.lowering.registry import function
-from dpcheck.lowering.values import NONE, UNBOUND, External, Value, tuple_of
+from dpcheck.lowering.store import RAISE
+from dpcheck.lowering.values import NONE, UNBOUND, External, Num, Singleton, Value, terms_in, tuple_of
 
 _IDENTITY = Native(lambda m, subject: subject)
 
@@ -30,6 +37,50 @@ function("functools.partial", split=False)(
 function("enum.auto")(lambda m: AUTO)
 function("asyncio.run")(lambda m, main: awaited(m, main))
 function("asyncio.sleep")(lambda m, delay: NONE)
+
+
+@function("contextlib.contextmanager")
+def _contextmanager(m: Machine, func: Value) -> Value:
+    def start(m: Machine, func: Value, /, *arguments: Value, **keywords: Value) -> Value:
+        return Managed(m.expect(protocols.call(m, func, arguments, keywords), Stream))
+
+    return Native(start, (func,))
+
+
+@function("contextlib.suppress")
+def _suppress(m: Machine, *exceptions: Value) -> Value:
+    def produce(m: Machine, block: Consumer, classes: Value) -> None:
+        after, jumps = m.collect(lambda: discard(block(NONE)))
+        for jump in jumps:
+            after += m.explore(jump, partial(_swallow, m, jump.value, classes))
+        m.resume(after)
+
+    return Managed(Stream(produce, (tuple_of(*exceptions),)))
+
+
+def _swallow(m: Machine, exception: Value, classes: Value) -> None:
+    m.branch(b.not_(is_instance(m, exception, classes)), lambda: m.jump(RAISE, exception))
+
+
+@function("functools.cache", "functools.lru_cache")
+def _cached(m: Machine, user_function: Value | None = None, /, *, maxsize: Value = NONE) -> Value:
+    """A cache changes nothing about a function that only computes a value."""
+
+    def call(m: Machine, target: Value, /, *arguments: Value, **keywords: Value) -> Value:
+        before = m.checkpoint()
+        result = protocols.call(m, target, arguments, keywords)
+        effects = any(isinstance(s, Sample | Observe | Call) for s, _ in walk(m.statements[before.statements :]))
+        hashable = not any(m.view(argument).mutable for argument in (*arguments, *keywords.values()))
+        private = any(
+            not term.symbols.isdisjoint(m.private) for term in terms_in((arguments, tuple(keywords.values())))
+        )
+        if effects or private or not hashable or any(m.store.get(a) is not v for a, v in before.store.items()):
+            m.give_up("a cached function draws noise, has effects or keeps private data", "Call it without the cache.")
+        return m.freeze(result)
+
+    if user_function is None or isinstance(user_function, Num | Singleton):  # only the size was given
+        return External("functools.cache")
+    return Native(call, (user_function,))
 
 
 @function("operator.itemgetter")

@@ -35,11 +35,13 @@ from dpcheck.lowering.values import (
     Tuple,
     Value,
     View,
+    contents,
     integer,
     items,
     string,
     tuple_of,
 )
+from dpcheck.models.builtin.groups import group
 from dpcheck.models.builtin.reductions import first_of_sorted, sorted_parts
 
 SETS = ("set", "frozenset")
@@ -74,12 +76,16 @@ def entries_of(m: Machine, subject: Value) -> Parts:
 def _get(m: Machine, subject: Value, key: Value, otherwise: Callable[[], Value]) -> Value:
     mapping = mapping_of(m, subject)
     key = as_key(m, mapping, key)
-    return m.branch(mappings.has(mapping, key), lambda: mappings.lookup(mapping, key), otherwise)
+    return mappings.own_entry(mapping, key, m.impossible) or m.branch(
+        mappings.has(mapping, key), lambda: mappings.lookup(mapping, key), otherwise
+    )
 
 
 def _get_or(m: Machine, subject: Value, key: Value, default: Value) -> Value:
     mapping = mapping_of(m, subject)
     key = as_key(m, mapping, key)
+    if own := mappings.own_entry(mapping, key, m.impossible):
+        return own
     there, value = m.decide(mappings.has(mapping, key)), mappings.lookup(mapping, key)
     # A table of counts is 0 where it has no key, and saying so keeps a sum a sum.
     if (
@@ -99,6 +105,8 @@ def _get_item(m: Machine, subject: Value, key: Value) -> Value:
         return _get_or(m, subject, key, integer(0))
     if mapping.factory is NONE:
         return _get(m, subject, key, lambda: m.fail("KeyError", key))
+    if mapping.factory == External("builtins.list") and (found := group(m, subject, key)):
+        return found
     made = protocols.call(m, mapping.factory) if isinstance(mapping.factory, External) else None
     if isinstance(made, Num):
         value = _get_or(m, subject, key, made)
@@ -156,13 +164,19 @@ protocols.TRUTH.register(Dict)(lambda m, subject: Bool(b.lt(b.ZERO, sequences.le
 method(Dict, "get", split=False)(
     lambda m, subject, key, default=NONE, /: m.split(key, lambda case: _get_or(m, subject, case, default))
 )
-method(Dict, "setdefault")(lambda m, subject, key, default=NONE, /: _setdefault_with(m, subject, key, lambda: default))
+
 method(Dict, "copy")(
     lambda m, subject: m.new(replace(m.view(subject), parts=tuple(sequences.readable(m.view(subject).parts))))
 )
 method(Dict, "clear")(
     lambda m, subject: m.update(subject, replace(m.view(subject), parts=(), distinct=b.TRUE, table=None))
 )
+
+
+@method(Dict, "setdefault")
+def _setdefault(m: Machine, subject: Value, key: Value, default: Value = NONE, /) -> Value:
+    is_new_list = m.view(default) == List(()) and not any(default in contents(held) for held in m.store.values())
+    return (is_new_list and group(m, subject, key)) or _setdefault_with(m, subject, key, lambda: default)
 
 
 @method(Dict, "pop")

@@ -24,6 +24,7 @@ from dpcheck.lowering.values import (
     List,
     Num,
     Parts,
+    Ref,
     Repeat,
     Slice,
     Tuple,
@@ -153,13 +154,23 @@ def _filter(m: Machine, function: Value, iterable: Value, /) -> Value:
     return m.new(Stream(produce, (function, iterable)))
 
 
+def _rest(m: Machine, source: Value) -> Parts:
+    return sliced(m, items_of(m, source), Slice(integer(1), NONE, NONE))
+
+
 @function("builtins.next", split=False)
 def _next(m: Machine, iterator: Value, default: Value | None = None, /) -> Value:
     found = Target("next")
 
     def scan() -> Value:
-        if not isinstance(m.view(iterator), Stream | Derived):
+        content = m.view(iterator)
+        if not isinstance(content, Stream | Derived) or not isinstance(iterator, Ref):
             raise NotModelled
+        if isinstance(content, Derived):
+            parts = content.compute(m, *content.held)
+            m.update(iterator, Derived(_rest, (content,)))
+            m.branch(b.lt(b.ZERO, sequences.length(parts)), lambda: m.jump(found, sequences.nth(parts, b.ZERO)))
+            return default or m.fail("StopIteration")
         for_each(m, iterator, lambda item: m.jump(found, item))
         return default or m.fail("StopIteration")
 

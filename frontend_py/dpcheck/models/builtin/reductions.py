@@ -1,4 +1,4 @@
-"""`sum`, `min`, `max`, `any`, `all`, `sorted`, and their kin in `heapq` and `statistics`."""
+"""`sum`, `min`, `max`, `any`, `all`, `sorted`, and their kin in `heapq`."""
 
 from __future__ import annotations
 
@@ -9,11 +9,10 @@ from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.program import Branch, Loop, Sample, walk
 from crse.ir.terms import Sort, Term, variable
-from dpcheck.lowering import arithmetic, guessing, protocols, sequences
+from dpcheck.lowering import guessing, protocols, sequences
 from dpcheck.lowering.coercing import as_integer, as_number, constant_flag, given, message
 from dpcheck.lowering.comparing import key_terms
-from dpcheck.lowering.identity import EXCEPTION_BASES
-from dpcheck.lowering.iterating import for_each, items_of, members
+from dpcheck.lowering.iterating import EXHAUSTED, for_each, items_of, members
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.mappings import pair_of
@@ -29,6 +28,7 @@ from dpcheck.lowering.values import (
     Num,
     Pair,
     Parts,
+    Ref,
     Repeat,
     Slice,
     Unusable,
@@ -104,7 +104,10 @@ def _search(m: Machine, iterable: Value, wanted: bool) -> Term:
     )
     quiet = all(isinstance(s, Sample | Branch | Loop) for s, _ in walk(m.statements[checkpoint.statements :]))
     if after and quiet and not jumps and _only_used_up(checkpoint.store, after[0].store):
-        return sequences.some(m.expect(m.resume(after), List).parts, lambda flag: b.eq(holds(flag), b.const(wanted)))
+        flags = m.expect(m.resume(after), List).parts
+        if isinstance(iterable, Ref) and m.view(iterable) == EXHAUSTED:
+            m.update(iterable, Unusable("this iterator is used again after part of it was taken"))
+        return sequences.some(flags, lambda flag: b.eq(holds(flag), b.const(wanted)))
     m.roll_back(checkpoint)
     found = Target("found")
 
@@ -120,9 +123,7 @@ def _search(m: Machine, iterable: Value, wanted: bool) -> Term:
 
 
 def _only_used_up(before: Store, after: Store) -> bool:
-    return all(
-        after.get(address) is value or isinstance(after.get(address), Unusable) for address, value in before.items()
-    )
+    return all(after.get(address) is value or after.get(address) == EXHAUSTED for address, value in before.items())
 
 
 function("builtins.any")(lambda m, iterable, /: Bool(_search(m, iterable, True)))
@@ -222,19 +223,3 @@ def first_of_sorted(m: Machine, n: Value, parts: Parts, key: Value | None, desce
 
 function("heapq.nlargest")(lambda m, n, iterable, key=None: first_of_sorted(m, n, items_of(m, iterable), key, True))
 function("heapq.nsmallest")(lambda m, n, iterable, key=None: first_of_sorted(m, n, items_of(m, iterable), key, False))
-
-
-def _mean(m: Machine, data: Value, *, always_float: bool) -> Value:
-    numbers = map_items(m, sequences.unordered(items_of(m, data)), lambda item: as_number(m, item))
-    size, total = sequences.length(numbers), total_of(numbers)
-    m.fail_if(b.eq(size, b.ZERO), "statistics.StatisticsError", message("no data"))
-    if total.numpy is not b.FALSE and not always_float:
-        raise NotModelled
-    mean = arithmetic.divide(replace(total, numpy=b.FALSE), integer(size), m.decide)[0]
-    fractional = b.TRUE if always_float else b.or_(total.is_float, b.not_(b.eq(b.floor(mean.term), mean.term)))
-    return remember(m, replace(mean, is_float=m.decide(fractional)))
-
-
-function("statistics.mean")(lambda m, data: _mean(m, data, always_float=False))
-function("statistics.fmean")(lambda m, data: _mean(m, data, always_float=True))
-EXCEPTION_BASES["statistics.StatisticsError"] = "builtins.ValueError"

@@ -1,0 +1,81 @@
+"""A dict of lists that a loop fills: `groups[key].append(item)` and `groups.setdefault(key, []).append(item)`.
+
+The lists have no cells. The dict logs each addition, and a key's list is read off that log.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from crse.ir import build as b
+from crse.ir.terms import Term
+from dpcheck.lowering import mappings, sequences
+from dpcheck.lowering.iterating import items_of
+from dpcheck.lowering.machine import Machine
+from dpcheck.lowering.registry import method
+from dpcheck.lowering.values import (
+    Additions,
+    Dict,
+    Earlier,
+    Lazy,
+    Pair,
+    Parts,
+    Ref,
+    Value,
+    items,
+    map_terms,
+    terms_in,
+)
+
+
+@dataclass(frozen=True)
+class _Appender(Value):
+    mapping: Ref
+    key: Value
+
+
+@dataclass(frozen=True, eq=False)
+class _Group:
+    """Stands in for one key's list, which is worked out anew whenever it is used. The indices are the key's terms."""
+
+    m: Machine
+    mapping: Ref
+    key: Value
+    is_private = True
+
+    def scalar(self, indices: tuple[Term, ...], use: str | None) -> None:
+        return None
+
+    def may_be_none(self) -> None:
+        pass
+
+    def resolve(self, indices: tuple[Term, ...], use: str | None) -> Value:
+        terms = iter(indices)
+        key = map_terms(self.key, lambda _: next(terms))
+        if use in (".append", ".extend"):
+            return _Appender(self.mapping, key)
+        return mappings.lookup(self.m.expect(self.mapping, Dict), key)
+
+
+def group(m: Machine, subject: Value, key: Value) -> Value | None:
+    """The list at a key, made if it is not there. None if the dict's lists are better kept as objects."""
+    mapping, subject = m.expect(subject, Dict), m.resolve(subject)
+    seen = tuple(part for part in mapping.parts if not isinstance(part, Earlier))
+    logged = [isinstance(mappings.pair_of(pair).value, Additions) for pair in sequences.leaves(seen)]
+    if mapping.table or not isinstance(subject, Ref) or not all(logged) or not (logged or m.ranges):
+        return None
+    key = m.resolve(key, "key")
+    _add(m, _Appender(subject, key), ())
+    return Lazy(_Group(m, subject, key), tuple(terms_in(key)))
+
+
+def _add(m: Machine, appender: _Appender, parts: Parts) -> None:
+    mapping = m.expect(appender.mapping, Dict)
+    log, added = mapping.parts, Pair(appender.key, Additions(parts))
+    if log[-1:] == items(Pair(appender.key, Additions(()))):
+        log = log[:-1]
+    m.update(appender.mapping, replace(mapping, parts=(*log, *items(added)), distinct=b.FALSE))
+
+
+method(_Appender, "append", split=False)(lambda m, appender, item, /: _add(m, appender, items(m.stamped(item))))
+method(_Appender, "extend")(lambda m, appender, iterable, /: _add(m, appender, items_of(m, iterable)))

@@ -1,0 +1,74 @@
+"""`statistics`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from crse.ir import build as b
+from crse.ir.terms import Term
+from dpcheck.lowering import arithmetic, protocols, sequences
+from dpcheck.lowering.coercing import as_number, message
+from dpcheck.lowering.identity import EXCEPTION_BASES
+from dpcheck.lowering.iterating import items_of
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.registry import function
+from dpcheck.lowering.rounds import map_items
+from dpcheck.lowering.values import (
+    Num,
+    Value,
+    integer,
+    real,
+)
+from dpcheck.models.builtin.numbers import remember
+from dpcheck.models.builtin.reductions import sorted_parts, total_of
+
+
+def _mean(m: Machine, data: Value, *, always_float: bool) -> Value:
+    numbers = map_items(m, sequences.unordered(items_of(m, data)), lambda item: as_number(m, item))
+    size, total = sequences.length(numbers), total_of(numbers)
+    m.fail_if(b.eq(size, b.ZERO), "statistics.StatisticsError", message("no data"))
+    if total.numpy is not b.FALSE and not always_float:
+        raise NotModelled
+    mean = arithmetic.divide(replace(total, numpy=b.FALSE), integer(size), m.decide)[0]
+    fractional = b.TRUE if always_float else b.or_(total.is_float, b.not_(b.eq(b.floor(mean.term), mean.term)))
+    return remember(m, replace(mean, is_float=m.decide(fractional)))
+
+
+def _variance(m: Machine, data: Value, *, lost: int) -> Value:
+    """Of floats only: of ints the result is an int or a float, depending on their values."""
+    numbers = map_items(m, sequences.unordered(items_of(m, data)), lambda item: as_number(m, item))
+    size = sequences.length(numbers)
+    if not m.impossible(sequences.some(numbers, lambda item: b.not_(_is_plain_float(as_number(m, item))))):
+        raise NotModelled
+    m.fail_if(b.le(size, b.const(lost)), "statistics.StatisticsError", message("too little data"))
+    total = total_of(numbers).term
+    squares = sequences.total(numbers, lambda item: b.mul(*[as_number(m, item).term] * 2))
+    return remember(m, real(b.div(b.sub(squares, b.div(b.mul(total, total), size)), b.sub(size, b.const(lost)))))
+
+
+def _is_plain_float(number: Num) -> Term:
+    return b.and_(number.is_float, number.finite, b.not_(number.numpy))
+
+
+@function("statistics.median")
+def _median(m: Machine, data: Value) -> Value:
+    ordered = sorted_parts(m, items_of(m, data), None, False)
+    size = sequences.length(ordered)
+    m.fail_if(b.eq(size, b.ZERO), "statistics.StatisticsError", message("no data"))
+    half = b.floor(b.div(size, b.const(2)))
+    upper = sequences.nth(ordered, half)
+
+    def between() -> Value:
+        both = protocols.binary(m, sequences.nth(ordered, b.sub(half, b.ONE)), "add", upper)
+        return protocols.binary(m, both, "truediv", integer(2))
+
+    return m.branch(b.eq(b.times(2, half), size), between, lambda: upper)
+
+
+function("statistics.variance")(lambda m, data: _variance(m, data, lost=1))
+function("statistics.pvariance")(lambda m, data: _variance(m, data, lost=0))
+function("statistics.stdev")(lambda m, data: real(b.sqrt(as_number(m, _variance(m, data, lost=1)).term)))
+function("statistics.pstdev")(lambda m, data: real(b.sqrt(as_number(m, _variance(m, data, lost=0)).term)))
+function("statistics.mean")(lambda m, data: _mean(m, data, always_float=False))
+function("statistics.fmean")(lambda m, data: _mean(m, data, always_float=True))
+EXCEPTION_BASES["statistics.StatisticsError"] = "builtins.ValueError"
