@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import libcst as cst
 
 from crse.ir import build as b
-from dpcheck.lowering import protocols, sequences
+from dpcheck.lowering import guessing, protocols, sequences
 from dpcheck.lowering.bindings import identifier, target_leaves
 from dpcheck.lowering.coercing import message
 from dpcheck.lowering.expressions import OPERATORS, attribute_name, subscript_key
@@ -17,7 +17,7 @@ from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.names import bind
 from dpcheck.lowering.objects import Scope
 from dpcheck.lowering.syntax import evaluate, lowers
-from dpcheck.lowering.values import UNBOUND, List, Slice, Value, integer
+from dpcheck.lowering.values import UNBOUND, List, Slice, Tuple, Value, integer
 
 
 def assign(m: Machine, scope: Scope, target: cst.BaseExpression, value: Value) -> None:
@@ -41,6 +41,8 @@ def _unpack(m: Machine, scope: Scope, targets: Sequence[cst.BaseElement], value:
     parts = items_of(m, value)
     size, wanted = sequences.length(parts), b.const(len(targets) - (star is not None))
     wrong = b.not_(b.eq(size, wanted)) if star is None else b.lt(size, wanted)
+    if wrong is b.TRUE and isinstance(value, Tuple):  # it may be the shape of an array
+        guessing.reconsider(m, value, "matrix", only=("array",))
     m.fail_if(wrong, "ValueError", message("wrong number of values to unpack", integer(b.minimum(size, wanted))))
     for position, target in enumerate(targets):
         from_end = b.add(size, b.const(position - len(targets)))

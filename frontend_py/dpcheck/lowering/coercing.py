@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TypeGuard
 
 from crse.ir import build as b
@@ -16,6 +16,8 @@ from dpcheck.lowering.objects import Instance
 from dpcheck.lowering.observing import warn_if
 from dpcheck.lowering.values import ABSENT, NONE, Bool, Formatted, Num, Opaque, Value, integer, string
 
+WRAPPED_NUMBERS: dict[type, Callable[[Machine, Value], Value]] = {}  # such as an array without axes
+
 
 def given(argument: Value | None) -> TypeGuard[Value]:
     """Neither left out nor `None`."""
@@ -27,6 +29,8 @@ def as_number(m: Machine, value: Value, use: str = "number") -> Num:
         content = m.view(case, use)
         if isinstance(content, Instance) and content.cls.mixes_in_value:
             content = content.get("value") or content
+        if type(content) in WRAPPED_NUMBERS:
+            content = WRAPPED_NUMBERS[type(content)](m, content)
         if content is NONE:
             m.fail("TypeError", message("None is not a number"))
         return (

@@ -148,6 +148,8 @@ def _get_item(m: Machine, subject: Value, key: Value) -> Value:
     if key == integer(-1) and content.parts and isinstance(last := content.parts[-1], Item) and last.guard is b.TRUE:
         return last.value
     parts = parts_of(m, subject)
+    if isinstance(content, Tuple) and sequences.length(parts) is b.ONE and key in (integer(1), integer(-2)):
+        guessing.reconsider(m, content, "matrix", only=("array",))  # it may be the shape of an array
     return sequences.nth(parts, position_in(m, key, sequences.length(parts)), m.certain)
 
 

@@ -1,0 +1,184 @@
+"""Makes arrays, copies them and converts them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from crse.ir import build as b
+from crse.ir.terms import Role, Sort, Symbol, Term
+from dpcheck.lowering import arithmetic
+from dpcheck.lowering.coercing import as_integer, as_number, as_real, constant_flag, constant_integer, given, message
+from dpcheck.lowering.joining import join
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.places import Place
+from dpcheck.lowering.registry import CONSTANTS
+from dpcheck.lowering.values import NONE, Bool, Lazy, Num, Value, integer, real, tuple_of
+from dpcheck.models.numpy.array import Array, Axes, Axis, NDArray
+from dpcheck.models.numpy.broadcasting import broadcast_to
+from dpcheck.models.numpy.cases import function, method
+from dpcheck.models.numpy.conversion import as_array, axes_of_size, axis_of_length, plain_array
+from dpcheck.models.numpy.dtypes import FLOAT, DType, cast, dtype_of, read_dtype
+from dpcheck.models.numpy.shaping import as_ndarray, at_least
+from dpcheck.models.numpy.windows import ELEMENTS, Converted, elements
+
+CONSTANTS.update(
+    {
+        "numpy.pi": real(math.pi),
+        "numpy.e": real(arithmetic.E),
+        "numpy.inf": real(math.inf),
+        "numpy.nan": real(math.nan),
+        "numpy.newaxis": NONE,
+    }
+)
+
+
+def _collection(m: Machine, value: Value) -> Value:
+    """A parameter that is turned into an array holds several numbers, unless its other uses say otherwise."""
+    is_parameter = isinstance(value, Lazy) and isinstance(value.place, Place) and value.place.is_root
+    return m.resolve(value, "is sequence" if is_parameter else "elementwise")
+
+
+def _typed(m: Machine, value: Value, dtype: Value | None) -> Array:
+    if not given(dtype):
+        return as_array(m, _collection(m, value))
+    wanted, array = read_dtype(m, dtype), plain_array(m, _collection(m, value))
+    return cast(m, array if array.rank < 2 else as_array(m, value), wanted)
+
+
+@function("numpy.array")
+def _array(
+    m: Machine, object: Value, dtype: Value | None = None, *, copy: Value | None = None, ndmin: Value | None = None
+) -> Value:
+    if not constant_flag(m, copy, default=True):
+        raise NotModelled
+    array = m.new(_typed(m, object, dtype))
+    return m.new(elements(m, at_least(constant_integer(m, ndmin), m, array))) if ndmin else array
+
+
+@function("numpy.asarray", "numpy.asanyarray")
+def _asarray(m: Machine, a: Value, dtype: Value | None = None) -> Value:
+    if type(m.view(_collection(m, a))) not in ELEMENTS.handlers:
+        return m.new(_typed(m, a, dtype))
+    mine = dtype_of(elements(m, a))
+    wanted = read_dtype(m, dtype, mine)
+    converted = cast(m, elements(m, a), wanted)
+    same = m.decide(b.and_(b.const(mine.kind is wanted.kind), b.eq(mine.is_float, wanted.is_float)))
+    if same is b.FALSE:
+        return m.new(converted)
+    return as_ndarray(m, a) if same is b.TRUE else m.new(Converted(converted.axes, m.resolve(a), same, converted))
+
+
+@method(NDArray, "astype")
+def _astype(m: Machine, a: Value, dtype: Value, *, copy: Value | None = None) -> Value:
+    if not constant_flag(m, copy, default=True):
+        return _asarray(m, a, dtype)
+    return m.new(cast(m, elements(m, a), read_dtype(m, dtype)))
+
+
+@method(NDArray, "copy")
+@function("numpy.copy")
+def _copy(m: Machine, a: Value) -> Value:
+    return m.new(as_array(m, _collection(m, a)))
+
+
+def _filled(m: Machine, axes: Axes, fill: Array, dtype: DType) -> Value:
+    return m.new(broadcast_to(m, cast(m, fill, dtype), axes))
+
+
+def _constant(number: int, m: Machine, axes: Axes) -> Array:
+    return as_array(m, integer(number))
+
+
+def _uninitialised(m: Machine, axes: Axes) -> Array:
+    leftover = Symbol("uninitialised", Role.FUNCTION, Sort.INT)
+    return Array.of(axes, lambda *slots: integer(leftover(*m.indices, *slots)))
+
+
+Fill = Callable[[Machine, Axes], Array]
+
+
+def _new(fill: Fill, m: Machine, shape: Value, dtype: Value | None = None) -> Value:
+    axes = axes_of_size(m, shape)
+    return _filled(m, axes, fill(m, axes), read_dtype(m, dtype))
+
+
+def _like(fill: Fill, m: Machine, a: Value, dtype: Value | None = None) -> Value:
+    array = as_array(m, _collection(m, a))
+    return _filled(m, array.axes, fill(m, array.axes), read_dtype(m, dtype, dtype_of(array)))
+
+
+for _name, _fill in (("zeros", partial(_constant, 0)), ("ones", partial(_constant, 1)), ("empty", _uninitialised)):
+    function(f"numpy.{_name}")(partial(_new, _fill))
+    function(f"numpy.{_name}_like")(partial(_like, _fill))
+
+
+@function("numpy.full")
+def _full(m: Machine, shape: Value, fill_value: Value, dtype: Value | None = None) -> Value:
+    fill = as_array(m, fill_value)
+    return _filled(m, axes_of_size(m, shape), fill, read_dtype(m, dtype, dtype_of(fill)))
+
+
+function("numpy.full_like")(
+    lambda m, a, fill_value, dtype=None: _like(lambda m, _: as_array(m, fill_value), m, a, dtype)
+)
+
+
+@function("numpy.arange")
+def _arange(
+    m: Machine, start: Value, /, stop: Value | None = None, step: Value | None = None, dtype: Value | None = None
+) -> Value:
+    ends = (start, stop) if given(stop) else (integer(0), m.resolve(start, "int"))
+    numbers = [as_number(m, value) for value in (*ends, step if given(step) else integer(1))]
+    first, last, stride = (as_real(m, number) for number in numbers)
+    m.fail_if(b.eq(stride, b.ZERO), "ZeroDivisionError", message("the step is zero"))
+    count = arithmetic.ceiling(b.div(b.sub(last, first), stride))
+    axis = axis_of_length(m, count if m.certain(b.le(b.ZERO, count)) else b.maximum(count, b.ZERO))
+    is_float = b.or_(*(number.is_float for number in numbers))
+    wanted = read_dtype(m, dtype, DType(Num, is_float))
+    if not m.impossible(b.and_(is_float, b.not_(wanted.is_float))):
+        raise NotModelled  # the step itself is truncated
+    array = Array.of([axis], lambda slot: Num(b.add(first, b.mul(stride, axis.position_of(slot))), is_float))
+    return m.new(cast(m, array, wanted))
+
+
+def evenly_spaced(first: Term, last: Term, count: Term, steps: Term) -> Array:
+    return Array.of([Axis(count)], lambda k: real(b.add(first, b.div(b.mul(k, b.sub(last, first)), steps))))
+
+
+@function("numpy.linspace")
+def _linspace(m: Machine, start: Value, stop: Value, num: Value | None = None, endpoint: Value | None = None) -> Value:
+    count = axis_of_length(m, as_integer(m, num or integer(50))).length
+    steps = b.sub(count, b.const(int(constant_flag(m, endpoint, default=True))))
+    return m.new(evenly_spaced(as_real(m, start), as_real(m, stop), count, steps))
+
+
+def _pattern(
+    test: Callable[[Term, Term], Term], m: Machine, N: Value, M: Value | None = None, *, dtype: Value | None = None
+) -> Value:
+    axes = [Axis(axis.length) for axis in axes_of_size(m, tuple_of(N, M if given(M) else N))]
+    return m.new(cast(m, Array.of(axes, lambda i, j: Bool(test(i, j))), read_dtype(m, dtype, FLOAT)))
+
+
+function("numpy.eye")(partial(_pattern, b.eq))
+function("numpy.tri")(partial(_pattern, lambda i, j: b.le(j, i)))
+function("numpy.identity")(lambda m, n, dtype=None: _pattern(b.eq, m, n, dtype=dtype))
+
+
+def _triangle(lower: bool, m: Machine, matrix: Value, /, k: Value | None = None) -> Value:
+    array = as_array(m, matrix, "matrix")
+    if array.rank != 2:
+        raise NotModelled
+    offset, (rows, columns) = as_integer(m, k or integer(0)), array.axes
+    zero = cast(m, as_array(m, integer(0)), dtype_of(array)).at()
+
+    def element(i: Term, j: Term) -> Value:
+        above = b.sub(columns.position_of(j), rows.position_of(i))
+        return join(b.le(above, offset) if lower else b.le(offset, above), array.at(i, j), zero)
+
+    return m.new(Array.of(array.axes, element))
+
+
+function("numpy.tril")(partial(_triangle, True))
+function("numpy.triu")(partial(_triangle, False))

@@ -1,0 +1,85 @@
+"""Arrays as inputs of a claim, and as an observer sees them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from crse.ir import shapes
+from crse.ir.shapes import Leaf, Node, Shape
+from crse.ir.terms import Sort, Term, variable
+from dpcheck.lowering.guessing import NUMBERS, guessed
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.observing import SHAPES, Describe, choice, node
+from dpcheck.lowering.places import BUILDERS, Builder, Place, Type
+from dpcheck.lowering.values import Num, Str, Value, real
+from dpcheck.models.numpy.array import Array, Axis, fresh
+from dpcheck.models.numpy.windows import Borrowed, Converted, Window, elements
+
+_SCALARS = (*NUMBERS, "str")
+
+
+def element_type(place: Place) -> Type:
+    """What `NDArray[...]` or `Series[...]` says of the elements."""
+    arguments = place.type.arguments
+    return arguments[0] if len(arguments) == 1 and arguments[0].kind in _SCALARS else Type()
+
+
+def cell_value(cell: Place) -> Value:
+    """The scalar that a place holds. One that the code has used as something else is not modelled."""
+    if cell.use(None) not in _SCALARS:
+        cell.m.give_up(f"the elements of `{cell.path.partition('[')[0]}` are used as more than numbers or strings")
+    value = cell.resolve(cell.indices, None)
+    if cell.type.kind or cell.kind != "float":
+        return value
+    # Nothing says that the dtype is not an integer one, which truncates what is stored. A proof covers both.
+    cell.m.modes_differ = True
+    if cell.m.replayable:
+        return value
+    return replace(cell.m.expect(value, Num), is_float=cell.symbol("is_float", Sort.BOOL, shared=True))
+
+
+def _first_axis(place: Place) -> tuple[Axis, tuple[Term, Term]]:
+    if place.secret and place.secret.kind == "within" and place.is_root:
+        place.m.give_up(f"`within` needs a number, and `{place.path}` is an array", "Use `each`, `l1` or `l2`.")
+    index, count, present = place.extent()
+    return Axis.masked(count, index, present), (index, count)
+
+
+def _vector(place: Place) -> Value:
+    if place.is_root and place.secret and place.secret.kind == "within" and place.type.kind is None:
+        return real(place.symbol("", Sort.REAL))  # the claim knows better than the guess
+    axis, span = _first_axis(place)
+    cell = place.child(None, element_type(place), span)
+    if cell.use(None) not in _SCALARS:
+        guessed(place.m).guesses.revise(place.path, "matrix")
+    return Array.over([axis], span[:1], cell_value(cell))
+
+
+def _matrix(place: Place) -> Value:
+    axis, span = _first_axis(place)
+    column, width = variable("j"), place.symbol("width", Sort.INT, natural=True, shared=True)
+    cell = place.child(None, Type("list"), span).child(None, element_type(place), (column, width))
+    return Array.over([axis, Axis(width)], (span[0], column), cell_value(cell))
+
+
+BUILDERS.update(array=Builder(_vector), matrix=Builder(_matrix))
+
+
+def array_shape(array: Array, describe: Describe) -> Shape:
+    indices = fresh(array.rank)
+    body = describe(array.at(*indices))
+    for axis, index in reversed(list(zip(array.axes, indices, strict=True))):
+        body = Node("list", (shapes.Repeat(index, axis.count, (shapes.Item(axis.has(index), body),)),))
+    extents = node("tuple", *(Leaf("int", axis.length) for axis in array.axes))
+    plain = "int" if array.kind is Num else "str" if array.kind is Str else "bool"
+    return choice(array.is_float, node("ndarray:float", extents, body), node(f"ndarray:{plain}", extents, body))
+
+
+def _shape(m: Machine, view: Value, describe: Describe) -> Shape:
+    try:
+        return array_shape(elements(m, view), describe)
+    except NotModelled:
+        m.give_up("this array may share memory with one that has been changed since", "Take a `.copy()` of it.")
+
+
+SHAPES.update(dict.fromkeys((Array, Window, Borrowed, Converted), _shape))

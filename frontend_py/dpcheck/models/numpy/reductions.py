@@ -1,0 +1,247 @@
+"""Reductions along any axes, as functions and as methods."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from crse.ir import build as b
+from crse.ir.terms import Term
+from dpcheck.lowering import arithmetic, protocols
+from dpcheck.lowering.arithmetic import INVALID
+from dpcheck.lowering.coercing import constant_flag, constant_integer, given, message, static_items
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.registry import ALIASES, Model
+from dpcheck.lowering.values import Container, Num, Tuple, Value, integer, real
+from dpcheck.models.numpy import folds
+from dpcheck.models.numpy.array import SINGLE, Array, NDArray, as_num, inside, result
+from dpcheck.models.numpy.broadcasting import conformed
+from dpcheck.models.numpy.cases import function, method
+from dpcheck.models.numpy.conversion import as_array, plain_array, suggest_rank
+from dpcheck.models.numpy.dtypes import FLOAT, cast, read_dtype
+from dpcheck.models.numpy.elementwise import defers, noted, operate, used_as, warn_of
+from dpcheck.models.numpy.folds import Fold
+from dpcheck.models.numpy.shaping import axis_number, flattened, rearranged
+from dpcheck.models.numpy.windows import elements
+
+
+def axes_named(m: Machine, array: Array, axis: Value | None) -> list[int]:
+    if not given(axis):
+        return list(range(array.rank))
+    listed = static_items(m, axis) if isinstance(m.view(axis, "int"), Tuple) else [axis]
+    numbers = sorted(axis_number(m, array, value) for value in listed)
+    if len(set(numbers)) < len(numbers):
+        raise NotModelled
+    if numbers == [0] and listed == [integer(0)]:
+        suggest_rank(m, array, 2)  # hardly anyone names the only axis
+    return numbers
+
+
+def folded(
+    m: Machine, fold: Fold, array: Array, along: Sequence[int], *, keep: bool = False, quiet: bool = False
+) -> Array:
+    kept = [k for k in range(array.rank) if k not in along]
+    axes = [array.axes[k] for k in kept]
+    with inside(m, axes) as outer:
+
+        def element(*inner: Term) -> Value:
+            slots = dict(zip((*kept, *along), (*outer, *inner), strict=True))
+            return array.at(*(slots[k] for k in range(array.rank)))
+
+        value, hazards = fold(
+            m.decide, Array.of([array.axes[k] for k in along] or [SINGLE], lambda *s: element(*s[: len(along)]))
+        )
+    # Having too few values is a matter of shape, which numpy warns of even if the result is empty.
+    of_shape = [h for h in hazards if h.warning != INVALID and h.condition.free.isdisjoint(outer)]
+    if not quiet:
+        warn_of(m, of_shape)
+        warn_of(m, [hazard for hazard in hazards if hazard not in of_shape], axes, outer)
+    reduced = noted(m, Array.over(axes, outer, value))
+    order = [kept.index(k) if k in kept else None for k in range(array.rank)]
+    return elements(m, rearranged(m, reduced, order)) if keep else reduced
+
+
+def reduce_with(
+    m: Machine,
+    fold: Fold,
+    array: Array,
+    axis: Value | None,
+    keepdims: Value | None = None,
+    *,
+    if_empty: str | None = None,
+    in_one_lane: bool = False,
+) -> Value:
+    """`if_empty` is the exception for a lane without elements."""
+    along, keep = axes_named(m, array, axis), constant_flag(m, keepdims)
+    if if_empty:
+        m.fail_if(b.or_(*(array.axes[k].is_empty for k in along)), if_empty, message("the array is empty"))
+    if in_one_lane and len(along) != 1:
+        if keep or len(along) < array.rank:
+            raise NotModelled
+        array, along = flattened(m, array), [0]
+    return result(m, folded(m, fold, array, along, keep=keep))
+
+
+def _numbers(m: Machine, a: Value, dtype: Value | None = None) -> Array:
+    array = as_array(m, a, "sequence")
+    used_as(m, array, "float")
+    if given(dtype) and read_dtype(m, dtype).kind is not Num:
+        raise NotModelled
+    return cast(m, array, read_dtype(m, dtype)) if given(dtype) else array
+
+
+def _adding(
+    fold: Fold,
+    m: Machine,
+    a: Value,
+    axis: Value | None = None,
+    dtype: Value | None = None,
+    *,
+    keepdims: Value | None = None,
+) -> Value:
+    return reduce_with(m, fold, _numbers(m, a, dtype), axis, keepdims)
+
+
+def _averaging(
+    fold: Fold,
+    m: Machine,
+    a: Value,
+    axis: Value | None = None,
+    dtype: Value | None = None,
+    *,
+    keepdims: Value | None = None,
+) -> Value:
+    if read_dtype(m, dtype) != FLOAT:
+        raise NotModelled
+    return reduce_with(m, fold, _numbers(m, a), axis, keepdims)
+
+
+def _spreading(
+    fold: Callable[[int], Fold],
+    m: Machine,
+    a: Value,
+    axis: Value | None = None,
+    dtype: Value | None = None,
+    *,
+    ddof: Value | None = None,
+    keepdims: Value | None = None,
+) -> Value:
+    return _averaging(fold(constant_integer(m, ddof) if ddof else 0), m, a, axis, dtype, keepdims=keepdims)
+
+
+def _choosing(fold: Fold, m: Machine, a: Value, axis: Value | None = None, *, keepdims: Value | None = None) -> Value:
+    return reduce_with(m, fold, _numbers(m, a), axis, keepdims, if_empty="ValueError")
+
+
+def _choosing_numbers(fold: Fold, m: Machine, a: Value, axis: Value | None = None) -> Value:
+    if not m.impossible(_numbers(m, a).some(lambda scalar: as_num(scalar).nan)):
+        raise NotModelled
+    return _choosing(fold, m, a, axis)
+
+
+def _locating(fold: Fold, m: Machine, a: Value, axis: Value | None = None) -> Value:
+    return reduce_with(m, fold, _numbers(m, a), axis, if_empty="ValueError", in_one_lane=True)
+
+
+def _testing(fold: Fold, m: Machine, a: Value, axis: Value | None = None, *, keepdims: Value | None = None) -> Value:
+    several = isinstance(m.view(a, "elementwise"), Container) and not given(axis) and not keepdims
+    return reduce_with(m, fold, plain_array(m, a) if several else as_array(m, a), axis, keepdims)
+
+
+def _deferring(name: str, model: Callable[..., Value], m: Machine, /, *arguments: Value, **keywords: Value) -> Value:
+    """numpy hands a reduction of a Series to its method, which skips NaN and does not warn."""
+    if arguments and defers(m, arguments[0], "is sequence" if name in ("sum", "mean", "var", "std") else "elementwise"):
+        defaults = {"ddof": integer(0)} if name in ("var", "std") else {}
+        subject = m.view(arguments[0])
+        if len(arguments) == 1 and "axis" not in keywords and getattr(subject, "rank", 1) > 1:
+            raise NotModelled
+        return protocols.call_method(m, arguments[0], name, arguments[1:], {**defaults, **keywords})
+    return Model(model)(m, arguments, keywords)
+
+
+_LARGEST, _SMALLEST = partial(folds.extreme, True), partial(folds.extreme, False)
+_METHODS: dict[str, Callable[..., Value]] = {
+    "sum": partial(_adding, folds.total),
+    "prod": partial(_adding, folds.product),
+    "mean": partial(_averaging, folds.mean),
+    "var": partial(_spreading, lambda ddof: partial(folds.variance, ddof)),
+    "std": partial(_spreading, lambda ddof: partial(folds.deviation, ddof)),
+    "max": partial(_choosing, _LARGEST),
+    "min": partial(_choosing, _SMALLEST),
+    "argmax": partial(_locating, partial(folds.position_of_extreme, True)),
+    "argmin": partial(_locating, partial(folds.position_of_extreme, False)),
+    "any": partial(_testing, folds.some),
+    "all": partial(_testing, folds.every),
+}
+for _name, _model in _METHODS.items():
+    method(NDArray, _name)(_model)
+    function(f"numpy.{_name}")(partial(_deferring, _name, _model))
+ALIASES.update({"numpy.amax": "numpy.max", "numpy.amin": "numpy.min"})
+
+
+def _skipping(fold: Fold) -> Fold:
+    return partial(folds.skipping_nan, fold)
+
+
+function("numpy.nansum")(partial(_adding, _skipping(folds.total)))
+function("numpy.nanmean")(partial(_averaging, _skipping(folds.mean)))
+function("numpy.nanvar")(partial(_spreading, lambda ddof: _skipping(partial(folds.variance, ddof))))
+function("numpy.nanstd")(partial(_spreading, lambda ddof: _skipping(partial(folds.deviation, ddof))))
+function("numpy.nanmax")(partial(_choosing_numbers, _LARGEST))
+function("numpy.nanmin")(partial(_choosing_numbers, _SMALLEST))
+function("numpy.ptp")(partial(_choosing, folds.spread))
+function("numpy.count_nonzero")(
+    lambda m, a, axis=None, *, keepdims=None: _testing(
+        folds.count, m, m.resolve(a, "sequence"), axis, keepdims=keepdims
+    )
+)
+
+
+@function("numpy.median")
+def _median(m: Machine, a: Value, axis: Value | None = None) -> Value:
+    return reduce_with(m, folds.median, _numbers(m, a), axis, in_one_lane=True)
+
+
+def fractions_of(m: Machine, q: Value, whole: int) -> Array:
+    """Raises unless each lies between nothing and the whole."""
+    array = as_array(m, q)
+    if not m.impossible(array.some(lambda x: b.not_(as_num(x).finite))):
+        raise NotModelled
+    outside = array.some(lambda x: b.or_(b.lt(as_num(x).term, b.ZERO), b.lt(b.const(whole), as_num(x).term)))
+    m.fail_if(outside, "ValueError", message("quantiles must be in range"))
+    return array.map(lambda x: real(b.div(as_num(x).term, b.const(whole))))
+
+
+def _quantile(whole: int, m: Machine, a: Value, q: Value, axis: Value | None = None) -> Value:
+    array, fractions = _numbers(m, a), fractions_of(m, q, whole)
+    if whole == 1 and not m.certain(b.or_(array.is_float, as_array(m, q).is_float)):
+        raise NotModelled  # the result keeps an integer type
+    if fractions.rank == 0:
+        fold = partial(folds.quantile, fractions.at().term)
+        return reduce_with(m, fold, array, axis, if_empty="IndexError", in_one_lane=True)
+    if given(axis):
+        raise NotModelled
+    m.fail_if(array.is_empty, "IndexError", message("the array is empty"))
+    return m.new(fractions.map(lambda fraction: folds.quantile(fraction.term, m.decide, flattened(m, array))[0]))
+
+
+function("numpy.quantile")(partial(_quantile, 1))
+function("numpy.percentile")(partial(_quantile, 100))
+
+
+@function("numpy.average")
+def _average(m: Machine, a: Value, axis: Value | None = None, weights: Value | None = None) -> Value:
+    array = _numbers(m, a)
+    if not given(weights):
+        along = axes_named(m, array, axis)
+        if not m.impossible(b.or_(*(array.axes[k].is_empty for k in range(array.rank) if k not in along))):
+            raise NotModelled
+        return reduce_with(m, folds.mean, array, axis)
+    along, amounts = axes_named(m, array, axis), cast(m, _numbers(m, weights), FLOAT)
+    if amounts.rank != len(along):
+        raise NotModelled
+    amounts = conformed(m, amounts, [array.axes[k] for k in along], "ValueError" if given(axis) else "TypeError")
+    scale = folded(m, folds.total, amounts, range(amounts.rank))
+    m.fail_if(arithmetic.is_zero(scale.number()), "ZeroDivisionError", message("the weights sum to zero"))
+    spread = elements(m, rearranged(m, amounts, [along.index(k) if k in along else None for k in range(array.rank)]))
+    return result(m, operate(m, "truediv", folded(m, folds.total, operate(m, "mul", array, spread), along), scale))

@@ -1,0 +1,146 @@
+"""Operations along one axis in which position counts: running sums, differences, sorting and distinct values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from crse.ir import build as b
+from crse.ir.terms import Role, Sort, Term
+from dpcheck.lowering import protocols
+from dpcheck.lowering.coercing import constant_flag, constant_text, given
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.values import NONE, Bool, Slice, Value, integer, tuple_of
+from dpcheck.models.numpy import folds
+from dpcheck.models.numpy.array import Array, Axis, NDArray, Scalar, anywhere, fresh, inside, is_true
+from dpcheck.models.numpy.broadcasting import conformed
+from dpcheck.models.numpy.cases import function, method
+from dpcheck.models.numpy.conversion import as_array, as_vector, need_rank
+from dpcheck.models.numpy.elementwise import defers, noted, operate, warn_of
+from dpcheck.models.numpy.indexing import EVERYTHING, get_item
+from dpcheck.models.numpy.ranking import alike, first_occurrences, ranked, slot_of_rank, sort_keys
+from dpcheck.models.numpy.shaping import as_ndarray, axis_number, flattened
+from dpcheck.models.numpy.windows import elements, overwrite
+
+
+def _oriented(m: Machine, a: Value, axis: Value) -> tuple[Array, int]:
+    array = as_array(m, a, "sequence")
+    return (flattened(m, array), 0) if axis is NONE else (array, axis_number(m, array, axis))
+
+
+def _lane(array: Array, along: int, slots: tuple[Term, ...], axis: Axis | None = None) -> Array:
+    return Array.of([axis or array.axes[along]], lambda slot: array.at(*slots[:along], slot, *slots[along + 1 :]))
+
+
+def running_total(m: Machine, array: Array, along: int) -> Array:
+    axis = array.axes[along]
+    with inside(m, array.axes) as slots:
+        so_far = replace(axis, count=b.add(slots[along], b.ONE))
+        value, hazards = folds.total(m.decide, _lane(array, along, slots, so_far))
+    warn_of(m, hazards, array.axes, slots)
+    return noted(m, Array.over(array.axes, slots, value))
+
+
+@function("numpy.cumsum")
+@method(NDArray, "cumsum")
+def _cumsum(m: Machine, a: Value, axis: Value = NONE) -> Value:
+    if defers(m, a, "sequence"):
+        return protocols.call_method(m, a, "cumsum", [axis] if given(axis) else [])
+    return m.new(running_total(m, *_oriented(m, a, axis)))
+
+
+@function("numpy.diff")
+def _diff(m: Machine, a: Value, *, axis: Value | None = None) -> Value:
+    array = as_array(m, a, "sequence")
+    along = axis_number(m, array, axis or integer(-1))
+    length = array.axes[along].length
+    shorter = Axis(b.sub(length, b.ONE) if m.certain(b.lt(b.ZERO, length)) else b.maximum(b.sub(length, b.ONE), b.ZERO))
+
+    def shifted(by: int) -> Array:
+        def element(*slots: Term) -> Value:
+            slot = array.axes[along].slot_at(m, b.add(slots[along], b.const(by)))
+            return array.at(*slots[:along], slot, *slots[along + 1 :])
+
+        return Array.of((*array.axes[:along], shorter, *array.axes[along + 1 :]), element)
+
+    return m.new(operate(m, "ne" if array.kind is Bool else "sub", shifted(1), shifted(0)))
+
+
+@function("numpy.flip")
+def _flip(m: Machine, a: Value, /, axis: Value = NONE) -> Value:
+    array = elements(m, subject := as_ndarray(m, a, "sequence"))
+    need_rank(m, array, 1)
+    if defers(m, a):
+        raise NotModelled
+    along = [axis_number(m, array, axis)] if given(axis) else range(array.rank)
+    keys = (Slice(NONE, NONE, integer(-1)) if k in along else EVERYTHING for k in range(array.rank))
+    return get_item(m, subject, tuple_of(*keys))
+
+
+def _by_rank(array: Array, along: int, element: Callable[[Array, Term], Value]) -> Array:
+    axes = (*array.axes[:along], Axis(array.axes[along].length), *array.axes[along + 1 :])
+    return Array.of(axes, lambda *slots: element(_lane(array, along, slots), slots[along]))
+
+
+@function("numpy.sort")
+def _sort(m: Machine, a: Value, axis: Value | None = None, kind: Value | None = None) -> Value:
+    return m.new(_by_rank(*_oriented(m, a, axis or integer(-1)), ranked))
+
+
+@method(NDArray, "sort")
+def _sort_in_place(m: Machine, a: Value, axis: Value | None = None, kind: Value | None = None) -> None:
+    array = elements(m, a)
+    overwrite(m, a, conformed(m, _by_rank(array, axis_number(m, array, axis or integer(-1)), ranked), array.axes))
+
+
+def no_witness_on_ties(m: Machine, array: Array, along: int) -> None:
+    """For a sort that is not stable, and so orders equal values as the processor suits. Noisy values do not tie."""
+    if any(symbol.role is Role.DRAW and symbol.sort is Sort.REAL for symbol in array.element.term.symbols):
+        return
+    slots, (other,) = fresh(array.rank), fresh(1)
+    lane = _lane(array, along, slots)
+    tie = b.and_(b.lt(other, slots[along]), alike(lane.at(other), array.at(*slots)))
+    m.no_witness_if(anywhere((*array.axes, *lane.axes), (*slots, other), tie), "the order of ties is not defined")
+
+
+@function("numpy.argsort")
+@method(NDArray, "argsort")
+def _argsort(m: Machine, a: Value, axis: Value | None = None, kind: Value | None = None) -> Value:
+    if defers(m, a, "sequence"):
+        raise NotModelled
+    array, along = _oriented(m, a, axis or integer(-1))
+    if not given(kind) or constant_text(m, kind) not in ("stable", "mergesort"):
+        no_witness_on_ties(m, array, along)
+
+    def position(lane: Array, rank: Term) -> Value:
+        return integer(lane.axes[0].position_of(slot_of_rank(lane.axes[0], lambda s: sort_keys(lane.at(s)), rank)))
+
+    return m.new(_by_rank(array, along, position))
+
+
+def occurrences(vector: Array, value: Scalar) -> Value:
+    return folds.count(lambda term: term, vector.map(lambda other: Bool(alike(other, value))))[0]
+
+
+@function("numpy.unique")
+def _unique(m: Machine, ar: Value, *, return_counts: Value | None = None) -> Value:
+    vector = flattened(m, as_array(m, ar, "sequence"))
+    values = _by_rank(replace(vector, axes=(first_occurrences(vector),)), 0, ranked)
+    if not constant_flag(m, return_counts):
+        return m.new(values)
+    return tuple_of(m.new(values), m.new(values.map(partial(occurrences, vector))))
+
+
+def _nonzero_positions(vector: Array) -> Array:
+    (axis,) = vector.axes
+    return Array.of([axis.where(lambda slot: is_true(vector.at(slot)))], lambda slot: integer(axis.position_of(slot)))
+
+
+@function("numpy.nonzero")
+@method(NDArray, "nonzero")
+def _nonzero(m: Machine, a: Value) -> Value:
+    return tuple_of(m.new(_nonzero_positions(as_vector(m, a))))
+
+
+function("numpy.flatnonzero")(lambda m, a: m.new(_nonzero_positions(flattened(m, as_array(m, a, "sequence")))))
