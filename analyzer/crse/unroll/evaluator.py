@@ -67,8 +67,8 @@ class Evaluator:
             scope = scope.outer
         value = scope.known.get(term)
         if value is None:
-            self.spend(1)
             value = scope.known[term] = self._compute(term, scope)
+            self.spend(1 + len(value.args) // 2 if type(value) is Term else 1)
         return value
 
     def spend(self, steps: int) -> None:

@@ -172,7 +172,7 @@ class Machine(Evaluator):
             value = self.value(state.step if done else state.initial, scope)
             if done and symbol is loop.running:
                 value = choose(history[-1], value, False)
-            self.spend(1)
+            self.spend(1 + len(value.args) // 2 if type(value) is Term else 1)
             history.append(value)
         return history[max(k, 0)]
 

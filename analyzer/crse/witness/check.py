@@ -18,10 +18,9 @@ from crse.witness.execution import Execution, Subject, Unreadable
 from crse.witness.integration import FINE, Integrator
 from crse.witness.intervals import TooHard
 from crse.witness.pairs import Pair, fault
-from crse.witness.sampling import Sampler
+from crse.witness.sampling import count_hits
 
 ERROR = 1e-10  # over all attempts of one checker, so up to ten searches of a claim stay within 1e-9
-BATCH = 20_000
 _KEY = object()
 
 
@@ -91,8 +90,8 @@ class Checker:
         if runs and not violates(p_left, p_right, eps, delta):
             method, self.attempts = "sampled", self.attempts + 1
             error = ERROR / (2 * self.attempts * (self.attempts + 1))  # these add up to ERROR, two for each attempt
-            p_left = binomial.lower_bound(*self._count(surely, runs, 0), error)
-            p_right = binomial.upper_bound(*self._count(b.or_(possibly, right.lost), runs, 1), error)
+            p_left = binomial.lower_bound(self._count(surely, runs, 0), runs, error)
+            p_right = binomial.upper_bound(self._count(b.or_(possibly, right.lost), runs, 1), runs, error)
         if not violates(p_left, p_right, eps, delta):
             raise Rejected("the bounds show no violation")
 
@@ -100,10 +99,6 @@ class Checker:
         read = {id(seen): seen for side in (left, right) for probe in probes for seen in side.view.sources(probe)}
         return Confirmed(pair, event, eps, delta, p_left, p_right, method, tuple(read.values()), left, right, _KEY)
 
-    def _count(self, event: Term, runs: int, side: int) -> tuple[int, int]:
-        """Hits and runs, on noise that neither the search nor an earlier attempt has seen."""
-        hits, batches = 0, math.ceil(runs / BATCH)
-        for batch in range(batches):
-            self.budget.check()
-            hits += int(Sampler(self.subject.laws, BATCH, (self.attempts, side, batch + 1))(event).sum())
-        return hits, batches * BATCH
+    def _count(self, event: Term, runs: int, side: int) -> int:
+        """On noise that no earlier attempt has seen, nor the search, whose seeds start with 0."""
+        return count_hits(self.subject.laws, event, runs, (self.attempts, side), self.budget)

@@ -6,6 +6,7 @@ import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -78,9 +79,9 @@ class Column:
         return [float(values[k]) for k in commonest if counts[k] > 2]
 
     @functools.cached_property
-    def codes(self) -> list[Any]:
+    def codes(self) -> Any:
         """For each sample, 2 + the number of its atom, or 1 for any other value, or 0 for none."""
-        codes = [(values == values).astype(np.int64) for values in self.values]
+        codes = np.isfinite(self.values).astype(np.int64)
         for number, atom in enumerate(self.atoms):
             for side in (0, 1):
                 codes[side][self.values[side] == atom] = 2 + number
@@ -110,8 +111,10 @@ class Column:
         radius = round_step(max(room, 1e-8 * max(1, abs(atom))))
         return Condition(self.quantity, Relation.NEAR, roundest(atom, float(radius) / 4), radius)
 
-    def beyond(self, value: float, upward: bool) -> Condition:
-        threshold = round(value) if self.exact else roundest(value, float(self.stride) / 4)
+    def beyond(self, value: float, tolerance: float, upward: bool) -> Condition:
+        threshold = round(value) if self.exact else roundest(value, tolerance)
+        if not self.exact and any(abs(atom - threshold) < 1e-6 * self.stride for atom in self.atoms):
+            threshold = plain(threshold + Fraction(self.stride) / (-100 if upward else 100))
         return Condition(self.quantity, Relation.AT_LEAST if upward else Relation.AT_MOST, threshold)
 
     def best(self, lost: list[int], floor: float) -> Iterator[Lead]:
@@ -125,6 +128,15 @@ class Column:
 
     def _count(self, low: Any, high: Any) -> list[Any]:
         return [np.searchsorted(v, high, "right") - np.searchsorted(v, low, "left") for v in self.ordered]
+
+    def _overhangs(self) -> Iterator[tuple[list[Any], Any]]:
+        """Beyond the end of one run's range, which bounded noise makes certain."""
+        for end, relation in ((-1, Relation.AT_LEAST), (0, Relation.AT_MOST)):
+            first, second = (float(values[end]) for values in self.ordered)
+            if 1e-6 < abs(first - second) < float(self.stride) / 2:
+                edge = roundest((first + second) / 2, abs(first - second) / 4)
+                limits = np.array([[float(edge)], [np.inf]] if end else [[-np.inf], [float(edge)]])
+                yield self._count(*limits), [Condition(self.quantity, relation, edge)].__getitem__
 
     def _families(self) -> Iterator[tuple[list[Any], Any]]:
         """Counts on both sides for a family of conditions, and how to build the k-th of them."""
@@ -148,6 +160,8 @@ class Column:
                 self._count(np.concatenate([edges, -ends]), np.concatenate([ends, edges])),
                 lambda k: Condition(self.quantity, relations[k // size], plain(int(marks[k % size]) * step)),
             )
+        if len(filled) == 2:
+            yield from self._overhangs()
         narrow, wide = sorted(self.spreads)
         if len(filled) == 2 and wide > 1.15 * narrow > 0:
             middle = filled[self.spreads.index(narrow)]

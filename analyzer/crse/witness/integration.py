@@ -36,11 +36,10 @@ class Precision:
     cells: int  # over a shared draw, at first
     nested: int  # over each of two shared draws
     refinements: int
-    steps: int  # of rewriting
 
 
-ROUGH = Precision(cells=160, nested=64, refinements=0, steps=2_500)
-FINE = Precision(cells=256, nested=400, refinements=3, steps=40_000)
+ROUGH = Precision(cells=160, nested=64, refinements=0)
+FINE = Precision(cells=256, nested=400, refinements=3)
 
 
 @dataclass(frozen=True)
@@ -64,9 +63,9 @@ class Integrator:
         self.laws, self.precision, self.cases = laws, precision, cases or Cases()
         self.known: dict[Term, Chance] = {b.TRUE: Chance(1, 1, 1), b.FALSE: Chance(0, 0, 0)}
 
-    def chance(self, event: Term) -> Chance:
-        """Raises `TooHard`."""
-        self.cases.allowance = self.cases.steps + self.precision.steps
+    def chance(self, event: Term, steps: int = 40_000) -> Chance:
+        """Raises `TooHard` if the event has no usable structure, or needs more than these steps."""
+        self.cases.allowance = self.cases.steps + steps
         try:
             with np.errstate(all="ignore"):
                 return self._chance(event)

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from crse.ir import build as b
 from crse.ir.program import Anything, Distance, Input, Norm, Program, Rows, own_terms, walk
-from crse.ir.terms import Constant, Op, Rational, Role, Sort, Symbol, subterms
+from crse.ir.terms import Constant, Op, Rational, Role, Sort, Symbol, Term, subterms
 from crse.witness.numbers import magnitude, plain, round_step, roundest
 from crse.witness.plans import Builder, Fill, Knob, Part, Plan, constant
 
@@ -20,6 +20,7 @@ MOST_LANDMARKS = 8
 UP, DOWN = constant(1), constant(-1)
 LAST_AGAINST_REST, FIRST_AGAINST_REST = Fill((1, -1), "last"), Fill((1, -1), "first")
 HALF_AND_HALF, ALTERNATING = Fill((1, -1), "halves"), Fill((1, -1))
+EVERY_THIRD = Fill((1, 1, -1))
 LAST_ONLY, FIRST_ONLY = Fill((0, 1), "last"), Fill((0, 1), "first")
 
 
@@ -29,22 +30,28 @@ class Landmarks:
     def __init__(self, program: Program) -> None:
         self.compared: dict[Symbol | None, dict[Constant, None]] = {None: {}}
         self.sizes: dict[Rational, None] = {}
+        self.counts: dict[Rational, None] = {}  # those that a sum, a state or an index is compared with
+        self.largest: Rational = 1
         roots = [term for statement, _ in walk(program.body) for term in own_terms(statement)]
         for term in subterms(*program.assumptions, *roots):
             if term.op is Op.ADD:
-                self._note((term.data[0], *term.data[1], *(1 / Fraction(weight) for weight in term.data[1])))
+                self._note((*term.data[1], *(1 / Fraction(weight) for weight in term.data[1])))
+                self.largest = max(self.largest, magnitude(term.data[0]))
             elif term.op is Op.CONST and term.sort in (Sort.INT, Sort.REAL):
                 self._note((term.data,))
             elif term.op in (Op.LE, Op.ZERO):
                 offset, weights = b.linear_form(term.args[0])
                 for atom, weight in weights.items():
-                    self._compare(atom.symbols, _short(-Fraction(offset) / weight))
+                    self._compare(atom.symbols, mark := _short(-Fraction(offset) / weight))
+                    if atom.height or any(symbol.role is Role.STATE for symbol in atom.symbols) or atom.free == {atom}:
+                        self.counts[mark] = None
             elif term.op in (Op.SAME, Op.BEFORE) and term.args[0].sort is Sort.STR:
-                for text in (side for side in term.args if side.is_constant):
-                    self._compare(term.symbols, text.data)
-            if term.op is Op.CONST and term.sort is Sort.STR and len(term.data) < 30:
-                self.compared[None][term.data] = None
-        self.huge: int = 10 ** min(len(str(math.ceil(max(self.sizes, default=1)))) + 1, 12)
+                for text in (text for side in term.args for text in _texts(side)):
+                    self._compare(term.symbols, text)
+            elif term.op is Op.APPLY and term.data.role in (Role.FUNCTION, Role.STATE):
+                for text in (text for argument in term.args for text in _texts(argument)):
+                    self._compare(term.symbols, text)
+        self.huge: int = 10 ** min(len(str(math.ceil(max(self.largest, *self.sizes, 1)))) + 1, 12)
 
     def _note(self, numbers: Iterable[Rational]) -> None:
         self.sizes.update((_short(size), None) for size in map(magnitude, numbers) if 1 < size < 10**15)
@@ -62,6 +69,13 @@ class Landmarks:
 
     def numbers(self, *symbols: Symbol) -> list[Rational]:
         return [value for value in self.of(*symbols) if not isinstance(value, str)]
+
+
+def _texts(term: Term) -> list[str]:
+    """The constant strings among which a term chooses."""
+    if term.sort is not Sort.STR or term.op not in (Op.CONST, Op.ITE):
+        return []
+    return [part.data for part in subterms(term) if part.is_constant and part.sort is Sort.STR]
 
 
 def _short(number: Rational) -> Rational:
@@ -132,15 +146,16 @@ class Knobs:
             repeated = [f"a{text}" * 5 for text in (*known[:2], " ")]  # for code that counts or splits
             return [*known[:2], "a", "b", *repeated, *known[2:], "c", "A", "", "a" * min(self.landmarks.huge, 1000)]
         if symbol in self.lengths:
-            tables = [each.symbol for each in self.builder.inputs if any(symbol in e.symbols for e in each.extents)]
-            marks = [*self.landmarks.numbers(symbol, *tables), *itertools.islice(self.landmarks.sizes, MOST_LANDMARKS)]
+            found = (self.landmarks.numbers(symbol), self.landmarks.counts, self.landmarks.sizes)
+            marks = [mark for source in found for mark in itertools.islice(source, MOST_LANDMARKS)]
             near = [math.floor(mark) + step for mark in marks if 2 <= mark < LONGEST for step in (1, 0)]
             return [1, 2, 3, 4, 6, *near[:4], 10, 16, *near[4:], 0, 32]
         marks, huge = self.landmarks.numbers(symbol), self.landmarks.huge
         beside = [
             m + s * (1 if symbol.sort is Sort.INT or m % 1 == 0 else Fraction(m) / 2) for m in marks for s in (1, -1)
         ]
-        values = [1, 0, -1, 2, 10, huge, -huge, HALF, -10, *marks, *beside, 3, 5, 100, -HALF, Fraction(1, 4)]
+        beside += [Fraction(low + high) / 2 for low, high in itertools.pairwise(sorted(marks)) if high - low <= 1]
+        values = [1, 0, -1, 2, 10, -10, *marks[:2], *beside[:4], huge, -huge, HALF, *marks, *beside, 3, 5, 100, -HALF]
         return [plain(value) for value in values if symbol.sort is Sort.REAL or value % 1 == 0]
 
     def _spreads(self, symbol: Symbol, values: list[Constant]) -> list[Fill]:
@@ -177,8 +192,12 @@ class Knobs:
         halved = Fill((0, HALF), "last")
         if distance.norm is Norm.ONE:
             return [*alone, halved, *[Fill((0, -1), "last")] * bool(still), *still]
-        opposed = [] if distance.monotone else [LAST_AGAINST_REST, HALF_AND_HALF, FIRST_AGAINST_REST, ALTERNATING]
-        rest = [Fill((1, 0), "last"), Fill((1, 0), "halves"), halved, *[DOWN] * bool(still), *still]
+        opposed = (
+            []
+            if distance.monotone
+            else [LAST_AGAINST_REST, HALF_AND_HALF, FIRST_AGAINST_REST, ALTERNATING, EVERY_THIRD]
+        )
+        rest = [Fill((1, 0), "last"), Fill((1, 0), "halves"), Fill((1, 0)), halved, *[DOWN] * bool(still), *still]
         return [UP, *opposed, *alone, *rest] if distance.norm is Norm.EACH else [*alone, UP, *opposed, *rest]
 
     def steps(self, knob: Knob, fill: Fill) -> list[Fill]:

@@ -6,66 +6,106 @@ import itertools
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
+from crse.ir.program import Distance
 from crse.ir.terms import Constant, Sort
-from crse.witness.knobs import FIRST_AGAINST_REST, HALF, HALF_AND_HALF, LAST_AGAINST_REST, UP, Knobs
+from crse.witness.knobs import (
+    ALTERNATING,
+    EVERY_THIRD,
+    FIRST_AGAINST_REST,
+    FIRST_ONLY,
+    HALF,
+    HALF_AND_HALF,
+    LAST_AGAINST_REST,
+    UP,
+    Knobs,
+)
 from crse.witness.plans import Fill, Knob, Part, Plan, constant
+
+Change = dict[Knob, Fill]
+
+
+def _every(chosen: Iterable[Knob], value: Constant) -> Change:
+    return dict.fromkeys(chosen, constant(value))
 
 
 def starts(knobs: Knobs) -> Iterator[Plan]:
-    """Settings of the public parameters. Code often wants them in order, as it does a lower and an upper bound."""
+    """Settings on which the code may do something: bounds in order, and values at the code's thresholds."""
     yield knobs.default
     reals, integers = knobs.parameters_of(Sort.REAL), knobs.parameters_of(Sort.INT)
     if len(reals) > 1:
         for first, step in ((0, 1), (10, 1), (-10, 11)):
             yield {**knobs.default, **{knob: constant(first + k * step) for k, knob in enumerate(reals)}}
+    for knob in _data(knobs, Part.VALUE, Sort.INT, Sort.REAL):
+        if isinstance(knobs.builder.adjacency[knob.symbol], Distance):
+            yield from ({**knobs.default, knob: constant(mark)} for mark in knobs.landmarks.numbers(knob.symbol)[:2])
     if integers:
         yield {**knobs.default, **{knob: constant(2 + k) for k, knob in enumerate(integers)}}
 
 
 def classics(knobs: Knobs, start: Plan) -> Iterator[Plan]:
-    def every(chosen: Iterable[Knob], value: Constant) -> dict[Knob, Fill]:
-        return dict.fromkeys(chosen, constant(value))
+    parts = {knob.part for knob in start}
+    answers = list(_answers(knobs)) if Part.MOVE in parts else []
+    tables = list(_tables(knobs)) if parts & {Part.RECORD, Part.OTHER} else []
+    budgets = [_every(knobs.budgets, eps) for eps in (Fraction(1, 4), 4)]
+    for change in (*answers[:2], *tables[:2], *budgets, *answers[2:], *tables[2:]):
+        yield {**start, **change}
 
-    def numbers(part: Part, value: Constant) -> dict[Knob, Fill]:
-        private = (knob for knob in start if knob.part is part and knob.symbol in knobs.builder.adjacency)
-        return every(
-            (k for k in private if k.symbol.sort in (Sort.INT, Sort.REAL) and k.symbol not in knobs.lengths), value
-        )
 
-    def moving(length: int, move: Fill, eps: Constant) -> Plan:
-        moves = {knob: move for knob, fills in knobs.options.items() if knob.part is Part.MOVE and move in fills}
-        return {**start, **every(knobs.sizes, length), **moves, **every(knobs.budgets, eps)}
+def _data(knobs: Knobs, part: Part, *sorts: Sort) -> list[Knob]:
+    private = (knob for knob in knobs.options if knob.part is part and knob.symbol in knobs.builder.adjacency)
+    return [knob for knob in private if knob.symbol.sort in sorts and knob.symbol not in knobs.lengths]
 
-    def table(length: int, shared: Constant, record: Constant, other: Constant) -> Plan:
-        fills = {**numbers(Part.VALUE, shared), **numbers(Part.RECORD, record), **numbers(Part.OTHER, other)}
-        return {**start, **every(knobs.sizes, length), **fills}
 
-    huge = knobs.landmarks.huge
-    budgets = [{**start, **every(knobs.budgets, eps)} for eps in (Fraction(1, 4), 4)]
-    answers, tables = [], []
-    if any(knob.part is Part.MOVE for knob in start):
-        answers += [moving(2, UP, 1), moving(2, LAST_AGAINST_REST, 1), moving(4, HALF_AND_HALF, 4)]
-        answers += [moving(6, UP, 4), moving(6, LAST_AGAINST_REST, 4), moving(4, FIRST_AGAINST_REST, HALF)]
-        # Misses push a threshold up, and a last answer far below it then pays in full: tight for the sparse vector.
-        steep = {
-            **every(knobs.parameters_of(Sort.REAL), 0),
-            **dict.fromkeys(numbers(Part.VALUE, 0), Fill((0, -1), "last")),
-        }
-        answers += [{**moving(6, LAST_AGAINST_REST, 8), **steep}, moving(10, HALF_AND_HALF, 8)]
-    if any(knob.part in (Part.RECORD, Part.OTHER) for knob in start):
-        # A table of one record has an empty neighbour.
-        tables += [table(1, huge, huge, -huge), table(2, 1, -huge, 0), table(2, 0, huge, 0), table(2, 1, 0, 2)]
-        texts = [knob for knob in start if knob.part is Part.RECORD and knob.symbol.sort is Sort.STR]
-        tables += [{**table(2, 1, 1, 0), **{knob: knobs.options[knob][k] for knob in texts}} for k in (1, 0)]
-        tables += [table(3, huge, -huge, huge), table(6, 1, 10, 0)]
-        # A record in front shifts every position, and decides which of two common keys comes first.
-        alternating = {
-            Knob(Part.VALUE, k.symbol): Fill(knobs.options[k][0].values + knobs.options[k][1].values)
-            for k in start
-            if k.part is Part.RECORD and k.symbol not in knobs.lengths
-        }
-        second = {k: knobs.options[k][1] for k in start if k.part is Part.RECORD and k.symbol not in knobs.lengths}
-        front = every((knob for knob in start if knob.part is Part.PLACE), -1)
-        tables += [{**start, **every(knobs.sizes, 7), **alternating, **second, **front, **every(knobs.budgets, 4)}]
-    mixed = (plan for group in itertools.zip_longest(answers[:2], tables[:2]) for plan in group if plan)
-    yield from (*mixed, *budgets, *answers[2:], *tables[2:])
+def _answers(knobs: Knobs) -> Iterator[Change]:
+    """For numbers that each move by a distance."""
+    moves = [knob for knob in knobs.options if knob.part is Part.MOVE]
+
+    def moving(length: int, move: Fill, eps: Constant) -> Change:
+        monotone = move._replace(values=tuple(0 if share == -1 else share for share in move.values))
+        allowed = {knob: fill for knob in moves for fill in (monotone, move) if fill in knobs.options[knob]}
+        return {**_every(knobs.sizes, length), **allowed, **_every(knobs.budgets, eps)}
+
+    yield moving(2, UP, 1)
+    yield moving(2, LAST_AGAINST_REST, 1)
+    if len(moves) > 1:
+        yield {moves[-1]: constant(-1)}
+    yield moving(4, HALF_AND_HALF, 2)
+    yield moving(6, UP, 2)
+    yield moving(6, LAST_AGAINST_REST, 2)
+    yield moving(4, FIRST_AGAINST_REST, HALF)
+    yield moving(4, FIRST_ONLY, 1)
+    # Misses push a threshold up, and a last answer far below it then pays in full: tight for the sparse vector.
+    steep = dict.fromkeys(_data(knobs, Part.VALUE, Sort.INT, Sort.REAL), Fill((0, -1), "last"))
+    yield {**moving(6, LAST_AGAINST_REST, 8), **_every(knobs.parameters_of(Sort.REAL), 0), **steep}
+    yield moving(10, HALF_AND_HALF, 4)
+    if counts := knobs.parameters_of(Sort.INT):
+        yield {**moving(6, EVERY_THIRD, 1), **_every(counts, 2)}
+        yield {**moving(6, ALTERNATING, 1), **_every(counts, 3)}
+
+
+def _tables(knobs: Knobs) -> Iterator[Change]:
+    """For a record that is added or replaced, and for any two values."""
+    huge, kinds = knobs.landmarks.huge, (Sort.INT, Sort.REAL, Sort.STR, Sort.BOOL)
+
+    def table(length: int, *values: Constant) -> Change:
+        parts = zip((Part.VALUE, Part.RECORD, Part.OTHER), values, strict=True)
+        fills = (_every(_data(knobs, part, Sort.INT, Sort.REAL), value).items() for part, value in parts)
+        return {**_every(knobs.sizes, length), **dict(itertools.chain(*fills))}
+
+    def second(*sorts: Sort) -> Change:
+        return {knob: knobs.options[knob][1] for knob in _data(knobs, Part.RECORD, *sorts)}
+
+    yield table(1, huge, huge, -huge)  # one record has an empty neighbour
+    yield table(2, 1, -huge, 0)
+    yield table(2, 0, huge, 0)
+    yield table(2, 1, 0, 2)
+    yield {**table(2, 1, 1, 0), **second(Sort.STR)}
+    yield from (table(length, 1, 1, 0) for length in (2, 3, 4, 5))
+    yield table(3, huge, -huge, huge)
+    yield table(6, 1, 10, 0)
+    # A record in front shifts every position, and decides which of two common keys comes first.
+    records = _data(knobs, Part.RECORD, *kinds)
+    mixed = {Knob(Part.VALUE, k.symbol): Fill(knobs.options[k][0].values + knobs.options[k][1].values) for k in records}
+    front = _every((knob for knob in knobs.options if knob.part is Part.PLACE), -1)
+    yield {**table(4, huge, -1, 0), **front}
+    yield {**_every(knobs.sizes, 7), **mixed, **second(*kinds), **front, **_every(knobs.budgets, 4)}

@@ -20,6 +20,7 @@ from crse.witness.sampling import Sampler
 MOST_COLUMNS = 160
 MOST_EXAMINED = 24
 MOST_OUTCOMES = 4
+_POINTS = (Relation.IS, Relation.NEAR)
 Proposal = tuple[int, Event]  # the side on which the event is likelier
 
 
@@ -61,7 +62,7 @@ class Proposer:
         self.columns: dict[Quantity, Column | None] = {}
         self.lost = [0 if run.lost is b.FALSE else int(sampler(run.lost).sum()) for run in runs]
         self.probed = self._build(dict.fromkeys(probe for run in runs for probe in run.view.probes()))
-        self.differs = any(column.differs for column in self.probed)
+        self.differs = any(column and column.differs for column in self.columns.values())
         self.best_loss = 0.0  # so far; outcomes that plainly lose less are not proposed
 
     def column(self, quantity: Quantity) -> Column | None:
@@ -74,10 +75,23 @@ class Proposer:
         return self.columns[quantity]
 
     def _build(self, quantities: Iterable[Quantity]) -> list[Column]:
-        found = []
+        """Leaves out a truth that never varies, or that only repeats or denies an earlier one."""
+        found: list[Column] = []
+        seen = set()
         for quantity in quantities:
-            if column := self.column(quantity):
-                found.append(column)
+            if (column := self.column(quantity)) is None:
+                continue
+            if column.truth:
+                pooled = np.concatenate(column.values)
+                known = pooled[pooled == pooled]
+                if (
+                    not len(known)
+                    or known.min() == known.max()
+                    or (key := np.nan_to_num(abs(pooled - known[0]), nan=2).astype(np.int8).tobytes()) in seen
+                ):
+                    continue
+                seen.add(key)
+            found.append(column)
             if len(found) == MOST_COLUMNS:
                 break
         return found
@@ -93,11 +107,11 @@ class Proposer:
         steady = [column for column in numbers if column.always]
         apart = self._build(recovery.innovations(steady)) + steady[recovery.MOST_OUTPUTS :]
         everywhere = np.ones(self.sampler.size, bool)
-        corner = self._corner(apart, 0, everywhere, 0.2)
+        corner = self._corner(apart, 0, everywhere, 0.15)
         if len(corner) > 1 or (corner and corner[0].quantity not in [column.quantity for column in steady]):
             yield 0, corner
             if len({column.readings[0].value.sort for column in apart}) > 1 or any(c.atoms for c in apart):
-                yield 1, self._corner(apart, 1, everywhere, 0.2)
+                yield 1, self._corner(apart, 1, everywhere, 0.15)
         yield from self._patterns()
         yield from self._singles(self._build(self._totals()), 1)
 
@@ -107,7 +121,13 @@ class Proposer:
             columns = columns[: MOST_EXAMINED - 6] + columns[-6:]
         leads: list[Lead] = [lead for column in columns for lead in column.best(self.lost, self.floor)]
         # Among leads that are about as good, the earlier is the plainer.
-        leads.sort(key=lambda lead: -round(lead.evidence * 4))
+        leads.sort(
+            key=lambda lead: (
+                -round(lead.evidence * 4),
+                lead.condition.relation not in _POINTS,
+                lead.condition.value is False,
+            )
+        )
         for lead in leads[:most]:
             if lead.evidence > leads[0].evidence - 1:
                 yield lead.side, (lead.condition,)
@@ -121,7 +141,7 @@ class Proposer:
         return float(np.median(gaps[gaps != 0]) * np.mean(gaps != 0))
 
     def _corner(self, columns: Sequence[Column], side: int, among: Any, push: float) -> Event:
-        """Every number that the change of input moves is `push` strides beyond its median, away from the other run."""
+        """Every number that the change of input moves is `push` spreads beyond its median, away from the other run."""
         conditions = []
         for column in columns:
             values = column.values[side][among]
@@ -134,7 +154,7 @@ class Proposer:
                 relation = Relation.FAR if own > other else Relation.NEAR
                 conditions.append(Condition(column.quantity, relation, roundest(middle, own / 4), column.stride))
             elif abs(drift) > 1e-9 * own:
-                conditions.append(column.beyond(middle + np.sign(drift) * push * float(column.stride), drift > 0))
+                conditions.append(column.beyond(middle + np.sign(drift) * push * own, own / 4, drift > 0))
         return tuple(conditions)
 
     def _patterns(self) -> Iterator[Proposal]:
@@ -154,31 +174,25 @@ class Proposer:
                 yield side, self._pattern(columns, side, sample) + corner
 
     def _pattern(self, columns: Sequence[Column], side: int, sample: int) -> Event:
-        """Conditions that single out the sample's discrete outcome, without those that the others plainly imply."""
-        conditions: list[Condition] = []
-        matching = [np.ones(self.sampler.size, bool) for _ in (0, 1)]
-        for column in columns:
+        """Conditions that single out the sample's discrete outcome, without those that the others seem to imply."""
+        chosen: dict[int, tuple[Condition, Any]] = {}
+        matching = np.ones((2, self.sampler.size), bool)
+        # What holds says more than what does not, so it goes first and makes the rest redundant.
+        for position in sorted(
+            range(len(columns)), key=lambda k: columns[k].truth and columns[k].values[side][sample] != 1
+        ):
+            column = columns[position]
             code = int(column.codes[side][sample])
-            narrowed = [match & (codes == code) for match, codes in zip(matching, column.codes, strict=True)]
-            before, after = (sum(map(np.count_nonzero, masks)) for masks in (matching, narrowed))
-            if code == 0 or (before == after and (after >= 12 or self._implied(column, code, conditions, side))):
+            if code == 0 or (code == 1 and (len(column.atoms) != 1 or column.exact)):
                 continue
-            if code > 1:
-                conditions.append(column.at(column.atoms[code - 2]))
-            elif len(column.atoms) == 1 and not column.exact:
-                conditions.append(replace(column.at(column.atoms[0]), relation=Relation.FAR))
-            else:
+            same = column.codes == code
+            nearby = (chosen[k][1] for k in range(position - 3, position + 4) if k in chosen)
+            if any(np.count_nonzero(mask) >= 6 and not (mask & ~same).any() for mask in (matching, *nearby)):
                 continue
-            matching = narrowed
-        return tuple(conditions)
-
-    def _implied(self, column: Column, code: int, conditions: Sequence[Condition], side: int) -> bool:
-        if code < 2:
-            return True
-        run = self.runs[side]
-        return (
-            b.and_(run.surely(tuple(conditions)), b.not_(run.surely((column.at(column.atoms[code - 2]),)))) is b.FALSE
-        )
+            condition = column.at(column.atoms[max(code - 2, 0)])
+            chosen[position] = condition if code > 1 else replace(condition, relation=Relation.FAR), same
+            matching = matching & same
+        return tuple(chosen[position][0] for position in sorted(chosen))
 
     def _totals(self) -> Iterator[Quantity]:
         """Signed sums and counts, which gather the evidence of many outputs."""

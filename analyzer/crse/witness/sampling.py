@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from crse.budget import Budget
 from crse.ir import build as b
-from crse.ir.terms import Op, Role, Sort, Symbol, Term
+from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms
 from crse.noise.law import Floats, Standard
 from crse.witness.intervals import TooHard
+
+MOST_VALUES = 4_000_000  # held at once
 
 
 class Sampler:
@@ -33,6 +36,9 @@ class Sampler:
             raise TooHard from None
         return value if np.ndim(value) else np.full(self.size, value)
 
+    def draw(self, law: Standard) -> Floats:
+        return law.sample(self.generator, self.size)
+
     def forget(self) -> None:
         """Frees everything but the noise."""
         self.known.clear()
@@ -50,7 +56,7 @@ class Sampler:
             return np.array(term.data) if term.sort in (Sort.BOOL, Sort.STR) else np.float64(term.data)
         if op is Op.APPLY and term.data.role is Role.DRAW:
             if term not in self.noise:
-                self.noise[term] = self.laws[term.data].sample(self.generator, self.size)
+                self.noise[term] = self.draw(self.laws[term.data])
             return self.noise[term]
         args = [self._value(argument) for argument in term.args]
         match op:
@@ -75,6 +81,31 @@ class Sampler:
         results = {row: self._value(b.apply(term.data, *map(b.const, row))) for row in dict.fromkeys(rows)}
         self.steps += len(results)
         return np.array([results[row] for row in rows])
+
+
+def size_of(event: Term) -> int:
+    return sum(1 for _ in subterms(event))
+
+
+def count_hits(laws: Mapping[Symbol, Standard], event: Term, runs: int, seed: Sequence[int], budget: Budget) -> int:
+    """How many of `runs` independent runs fall in the event. Goes in batches, to keep memory small."""
+    batch, hits = max(MOST_VALUES // size_of(event), 100), 0
+    for start in range(0, runs, batch):
+        budget.check()
+        hits += int(Sampler(laws, min(batch, runs - start), (*seed, start + 1))(event).sum())
+    return hits
+
+
+class WildSampler(Sampler):
+    """Pushes many draws far into their tails. It shows which rare outcomes there are, and not how rare they are."""
+
+    def draw(self, law: Standard) -> Floats:
+        values, stretch = super().draw(law), 64 ** self.generator.uniform(-1, 1, self.size).clip(0)
+        low, high = law.span
+        if np.isinf(high - low):
+            return np.multiply(values, stretch, dtype=float)
+        gaps = (high - low) / 2 * (2 * np.minimum(values - low, high - values) / (high - low)) ** stretch
+        return np.asarray(np.where(values < (low + high) / 2, low + gaps, high - gaps), float)
 
 
 _OPERATORS: dict[Op, Any] = {

@@ -30,6 +30,8 @@ Effort = Literal["quick", "full"]
 WORK = {"quick": 35_000, "full": 400_000}  # in the steps of `Trials.work`
 SHRINKING_WORK = 15_000
 SOLVER_SIZES = {"quick": (2,), "full": (2, 3, 5)}
+RARE = 1e-6
+HOPELESS = 50  # pairs that reach unread code, if no other pair shows any difference
 PATIENCE = 0.004  # how much of its score a plan loses each time that one of its neighbours is tried
 
 
@@ -57,6 +59,7 @@ class Search:
         self.tried: list[_Tried] = []
         self.spent = 0
         self.steps = MOST_STEPS  # for one run
+        self.wild = False
 
     @property
     def work(self) -> int:
@@ -72,7 +75,7 @@ class Search:
                 self.tried.append(_Tried(plan, min(finding.score, 1) if finding else -0.1))
                 if finding and finding.leaks and (confirmed := self.conclude(plan, finding)):
                     return confirmed
-            if self.work > WORK[effort]:
+            if self.work > WORK[effort] or (self.trials.lost > HOPELESS and not self.trials.differing):
                 break
         return None
 
@@ -82,11 +85,11 @@ class Search:
             return None
         try:
             pair = self.knobs.builder.build(plan)
-            key = (polish, *pair.left.values(), *pair.right.values())
+            key = (polish, self.wild, *pair.left.values(), *pair.right.values())
             if key not in self.findings:
                 legal = pair.left != pair.right and not fault(self.subject.program, pair)
                 legal = legal and self.subject.reader.can_call(pair.left, pair.right)
-                self.findings[key] = self.trials.attempt(pair, self.steps, polish) if legal else None
+                self.findings[key] = self.trials.attempt(pair, self.steps, polish, self.wild) if legal else None
         except TooLarge:
             return None
         return self.findings[key]
@@ -100,7 +103,7 @@ class Search:
             found = met and self.attempt(met)
             return (met, found) if met and found else None
 
-        smallest, shrunk = shrink(self.knobs, plan, finding, attempt)
+        smallest, shrunk = self._brighten(*shrink(self.knobs, plan, finding, attempt))
         polished = self.attempt(smallest, polish=True)
         for each in {(x.event, id(x.pair.left)): x for x in (polished, shrunk, finding) if x}.values():
             if each.leaks:
@@ -110,6 +113,15 @@ class Search:
                 except Rejected:
                     continue
         return None
+
+    def _brighten(self, plan: Plan, finding: Finding) -> tuple[Plan, Finding]:
+        """Climbs from a leak that no test could observe towards one that it could."""
+        limit, neighbours = self.work + 2 * SHRINKING_WORK, self._neighbours(plan)
+        while finding.p_left < RARE and self.work < limit and (nearby := next(neighbours, None)):
+            found = self.attempt(nearby)
+            if found and found.leaks and found.clarity > 2 * finding.clarity:
+                plan, finding, neighbours = nearby, found, self._neighbours(nearby)
+        return plan, finding
 
     def _best(self) -> Plan:
         """The earliest plan whose loss is about the largest."""
@@ -121,14 +133,22 @@ class Search:
 
     def _plans(self, effort: Effort) -> Iterator[Plan]:
         yield from self._met(patterns.starts(self.knobs))
-        start = self._best()
+        start = next((tried.plan for tried in self.tried if tried.score > 0.02), self._best())
         yield from self._met(patterns.classics(self.knobs, start))
+        yield from self._wildly([start, self._best()])
         yield from self.settings.branches(start)
         climb = self._climb()
         for size in SOLVER_SIZES[effort]:
             yield from self.solved(self._best(), size)
             yield from itertools.islice(climb, 20)
+        yield from self._wildly([tried.plan for tried in sorted(self.tried, key=lambda each: -each.score)[:4]])
         yield from climb
+
+    def _wildly(self, plans: list[Plan]) -> Iterator[Plan]:
+        """These plans once more, for outcomes too rare to come up by chance."""
+        self.wild = True
+        yield from plans
+        self.wild = False
 
     def solved(self, start: Plan, size: int) -> Iterator[Plan]:
         """What strategies A, B and C propose at this size."""

@@ -9,7 +9,7 @@ from crse.witness.plans import Fill, Knob, Part, Plan, constant
 from crse.witness.trials import Finding
 
 Attempt = Callable[[Plan, Collection[Knob]], tuple[Plan, Finding] | None]
-PLAINEST = 5  # how many of a knob's options to try in place of its setting
+PLAINEST = 12  # how many of a knob's options to try in place of its setting
 
 
 def shrink(knobs: Knobs, plan: Plan, finding: Finding, attempt: Attempt) -> tuple[Plan, Finding]:
@@ -34,6 +34,7 @@ def shrink(knobs: Knobs, plan: Plan, finding: Finding, attempt: Attempt) -> tupl
     for knob, options in knobs.options.items():
         if knob not in knobs.sizes and (knob.part is not Part.MOVE or plan[knob] not in options):
             plainer = options[: options.index(plan[knob])] if plan[knob] in options else options
+            plainer = plainer if len(plan[knob].values) == 1 else plainer[:1]
             any(improve({knob: fill}) for fill in plainer[:PLAINEST])
     return plan, finding
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from crse.budget import Budget
@@ -16,11 +17,12 @@ from crse.witness.integration import ROUGH, Integrator
 from crse.witness.intervals import TooHard
 from crse.witness.pairs import Pair
 from crse.witness.proposals import Proposer
-from crse.witness.sampling import Sampler
+from crse.witness.sampling import Sampler, WildSampler, count_hits, size_of
 
 SAMPLES = 2_000
-CLOSER_SAMPLES = 30_000
-MOST_SAMPLED_STEPS = 300_000_000  # terms times runs, in one confirmation
+CLOSER_SAMPLES, CLOSER_STEPS = 40_000, 20_000_000
+STEPS_PER_UNIT = 1_500  # sampled values that take as long as one unit of work
+MOST_SAMPLED_STEPS = 600_000_000  # terms times runs, in one confirmation
 LEAST_EXCESS = 1e-4  # of the loss over eps, relative
 
 
@@ -64,14 +66,16 @@ class Trials:
         self.subject, self.budget = subject, budget
         self.cases = Cases()
         self.sampler = Sampler(subject.laws, SAMPLES, (0,))
-        self.closer = Sampler(subject.laws, CLOSER_SAMPLES, (0, 0, 1))
+        self.wild = WildSampler(subject.laws, SAMPLES, (0, 0, 2))
+
         self.integrator = Integrator(subject.laws, ROUGH, self.cases)
         self.executions: dict[tuple[object, ...], Execution] = {}
         self.spent = 0
+        self.lost = self.differing = 0  # pairs on which a run is wholly lost, and pairs with any visible difference
 
     @property
     def work(self) -> int:
-        return self.spent + 2 * self.cases.steps + 2 * self.sampler.steps + 12 * self.closer.steps
+        return self.spent + 2 * self.cases.steps + 2 * (self.sampler.steps + self.wild.steps)
 
     def execute(self, values: Values, steps: int) -> Execution:
         key = tuple(values.values())
@@ -80,23 +84,23 @@ class Trials:
                 self.executions.clear()
             self.spent += steps
             self.executions[key] = Execution(self.subject, values, self.cases, steps)
-            self.spent += 2 * self.executions[key].run.steps - steps
+            self.spent += self.executions[key].run.steps * 5 // 4 - steps
         return self.executions[key]
 
-    def attempt(self, pair: Pair, steps: int, polish: bool = False) -> Finding | None:
-        """The first leak, or else the largest loss. With `polish`, the clearest leak."""
+    def attempt(self, pair: Pair, steps: int, polish: bool = False, wild: bool = False) -> Finding | None:
+        """The first leak, or else the largest loss. `polish` wants the clearest leak, and `wild` rare outcomes."""
         self.budget.check()
-        self.sampler.forget()
-        self.closer.forget()
+        for sampler in (self.sampler, self.wild):
+            sampler.forget()
         self.spent += 40
         try:
-            return _Trial(self, pair, steps).best(polish)
+            return _Trial(self, pair, steps, wild).best(polish)
         except (TooLarge, TooHard, Unreadable, RecursionError, OverflowError):
             return None
 
 
 class _Trial:
-    def __init__(self, owner: Trials, pair: Pair, steps: int) -> None:
+    def __init__(self, owner: Trials, pair: Pair, steps: int, wild: bool) -> None:
         self.owner, self.pair = owner, pair
         program = owner.subject.program
         claim = Evaluator(program, pair.left)
@@ -105,49 +109,67 @@ class _Trial:
             raise Unreadable
         self.eps, self.delta = eps, delta
         self.runs = owner.execute(pair.left, steps), owner.execute(pair.right, steps)
-        self.proposer = Proposer(self.runs, owner.sampler, delta)
+        if any(run.lost is b.TRUE for run in self.runs):
+            owner.lost += 1
+            raise Unreadable
+        self.proposer = Proposer(self.runs, owner.wild, 0) if wild else Proposer(self.runs, owner.sampler, delta)
         self.seen: dict[tuple[int, Event], Finding | None] = {}
-        self.failures = 0
+        self.failures = 0  # the work that integration has wasted
+        self.limit = owner.work + steps
+
+    @property
+    def tired(self) -> bool:
+        return self.owner.work > self.limit
 
     def best(self, polish: bool) -> Finding | None:
         if not self.proposer.differs:
             return None
+        self.owner.differing += 1
         found: list[tuple[int, Finding]] = []
         for side, event in self.proposer.proposals():
             if event and (finding := self._estimate(side, event)):
                 found.append((side, finding))
                 self.proposer.best_loss = max(self.proposer.best_loss, min(finding.score, 1) * self.eps)
-                if finding.leaks and (not polish or finding.clarity > 0.15):
+                if self.tired or (finding.leaks and (not polish or finding.clarity > 0.15)):
                     break
-        self.owner.spent += 50 * sum(column is not None for column in self.proposer.columns.values())
-        if not found:
-            return None
+        self.owner.spent += 30 * sum(column is not None for column in self.proposer.columns.values())
+        found.sort(key=lambda entry: -entry[1].score)
+        if found and not found[0][1].leaks:
+            movable = [entry for entry in found if self.proposer.slide(entry[1].event, 1) != entry[1].event]
+            longest = max(movable, key=lambda entry: len(entry[1].event), default=found[0])
+            found += [
+                (side, self._deepen(side, each)) for side, each in (found[0], longest)[: 1 + (longest is not found[0])]
+            ]
+        if polish:
+            leaks = [(side, each) for side, each in found if each.leaks][:3]
+            found += [
+                (side, self._prune(side, self._climb(side, each, "clarity", (-16, -4, -1, 1)))) for side, each in leaks
+            ]
         # A longer event has to earn its place.
-        side, finding = max(found, key=lambda entry: (entry[1].clarity / len(entry[1].event) ** 0.5, entry[1].score))
-        if not finding.leaks:
-            finding = self._climb(side, finding, "score")
-        if not finding.leaks and not finding.integrated and finding.score > 0.55:
-            closer = self._sample(side, finding.event, self.owner.closer)
-            finding = self._climb(side, closer, "score", self.owner.closer)
-        if polish and finding.leaks:
-            finding = self._prune(side, self._climb(side, finding, "clarity"))
-        return finding
+        ranked = (each for _, each in found)
+        return max(ranked, key=lambda each: (each.clarity / len(each.event), each.score), default=None)
 
-    def _climb(self, side: int, finding: Finding, goal: str, sampler: Sampler | None = None) -> Finding:
-        """Moves the thresholds out, or else in, for as long as that helps."""
-        for strides in (1, -1) if goal == "clarity" or self.delta or sampler else (1,):
-            start = finding
-            for _ in range(7):
+    def _deepen(self, side: int, finding: Finding) -> Finding:
+        """Looks further out in the tails, or with more samples."""
+        if finding.integrated:
+            return self._climb(side, finding, "score", (1, -1) if self.delta else (4,))
+        if finding.score < 0.55:
+            return finding
+        return self._climb(side, self._sample(side, finding.event, closely=True), "score", (1, -1))
+
+    def _climb(self, side: int, finding: Finding, goal: str, moves: Sequence[int]) -> Finding:
+        """Moves the thresholds by each number of strides in turn, for as long as that helps."""
+        for strides in moves:
+            for _ in range(8):
+                if goal == "score" and finding.leaks:
+                    return finding
                 event = self.proposer.slide(finding.event, strides)
-                moved = self._sample(side, event, sampler) if sampler else self._estimate(side, event)
+                if event == finding.event or self.tired:
+                    break
+                moved = self._estimate(side, event) if finding.integrated else self._sample(side, event, closely=True)
                 if moved is None or getattr(moved, goal) <= getattr(finding, goal) * 1.01:
                     break
                 finding = moved
-                if goal == "score" and finding.leaks:
-                    break
-                strides *= 2 if goal == "score" and strides > 0 and not self.delta else 1
-            if finding is not start:
-                break
         return finding
 
     def _prune(self, side: int, finding: Finding) -> Finding:
@@ -171,7 +193,7 @@ class _Trial:
     def _estimate(self, side: int, event: Event) -> Finding | None:
         if (side, event) not in self.seen:
             try:
-                self.seen[side, event] = self._integrate(side, event) or self._sample(side, event, self.owner.sampler)
+                self.seen[side, event] = self._integrate(side, event) or self._sample(side, event)
             except Unreadable:
                 self.seen[side, event] = None
         return self.seen[side, event]
@@ -179,28 +201,35 @@ class _Trial:
     def _integrate(self, side: int, event: Event) -> Finding | None:
         sums = [condition.quantity for condition in event if isinstance(condition.quantity, Sum)]
         counts = (self.runs[side].reading(total.parts[0][1]) for total in sums if len(total.parts) > 3)
-        if self.failures > 2 or any(reading and reading.value.sort is Sort.BOOL for reading in counts):
+        if self.failures > 2_500 or any(reading and reading.value.sort is Sort.BOOL for reading in counts):
             return None
+        steps = min(500 + 3 * max(run.run.steps for run in self.runs), 8_000)
         try:
-            left, right, lost = map(self.owner.integrator.chance, self._terms(side, event))
+            left, right, lost = (self.owner.integrator.chance(term, steps) for term in self._terms(side, event))
         except TooHard:
-            self.failures += 1
+            self.failures += steps
             return None
         p_right = right.estimate + lost.estimate
         if not left.low and not right.low and left.high and right.high:
             return None  # the cells are too coarse to say anything
         return self._finding(side, event, left.estimate, p_right, True, self._runs(left.estimate, p_right, 100))
 
-    def _sample(self, side: int, event: Event, sampler: Sampler) -> Finding:
-        surely, possibly, lost = self._terms(side, event)
-        hits, other_hits = int(sampler(surely).sum()), int(sampler(b.or_(possibly, lost)).sum())
-        p_left = max(hits - 2 * math.sqrt(hits * (1 - hits / sampler.size)), 0) / sampler.size
-        p_right = (other_hits + 2 * math.sqrt(other_hits) + 1) / sampler.size
-        runs = self._runs(hits / sampler.size, (other_hits + 0.5) / sampler.size, len(sampler.known) // 2 + 10)
-        finding = self._finding(side, event, p_left, p_right, False, runs)
-        if finding.leaks and not runs:
-            return self._finding(side, event, p_left, (p_left - self.delta) / math.exp(self.eps), False, 0)
-        return finding
+    def _sample(self, side: int, event: Event, closely: bool = False) -> Finding:
+        owner, (surely, possibly, lost) = self.owner, self._terms(side, event)
+        terms, size = (surely, b.or_(possibly, lost)), size_of(surely) + 20
+        runs = max(min(CLOSER_SAMPLES, CLOSER_STEPS // size), SAMPLES) if closely else SAMPLES
+        owner.spent += size // 4 + closely * runs * size // STEPS_PER_UNIT
+        if closely:
+            hits, other_hits = (count_hits(owner.subject.laws, term, runs, (0, 1), owner.budget) for term in terms)
+        else:
+            hits, other_hits = (int(owner.sampler(term).sum()) for term in terms)
+        p_left = max(hits - 2 * math.sqrt(hits * (1 - hits / runs)), 0) / runs
+        p_right = (other_hits + 2 * math.sqrt(other_hits) + 1) / runs
+        needed = self._runs(hits / runs, (other_hits + 0.5) / runs, size)
+        if not needed:
+            # However large the loss, it cannot be confirmed here.
+            p_right = max(p_right, (p_left - self.delta) / math.exp(0.95 * self.eps))
+        return self._finding(side, event, p_left, p_right, False, needed)
 
     def _runs(self, p_left: float, p_right: float, size: int) -> int:
         """Enough samples to confirm these estimates, or 0 if that would take too long."""

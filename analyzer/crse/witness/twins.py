@@ -181,7 +181,7 @@ class Twins:
     def proposal(self, model: Sat) -> Plan:
         def read(cells: Sequence[Term], side: int) -> list[Constant]:
             values = [model.value(self.sides[side].get(cell, cell)) for cell in cells]
-            return [roundest(float(x), abs(x) * 1e-4) if isinstance(x, Fraction) else x for x in values]
+            return [roundest(float(x), 1e-4) if isinstance(x, Fraction) else x for x in values]
 
         plan = dict(self.plan)
         for symbol, cells in self.cells.items():

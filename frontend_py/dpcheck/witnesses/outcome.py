@@ -95,7 +95,7 @@ class Outcome:
             return OPAQUE if unknown else absent
         match place.step:
             case "item" | "last":
-                position = place.key if isinstance(place.key, int) else -1
+                position = -1 if place.position is None else place.position
                 found = self.items(case).at(position)
                 if place.parent and place.parent.step == "arguments":
                     absent = OPAQUE  # a model need not spell out a library's message

@@ -121,15 +121,16 @@ def _summands(total: Sum, out: str) -> list[tuple[Rational, str]]:
         position, (weight, probe) = entry
         assert isinstance(probe, Probe)
         place = probe.place
-        listed = place.step == "item" and probe.measure in ("number", "truth") and isinstance(place.key, int)
-        return (weight, place.parent, place.key - position) if listed else position  # type: ignore[operator]
+        if place.position is None or probe.measure not in ("number", "truth"):
+            return position
+        return weight, place.parent, place.position - position
 
     summands = []
     for _, run in itertools.groupby(enumerate(total.parts), stretch):
         entries = [entry for _, entry in run]
         weight, first = entries[0]
         assert isinstance(first, Probe)
-        if len(entries) > 3 and first.place.parent and isinstance(start := first.place.key, int):
+        if len(entries) > 3 and first.place.parent and (start := first.place.position) is not None:
             summands.append(
                 (weight, f"sum({first.place.parent.expression(out)}[{start or ''}:{start + len(entries)}])")
             )

@@ -27,6 +27,9 @@ STEPS = {
 }
 
 
+DERIVED = ("keys", "labels", "data", "column", "arguments")  # steps whose expression fixes the type
+
+
 class Place(NamedTuple):
     """A root (`out`, `raised`, `printed`, or `written` with an expression as its key), or a step from another place."""
 
@@ -37,6 +40,10 @@ class Place(NamedTuple):
     @property
     def root(self) -> Place:
         return self.parent.root if self.parent else self
+
+    @property
+    def position(self) -> int | None:
+        return self.key if self.step == "item" and isinstance(self.key, int) else None
 
     def child(self, step: str, key: Hashable = None) -> Place:
         return Place(step, key, self)

@@ -13,7 +13,7 @@ from dpcheck.witnesses import measuring, templates
 from dpcheck.witnesses.calls import Calls, Unwritable
 from dpcheck.witnesses.contents import NUMBERS, Plain, cases, family, literals, pairs, parts
 from dpcheck.witnesses.outcome import Outcome
-from dpcheck.witnesses.places import OUT, PRINTED, RAISED, Place, Probe
+from dpcheck.witnesses.places import DERIVED, OUT, PRINTED, RAISED, Place, Probe
 
 MOST_PLACES = 400
 MOST_KEYS = 48
@@ -57,7 +57,10 @@ class PythonView:
             found: list[Probe] = []
             for _ in range(MOST_PLACES):
                 for each in self._explore(pending.popleft()) if pending else ():
-                    (found.append if isinstance(each, Probe) else pending.append)(each)  # type: ignore[arg-type]
+                    if isinstance(each, Probe):
+                        found.append(each)
+                    else:
+                        pending.append(each)
             found += self._text(PRINTED, [text for line in self.outcome.lines() for _, text in line])
             found += [Probe(PRINTED, "contains", "")] * bool(self.outcome.lines())
             # Values come first: they say more than a type does, and rest less on the frontend's knowledge of types.
@@ -67,7 +70,7 @@ class PythonView:
     def _explore(self, place: Place) -> Iterator[Probe | Place]:
         found = [case for case in cases(self.outcome.content(place)) if family(case.kind) not in ("missing", "opaque")]
         kinds = dict.fromkeys("str" if case.kind == "text" else case.kind for case in found)
-        if place.step not in ("keys", "labels", "data", "column", "arguments"):
+        if place.step not in DERIVED:
             yield from (Probe(place, "is", kind) for kind in kinds if place != RAISED or kind != "None")
         if numbers := [kind for kind in kinds if kind in NUMBERS[:3]]:
             yield Probe(place, "truth" if numbers == ["bool"] else "number")

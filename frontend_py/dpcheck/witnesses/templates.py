@@ -8,8 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+
 from crse.ir import build as b
-from crse.ir.shapes import Choice, Leaf, Shape
+from crse.ir.shapes import Choice, Leaf, Node, Shape
 from crse.ir.terms import Op, Term
 from dpcheck.witnesses.contents import UNSPELLED, Plain, literal, pairs, parts
 
@@ -38,6 +40,7 @@ WARNING_PREFIX: Template = (
 )
 # The repr of a numpy scalar wraps that of its Python counterpart, and the two count as one type.
 _OPENING, _CLOSING = Hole(frozenset("np.float64intsr_(")), Hole(frozenset(")_"))
+_DTYPES = {"ndarray:int": int, "ndarray:float": float, "ndarray:bool": bool}
 _BRACKETS = {"list": ("[", "]"), "tuple": ("(", ")"), "dict": ("{", "}")}
 
 
@@ -83,6 +86,8 @@ def _written(shape: Plain, conversion: str, spec: str) -> Cases:
         return written(items[0].value, *shape.kind.split(":", 2)[1:])
     if shape.kind in _BRACKETS and conversion != "a":
         return _container(shape)
+    if shape.kind in _DTYPES and not quoted:
+        return fixed(_array(shape))
     if isinstance(shape, Leaf):
         inner = _scalar(shape, conversion, spec)
         return fixed(_OPENING, *inner, _CLOSING) if quoted else fixed(*inner)
@@ -102,6 +107,20 @@ def _container(shape: Plain) -> Cases:
     closing = ",)" if shape.kind == "tuple" and len(entries) == 1 else closing
     separated = [piece for entry in entries for piece in (fixed(", "), entry)][1:]
     return join(fixed(opening), *separated, fixed(closing))
+
+
+def _array(array: Plain) -> str | Hole:
+    def values(shape: Shape) -> object:
+        if isinstance(shape, Node) and shape.kind in ("list", "tuple") and all(x.guard is b.TRUE for x in parts(shape)):
+            inner = [values(item.value) for item in parts(shape)]
+            return UNSPELLED if UNSPELLED in inner else inner
+        value = literal(shape)
+        return UNSPELLED if isinstance(value, float) and not value else value  # a negative zero prints otherwise
+
+    extents, entries = (values(item.value) for item in parts(array))
+    if not isinstance(extents, list) or entries is UNSPELLED:
+        return Hole(DIGITS | frozenset("[] \nnaifTrueFls"))
+    return str(np.array(entries, _DTYPES[array.kind]).reshape(extents))
 
 
 def _scalar(leaf: Leaf, conversion: str, spec: str) -> Template:
@@ -171,7 +190,7 @@ def _reach(hole: Hole, text: str, start: int) -> range:
 def needles(template: Template) -> list[str]:
     """Literal stretches to look for. None spans two lines, and one that ends a line also comes with its newline."""
     lines = [line for piece in template if isinstance(piece, str) for line in piece.splitlines(keepends=True)]
-    found = [needle for line in lines for needle in (line.rstrip("\n"), line) if any(map(str.isalnum, needle))]
+    found = [x for line in lines for x in (line.lstrip(": ").rstrip("\n"), line) if any(map(str.isalnum, x))]
     return [needle for needle in found if "\n" not in needle[:-1]]
 
 
