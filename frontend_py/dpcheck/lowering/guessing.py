@@ -30,6 +30,7 @@ _RANKED = [
     "frame",
     "object",
     "rng",
+    "prng",
     "callable",
     "query",
 ]
@@ -56,6 +57,7 @@ USES: dict[str | None, tuple[str, ...]] = {
     "[mask]": ARRAYS,
     "call": ("callable",),
     "rng": ("rng",),
+    "prng": ("prng",),  # a jax key
 }
 _ATTRIBUTES = {
     "append extend insert index count sort reverse pop remove": ("list", "str", *_COLLECTIONS),

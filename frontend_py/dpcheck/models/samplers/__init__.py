@@ -1,5 +1,5 @@
 """The libraries' samplers, and the generators that they draw from."""
 
-from dpcheck.models.samplers import choosing, inputs, numpy_random, python_random, scipy_stats
+from dpcheck.models.samplers import choosing, inputs, jax, numpy_random, opendp, pydp, python_random, scipy_stats, torch
 
-__all__ = ["choosing", "inputs", "numpy_random", "python_random", "scipy_stats"]
+__all__ = ["choosing", "inputs", "jax", "numpy_random", "opendp", "pydp", "python_random", "scipy_stats", "torch"]

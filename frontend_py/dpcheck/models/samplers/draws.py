@@ -39,7 +39,7 @@ UNGUESSABLE = 2**31 - 1  # outcomes
 class Sampler:
     """A law of the IR, `below` (a uniform integer under a bound) or `coin` (1 with a given chance, else 0).
 
-    `recipe` is how the library makes the draw, at scale 1, from its own generator. Without one, a seed ends the analysis.
+    `recipe` is how the library makes the draw at scale 1 from its own generator. A witness needs it under a seed.
     """
 
     name: str
@@ -98,7 +98,6 @@ def _shared(m: Machine, generator: Value, sampler: Sampler, axes: Axes) -> Draw:
     if key not in m.scratch and fixed and state.position.is_constant and sampler.sort is Sort.REAL:
         symbol = Symbol(f"{sampler.law}@{state.seed.name}.{state.position}", Role.DRAW, Sort.REAL)
         statement: Statement = Sample(b.TRUE, symbol, sampler.law, (b.ONE,) * (sampler.law in SCALED), m.span)
-        m.oracle.declare(statement)
         for axis in reversed(axes):
             statement = Loop(b.TRUE, variable("i"), axis.count, (), (statement,), m.span)
         m.prelude.append(statement)

@@ -23,6 +23,7 @@ LEGACY = "numpy.random.RandomState"
 PYTHON = "random.Random"
 SYSTEM = "random.SystemRandom"
 TORCH = "torch.Generator"
+JAX = "jax.random.key"
 STYLES = (MODERN, LEGACY, PYTHON, SYSTEM)
 
 KNOWN_NOISE = "noise that can be predicted"  # the name of the call that stands for such a draw in a proof
@@ -101,7 +102,7 @@ def never_prove(m: Machine, reason: str, advice: str = LEAVE_SEEDING) -> None:
 
 def possible_styles(m: Machine, style: str) -> list[str]:
     """The classes that a generator may have, likeliest first. Each use of an input narrows this list."""
-    if style in (*STYLES, TORCH):
+    if style in (*STYLES, TORCH, JAX):
         return [style]
     styles = m.scratch.setdefault((possible_styles, style), [MODERN, LEGACY, PYTHON])
     assert isinstance(styles, list)

@@ -94,7 +94,9 @@ def binomial(m: Machine, rng: Value, /, n: Value, p: Value, size: Value | None =
     return each_element(m, rng, COIN, [chances], size, lambda draw, p: integer(draw(p.term)))
 
 
-def _whole(m: Machine, rng: Value, low: Value, high: Value | None, size: Value | None, extra: int, numpy: bool) -> Value:
+def _whole(
+    m: Machine, rng: Value, low: Value, high: Value | None, size: Value | None, extra: int, numpy: bool
+) -> Value:
     ends = (low, high) if given(high) else (ZERO, low)
     start, stop = (arithmetic.truncate(finite(m, numbers(m, m.expect(e, Num, "int"))).number().term) for e in ends)
     count = b.add(b.sub(stop, start), b.const(extra))

@@ -1,0 +1,180 @@
+"""OpenDP's Laplace and Gaussian measurements on numbers and vectors of them. They have no seed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from crse.ir import build as b
+from crse.ir.shapes import Shape
+from crse.ir.terms import Term
+from dpcheck.lowering import guessing, protocols, sequences, texts
+from dpcheck.lowering.coercing import as_number, as_real, constant_flag, given, message, static_items
+from dpcheck.lowering.identity import EXCEPTION_BASES
+from dpcheck.lowering.iterating import items_of
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.observing import SHAPES, Describe, node
+from dpcheck.lowering.registry import ALIASES, function, method
+from dpcheck.lowering.rounds import map_items
+from dpcheck.lowering.values import NONE, External, List, Num, Value, integer, real, string
+from dpcheck.models.builtin.numbers import remember
+from dpcheck.models.numpy.array import NDArray
+from dpcheck.models.samplers.draws import Sampler, draw, noisy, source
+from dpcheck.models.samplers.generators import SYSTEM_RANDOM
+from dpcheck.models.samplers.numpy_random import LAPLACE, NORMAL
+from dpcheck.models.samplers.scipy_stats import DISCRETE_LAPLACE
+
+ERROR = "opendp.mod.OpenDPException"
+_VECTOR_METRIC = {LAPLACE: "l1_distance", NORMAL: "l2_distance"}
+
+
+@dataclass(frozen=True)
+class Domain(Value):
+    is_float: bool
+    allows_nan: bool
+    is_vector: bool = False
+
+
+@dataclass(frozen=True)
+class Metric(Value):
+    name: str
+
+
+@dataclass(frozen=True)
+class Unbound(Value):
+    """What `then_laplace` gives: a measurement that still lacks its domain and metric."""
+
+    sampler: Sampler
+    scale: Term
+
+
+@dataclass(frozen=True)
+class Measurement(Unbound):
+    domain: Domain
+
+
+def _is_float(kind: Value) -> bool:
+    name = kind.name.rpartition(".")[2] if isinstance(kind, External) else texts.constant_text(kind)
+    if name not in ("float", "f64", "int", "i32", "i64"):
+        raise NotModelled
+    return name in ("float", "f64")
+
+
+@function("opendp.domains.atom_domain")
+def _atom_domain(m: Machine, bounds: Value = NONE, nan: Value = NONE, T: Value = NONE) -> Value:
+    """Bounds are not enforced when a measurement is called."""
+    if given(bounds):
+        ends = [as_number(m, end) for end in static_items(m, bounds)]
+        if len(ends) != 2 or given(T) or ends[0].is_float is not ends[1].is_float or not ends[0].is_float.is_constant:
+            raise NotModelled
+        m.fail_if(b.lt(as_real(m, ends[1]), as_real(m, ends[0])), ERROR, message("the bounds are reversed", *ends))
+        is_float = ends[0].is_float is b.TRUE
+    else:
+        is_float = _is_float(T)
+    return Domain(is_float, constant_flag(m, nan) if given(nan) else is_float)
+
+
+@function("opendp.domains.vector_domain")
+def _vector_domain(m: Machine, atom_domain: Value) -> Value:
+    if (atom := m.expect(atom_domain, Domain)).is_vector:
+        raise NotModelled
+    return replace(atom, is_vector=True)
+
+
+def _then(sampler: Sampler, m: Machine, /, scale: Value) -> Unbound:
+    return Unbound(sampler, as_real(m, scale))
+
+
+def _bind(m: Machine, domain: Value, metric: Value, noise: Unbound) -> Value:
+    space = m.expect(domain, Domain)
+    expected = _VECTOR_METRIC[noise.sampler] if space.is_vector else "absolute_distance"
+    if (
+        m.expect(metric, Metric).name != expected
+        or space.allows_nan
+        or not (space.is_float or noise.sampler is LAPLACE)
+    ):
+        raise NotModelled
+    m.fail_if(b.lt(noise.scale, b.ZERO), ERROR, message("the scale is negative", real(noise.scale)))
+    m.notes["OpenDP's `contrib` feature is enabled"] = None
+    return Measurement(noise.sampler, noise.scale, space)
+
+
+def _make(sampler: Sampler, m: Machine, /, input_domain: Value, input_metric: Value, scale: Value) -> Value:
+    return _bind(m, input_domain, input_metric, _then(sampler, m, scale))
+
+
+@protocols.binary_operators(Unbound)
+def _chain(m: Machine, left: Value, name: str, right: Value) -> Value:
+    if name != "rshift" or type(right) is not Unbound or len(space := static_items(m, left)) != 2:
+        raise NotModelled
+    return _bind(m, space[0], space[1], right)
+
+
+def _release(m: Machine, measurement: Measurement, value: Value) -> Value:
+    is_float = measurement.domain.is_float
+    number = m.expect(value, Num, "number" if is_float else "int")
+    if not is_float:
+        guessing.reconsider(m, number, "int", only=("float?",))
+    refused = b.and_(number.numpy, b.not_(number.is_float))
+    m.fail_if(refused if is_float else b.or_(refused, number.is_float), "TypeError", message("the type is wrong"))
+    x, scale = as_real(m, number), measurement.scale
+    if is_float:
+        return noisy(m, source(m, SYSTEM_RANDOM, measurement.sampler, hardened=True), real(x), real(scale))
+    x = b.floor(x)
+
+    def add_noise() -> Value:
+        return remember(m, integer(b.add(x, draw(m, SYSTEM_RANDOM, DISCRETE_LAPLACE, b.inv(scale)))))
+
+    return m.branch(b.eq(scale, b.ZERO), lambda: integer(x), add_noise)
+
+
+@protocols.CALL.register(Measurement)
+def _invoke(m: Machine, measurement: Measurement, arguments: Sequence[Value], keywords: protocols.Keywords) -> Value:
+    if len(arguments) != 1 or keywords:
+        raise NotModelled
+    if not measurement.domain.is_vector:
+        return m.split(arguments[0], partial(_release, m, measurement))
+    if isinstance(m.view(arguments[0], "sequence"), NDArray) and not measurement.domain.is_float:
+        raise NotModelled
+    parts = sequences.written_out(items_of(m, arguments[0]))
+    return m.new(List(map_items(m, parts, partial(_release, m, measurement))))
+
+
+@method(Measurement, "map")
+def _map(m: Machine, measurement: Measurement, d_in: Value) -> Value:
+    distance = as_real(m, d_in)
+    if measurement.sampler is not LAPLACE or not m.certain(
+        b.and_(b.lt(b.ZERO, measurement.scale), b.le(b.ZERO, distance))
+    ):
+        raise NotModelled
+    return real(b.div(distance, measurement.scale))
+
+
+def _shape(m: Machine, part: Value, describe: Describe) -> Shape:
+    if not isinstance(part, Unbound):
+        return node("opaque", describe(string(repr(part))))
+    domain = [part.domain] if isinstance(part, Measurement) else []
+    return node("opaque", *map(describe, (string(part.sampler.name), real(part.scale), *domain)))
+
+
+method(Measurement, "invoke")(lambda m, measurement, arg: _invoke(m, measurement, [arg], {}))
+function("opendp.mod.enable_features")(lambda m, *features: NONE)
+for _name in ("absolute_distance", *_VECTOR_METRIC.values()):
+    function(f"opendp.metrics.{_name}")(partial(lambda name, m, /, T: Metric(name), _name))
+    ALIASES[f"opendp.prelude.{_name}"] = f"opendp.metrics.{_name}"
+for _name, _sampler in (("laplace", LAPLACE), ("gaussian", NORMAL)):
+    function(f"opendp.measurements.make_{_name}")(partial(_make, _sampler))
+    function(f"opendp.measurements.then_{_name}")(partial(_then, _sampler))
+
+SHAPES.update(dict.fromkeys((Domain, Metric, Unbound, Measurement), _shape))
+EXCEPTION_BASES[ERROR] = "builtins.Exception"
+ALIASES.update(
+    {
+        "opendp.prelude.m": "opendp.measurements",
+        "opendp.prelude.atom_domain": "opendp.domains.atom_domain",
+        "opendp.prelude.vector_domain": "opendp.domains.vector_domain",
+        "opendp.prelude.enable_features": "opendp.mod.enable_features",
+        "opendp.prelude.OpenDPException": ERROR,
+    }
+)
