@@ -11,11 +11,12 @@ from crse.proof.check import Proof
 from crse.proof.outcomes import Stuck
 from crse.proof.search import find_bounded_proof, find_proof
 from dpcheck import explain
+from dpcheck.explain.inference import find_unclaimed, infer_claim
 from dpcheck.results import Result
 from dpcheck.sources import Sources
 from dpcheck.subjects import Subject, Target, find_claims, locate
 
-__all__ = ["Target", "check_claim", "find_claims", "locate", "show_ir"]
+__all__ = ["Target", "check_claim", "find_claims", "find_unclaimed", "infer_claim", "locate", "show_ir"]
 
 DEFAULT_MAX_LENGTH = 5  # of a bounded proof
 

@@ -9,6 +9,7 @@ from functools import partial
 import libcst as cst
 
 from crse.ir import build as b
+from crse.ir.program import Channel
 from dpcheck.lowering import protocols
 from dpcheck.lowering.assignments import assign
 from dpcheck.lowering.bindings import dotted
@@ -20,6 +21,7 @@ from dpcheck.lowering.machine import Action, Machine
 from dpcheck.lowering.managed import Managed, run_managed
 from dpcheck.lowering.names import bind
 from dpcheck.lowering.objects import Class, Scope
+from dpcheck.lowering.observing import observe
 from dpcheck.lowering.store import RAISE, Path, Target
 from dpcheck.lowering.syntax import evaluate, execute, lowers
 from dpcheck.lowering.values import NONE, UNBOUND, Bool, External, Value
@@ -30,8 +32,9 @@ def _raise(m: Machine, scope: Scope, node: cst.Raise) -> None:
     if node.exc is None and not m.handling:
         m.give_up("a bare `raise` outside `except` is not modelled")
     value = evaluate(m, scope, node.exc) if node.exc else m.handling[-1]
-    if node.cause:
-        evaluate(m, scope, node.cause.item)
+    chained = [evaluate(m, scope, node.cause.item)] if node.cause else m.handling[-1:] if node.exc else []
+    for earlier in chained:  # the traceback shows it
+        observe(m, Channel.WRITE, earlier)
     value = m.split(value, lambda case: protocols.call(m, case) if isinstance(case, Class | External) else case)
     m.jump(RAISE, m.freeze(value))
 

@@ -9,7 +9,7 @@ from functools import partial
 from crse.ir import build as b
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.objects import Stream
-from dpcheck.lowering.store import RAISE, Namespace
+from dpcheck.lowering.store import RAISE, Namespace, Store
 from dpcheck.lowering.values import NONE, Num, Value, integer
 
 
@@ -42,7 +42,7 @@ def run_managed(m: Machine, manager: Managed, body: Callable[[Value], None]) -> 
                 m.jumps.append(jump)
                 continue
             deferred.append(jump)
-            marks = {(waiting, "jump"): integer(len(deferred)), (waiting, str(len(deferred))): jump.value}
+            marks: Store = {(waiting, "jump"): integer(len(deferred)), (waiting, str(len(deferred))): jump.value}
             after.append(replace(jump, store={**jump.store, **marks}, value=NONE))
         m.resume(after)
 

@@ -7,10 +7,11 @@ import libcst as cst
 from crse.ir import build as b
 from dpcheck.lowering import modules, protocols
 from dpcheck.lowering.bindings import dotted, identifier
+from dpcheck.lowering.changes import changes_in
 from dpcheck.lowering.joining import cases_of
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.objects import Module, ModuleValue, Scope
-from dpcheck.lowering.outside_state import age_objects, by_now, changes_in, known_changes
+from dpcheck.lowering.outside_state import age_objects, by_now, known_changes
 from dpcheck.lowering.store import Address
 from dpcheck.lowering.syntax import lowers
 from dpcheck.lowering.values import NONE, UNBOUND, External, Union, Value, boolean
@@ -54,7 +55,9 @@ def global_value(m: Machine, module: Module, name: str) -> Value:
             assigned = name in own.globals_assigned or any(
                 name in c.attributes_assigned for c in others if c is not own
             )
-            changed = name in own.globals_changed or any(name in c.attributes_changed for c in others if c is not own)
+            changed = name in own.globals_changed or any(
+                name in c.attributes_changed | c.globals_changed for c in others if c is not own
+            )
             value = by_now(m, value, name, assigned=assigned, changed=changed)
             age_objects(m, value, others)
         m.outside[module, name] = value

@@ -3,84 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
-from functools import lru_cache
-
-import libcst as cst
+from dataclasses import replace
 
 from crse.ir.terms import Sort
-from dpcheck.lowering.bindings import (
-    bindings,
-    chain,
-    changed_objects,
-    dotted,
-    identifier,
-    names_read,
-    own_nodes,
-    parameters_of,
-    targets_of,
-)
+from dpcheck.lowering.changes import Changes, changes_in
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.modules import project
 from dpcheck.lowering.objects import Instance
 from dpcheck.lowering.values import Bool, Num, Opaque, Ref, Str, Unusable, Value, contents, terms_in
-
-CONSTRUCTORS = ("__init__", "__post_init__")
-
-
-@dataclass(frozen=True)
-class Changes:
-    """What the functions of a module reassign, or change in place."""
-
-    globals_assigned: frozenset[str]
-    globals_changed: frozenset[str]
-    attributes_assigned: frozenset[str]
-    attributes_changed: frozenset[str]
-
-
-@lru_cache(maxsize=256)
-def changes_in(tree: cst.Module) -> Changes:
-    assigned: set[str] = set()
-    changed: set[str] = set()
-    attributes: set[str] = set()
-    attribute_objects: set[str] = set()
-    functions = _definitions(tree)
-    for function in [*functions, None]:
-        body = function.body if function else tree
-        own = bindings(body).names | {identifier(p.name) for p in parameters_of(function)} if function else None
-        constructing = function is not None and _only_constructs(function, functions)
-        assigned |= bindings(body).global_names
-        for node in own_nodes(body):
-            for target in targets_of(node):
-                if isinstance(target, cst.Attribute) and not (constructing and dotted(target.value) == "self"):
-                    attributes.add(identifier(target.attr))
-            for link in (link for subject in changed_objects(node) for link in chain(subject)):
-                if isinstance(link, cst.Name) and own is not None and identifier(link) not in own:
-                    changed.add(identifier(link))
-                elif isinstance(link, cst.Attribute) and not constructing:
-                    attribute_objects.add(identifier(link.attr))
-    return Changes(frozenset(assigned), frozenset(changed), frozenset(attributes), frozenset(attribute_objects))
-
-
-def _definitions(node: cst.CSTNode) -> list[cst.FunctionDef]:
-    found: list[cst.FunctionDef] = []
-    for inner in own_nodes(node):
-        if isinstance(inner, cst.FunctionDef | cst.ClassDef):
-            found += [inner] if isinstance(inner, cst.FunctionDef) else []
-            found += _definitions(inner.body)
-    return found
-
-
-def _only_constructs(function: cst.FunctionDef, functions: list[cst.FunctionDef]) -> bool:
-    """A constructor, or a helper that only constructors call."""
-    name = function.name.value
-    if name in CONSTRUCTORS:
-        return True
-    if not name.startswith("_") or name.endswith("__"):
-        return False
-    users = [other.name.value for other in functions if other is not function and name in names_read(other.body)]
-    return bool(users) and all(user in CONSTRUCTORS for user in users)
 
 
 def by_now(m: Machine, value: Value, name: str, *, assigned: bool, changed: bool) -> Value:

@@ -1,0 +1,31 @@
+"""Each way of reading Python proves a private program, and not its nearly identical leaking twin.
+
+In a case, `«private|leaking»` marks where the two differ.
+"""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from harness import verdict
+
+CASES = dict(
+    case.strip().split("\n", 1) for case in Path(__file__).with_name("twins.txt").read_text("utf-8").split("## ")[1:]
+)
+
+
+def variant(case, side):
+    text = re.sub("«(.*?)\\|(.*?)»", lambda match: match[side], CASES[case], flags=re.DOTALL)
+    source, *others = text.split("# file: ")
+    return source, dict(other.split("\n", 1) for other in others)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_proves_the_private_program(case):
+    assert verdict(*variant(case, 1)) == "proved"
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_does_not_prove_its_twin(case):
+    assert verdict(*variant(case, 2)) in ("violated", "unknown")
