@@ -16,13 +16,13 @@ _NUMBERS = (Sort.INT, Sort.REAL)
 Rewrite = Callable[[Term], Term]
 
 
-def disagreement(runs: Runs, body: Sequence[Statement], loops: tuple[Loop, ...] = ()) -> Statement | None:
+def disagreement(runs: Runs, given: Term, body: Sequence[Statement], loops: tuple[Loop, ...] = ()) -> Statement | None:
     """The first statement that may show something else in the right run."""
     inside = in_ranges(loops)
 
     def agrees(item: Item) -> bool:
-        shown = Item(b.and_(inside, item.guard), item.value)
-        return runs.theory.proves(_Comparison(runs.right).parts([shown], [shown]))
+        items = [Item(b.and_(inside, item.guard), item.value)]
+        return runs.theory.proves(_Comparison(runs.right).parts(items, items), given)
 
     def exclusive(one: Statement, other: Statement) -> bool:
         return runs.theory.proves(b.not_(b.and_(one.guard, other.guard)), inside)
@@ -31,7 +31,7 @@ def disagreement(runs: Runs, body: Sequence[Statement], loops: tuple[Loop, ...] 
     while pending:
         statement = pending.pop(0)
         if isinstance(statement, Loop):
-            if failed := disagreement(runs, statement.body, (*loops, statement)):
+            if failed := disagreement(runs, given, statement.body, (*loops, statement)):
                 return failed
         elif isinstance(statement, Observe | Call) and not agrees(item := _item(statement)):
             # The right run may show the same from another arm of a branch. Statements that exclude each other commute.
@@ -136,5 +136,7 @@ class _Comparison:
         rename, rename_other = Substitution({one.index: index}), Substitution({other.index: index})
         inner = _Comparison(lambda term: self.right(rename_other(term)), lambda term: self.left(rename(term)))
         reached = b.in_range(index, self.left(one.count))
-        rounds = b.and_(inner.parts(one.parts, other.parts), *map(inner._same, one.order, other.order))
+        shown = b.or_(*(inner.left(part.guard) if isinstance(part, Item) else b.TRUE for part in one.parts))
+        in_order = b.implies(shown, b.and_(*map(inner._same, one.order, other.order)))
+        rounds = b.and_(inner.parts(one.parts, other.parts), in_order)
         return b.and_(b.eq(reached, b.in_range(index, self.right(other.count))), b.implies(reached, rounds))

@@ -70,6 +70,7 @@ class Coupling:
     shifts: Mapping[Symbol, Shift] = field(default_factory=dict)
     uncoupled: frozenset[Symbol] = frozenset()
     equal_states: frozenset[Symbol] = frozenset()
+    rare: Term | None = None  # a Laplace draw whose upper tail, of chance delta, is excused from agreement
 
     def treatment(self, draw: Symbol) -> Treatment:
         if draw in self.uncoupled:
@@ -97,6 +98,7 @@ class Account:
     draws: tuple[Symbol, ...]
     bound: Term | None
     tallied: int = 0  # how many of the innermost loops add the movement up in a state, and not in a sum
+    repeated: int = 0  # the bound is for each round of this many outermost loops
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,8 @@ class Charge:
 
     site: Site[Sample]
     when: Term
-    size: Term
+    guard: Term
+    size: Term  # 0 unless the guard holds
     weight: Rational
     rate: Term
     counts: tuple[Term, ...]
@@ -37,20 +38,22 @@ class Charge:
     def squared(self) -> bool:
         return PRICES[self.site.statement.law].squared
 
-    def rounds(self, tallied: int) -> tuple[Term, list[Recurrence]]:
-        """The sizes added up over all loops, and the states that do so for the innermost `tallied` loops."""
+    def rounds(self, tallied: int, outer: int = 0) -> tuple[Term, list[Recurrence]]:
+        """The sizes added up within the `outer` loops, and the states that do so for the innermost `tallied` loops."""
         indices, added, recurrences = self.site.indices, self.size, []
-        for depth in reversed(range(len(indices))):
+        for depth in reversed(range(outer, len(indices))):
             if depth < len(indices) - tallied:
                 added = total(indices[depth], self.counts[depth], added)
                 continue
             tally, own = self.tallies[depth], indices[: depth + 1]
             recurrences.append(Recurrence(State(tally, b.ZERO, b.add(tally(*own), added)), own))
-            added = tally(*indices[:depth], self.counts[depth])
+            entered = (part for part in b.conjuncts(self.guard) if part.free.isdisjoint(indices[depth:]))
+            added = b.ite(b.and_(*entered), tally(*indices[:depth], self.counts[depth]), b.ZERO)
         return added, recurrences
 
-    def movement(self, tallied: int) -> Term:
-        return b.times(self.weight, self.rounds(tallied)[0])
+    def within(self, outer: int) -> Term:
+        """The charge is made, in some round of the `outer` loops."""
+        return b.and_(self.when, *map(b.in_range, self.site.indices[:outer], self.counts))
 
 
 def charge_for(pair: Pair, right: Right, draw: Symbol, shift: Shift) -> Charge:
@@ -72,15 +75,16 @@ def charge_for(pair: Pair, right: Right, draw: Symbol, shift: Shift) -> Charge:
     if PRICES[sample.law].squared:
         size, weight, rate = b.mul(size, size), weight * weight, b.mul(rate, rate)
     size = b.absolute(size)
-    return Charge(
-        site, when, b.ite(b.and_(guard, when), size, b.ZERO), max(weight, -weight), rate, counts, pair.tallies[draw]
-    )
+    guard = b.and_(guard, when)
+    return Charge(site, when, guard, b.ite(guard, size, b.ZERO), max(weight, -weight), rate, counts, pair.tallies[draw])
 
 
 def _is_given(pair: Pair, factor: Term) -> bool:
     return factor.symbols.isdisjoint(pair.neighbours.meanings)
 
 
-def joint(charges: Sequence[Charge], tallied: int) -> tuple[Term, Term]:
-    """When any of the charges is made, and their movements together."""
-    return b.or_(*(c.when for c in charges)), b.add(*(c.movement(tallied) for c in charges))
+def joint(charges: Sequence[Charge], tallied: int, outer: int = 0) -> tuple[Term, Term]:
+    """When any of the charges is made, and their movements together, in one round of the `outer` loops."""
+    return b.or_(*(c.within(outer) for c in charges)), b.linear(
+        (c.weight, c.rounds(tallied, outer)[0]) for c in charges
+    )

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.program import Program, Sample, Statement, Unsupported, walk
 from crse.ir.terms import Role, Sort, Symbol, Term, variable
+from crse.theory import Theory
 from crse.unroll import Draw, Machine, TooLarge
 
 _MOST_LENGTHS = 3
+_LONGEST_ASSUMED = 12
+_MOST_INSTANCES = 16
 
 
 def lengths_of(program: Program) -> list[Symbol]:
@@ -32,6 +37,28 @@ def instances(program: Program, longest: int) -> Iterator[Program | None]:
                 yield _written_out(program, dict(zip(lengths, choice, strict=True)), longest)
             except TooLarge:
                 yield None
+
+
+def all_instances(program: Program, budget: Budget) -> list[Program]:
+    """One program for each choice of lengths that the assumptions allow, or none if there are many."""
+    lengths, assumed = lengths_of(program), b.and_(*program.assumptions)
+    if not lengths or not assumed.symbols.issuperset(lengths) or not program.private.isdisjoint(lengths):
+        return []
+    theory, allowed = Theory(budget), []
+    theory.assume(assumed)
+    for symbol in lengths:
+        small = b.in_range(symbol(), b.const(_LONGEST_ASSUMED + 1))
+        if not theory.proves(small):
+            return []
+        allowed.append(
+            [n for n in range(_LONGEST_ASSUMED + 1) if not theory.proves(b.not_(b.eq(symbol(), b.const(n))))]
+        )
+    if math.prod(map(len, allowed)) > _MOST_INSTANCES:
+        return []
+    try:
+        return [_written_out(program, dict(zip(lengths, c, strict=True)), max(c)) for c in itertools.product(*allowed)]
+    except TooLarge:
+        return []
 
 
 def _written_out(program: Program, lengths: Mapping[Symbol, int], longest: int) -> Program:

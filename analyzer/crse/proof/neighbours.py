@@ -12,6 +12,8 @@ from crse.theory import Theory
 from crse.theory.arithmetic import never_negative
 from crse.theory.declarations import for_all_arguments, within_bounds
 
+ROW = Symbol("row", Role.INPUT, Sort.INT)  # where the first table differs
+
 
 class Neighbours:
     """Tells the theory all that the claim says about the two inputs."""
@@ -53,12 +55,14 @@ class Neighbours:
         self._partners[symbol] = self._unknown(name.format(symbol.name), symbol.sort)
         return self._partners[symbol]
 
-    def _place(self) -> Term:
-        self.places.append(self._unknown(f"place{len(self.places) or ''}", Sort.INT)())
+    def _place(self, symbol: Symbol | None = None) -> Term:
+        symbol = symbol or Symbol(f"place{len(self.places) or ''}", Role.INPUT, Sort.INT)
+        self.unknowns.add(symbol)
+        self.places.append(symbol())
         return self.places[-1]
 
     def _rows(self, rows: Rows) -> None:
-        place = self._place()
+        place = self._place() if ROW in self.unknowns else self._place(ROW)
 
         def replaced(symbol: Symbol, partner: Symbol) -> Callable[..., Term]:
             return lambda row, *rest: b.ite(b.eq(row, place), partner(place, *rest), symbol(row, *rest))

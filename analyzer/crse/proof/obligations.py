@@ -51,12 +51,25 @@ def failures(runs: Runs) -> Iterator[Stuck]:
     for draw, site in pair.samples.items():
         if draw not in coupling.uncoupled and not _laws_match(runs, site):
             yield Stuck(Obligation.PARAMETERS, site.statement)
-    if statement := disagreement(runs, pair.program.body):
+    if statement := disagreement(runs, _usually(runs), pair.program.body):
         yield Stuck(Obligation.AGREEMENT, statement)
     for draw, shift in coupling.shifts.items():
         site = pair.samples[draw]
         if not proves(_allowed(site.statement, shift), runs.right(site.runs)):
             yield Stuck(Obligation.SHIFT, site.statement)
+
+
+def _usually(runs: Runs) -> Term:
+    """What holds of the left run's draws but for a chance of delta. Nothing, if Gaussian noise spends delta."""
+    pair, rare = runs.pair, runs.coupling.rare
+    if rare is None or any(charge.squared for charge in runs.charges.values()):
+        return b.TRUE
+    sample, delta = pair.samples[rare.data].statement, pair.program.delta
+    fixed = not rare.free and all(index in pair.neighbours.places for index in rare.args)
+    if sample.law != "laplace" or not fixed or not pair.is_public(scale := sample.parameters[0]):
+        return b.TRUE
+    cutoff = b.neg(b.mul(scale, b.log(b.times(2, delta))))
+    return b.implies(b.and_(b.lt(b.ZERO, scale), b.lt(b.ZERO, delta)), b.le(rare, cutoff))
 
 
 def _laws_match(runs: Runs, site: Site[Sample]) -> bool:

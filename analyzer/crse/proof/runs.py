@@ -9,7 +9,7 @@ from functools import cached_property
 from crse.ir import build as b
 from crse.ir.binders import Rewriter, bodies, substitute
 from crse.ir.program import Loop, State
-from crse.ir.terms import Op, Symbol, Term
+from crse.ir.terms import Op, Symbol, Term, variable
 from crse.proof.certificate import Coupling, Induction
 from crse.proof.charges import Charge, charge_for
 from crse.proof.pair import Pair, Recurrence, Site
@@ -30,6 +30,12 @@ class Runs:
                 state = left.state
                 primed = State(pair.primed[symbol], self.right(state.initial), self.right(state.step), state.keys)
                 self.define(replace(left, state=primed))
+        for site in pair.loops:
+            for symbol in (
+                (site.statement.running, pair.primed[site.statement.running]) if site.statement.running else ()
+            ):
+                if symbol in self.recurrences:
+                    self.theory.add_rule(symbol, _stopping_round(self.recurrences[symbol], site.statement.count))
 
     def define(self, recurrence: Recurrence) -> None:
         state, depth = recurrence.state, len(recurrence.indices) - 1
@@ -92,6 +98,20 @@ class Runs:
             for symbol, recurrence in self.recurrences.items()
             if symbol in fact.symbols and len(recurrence.indices) == len(indices)
         ]
+
+
+def _stopping_round(running: Recurrence, count: Term) -> Rule:
+    """A flag that starts true and ends false was cleared in some round."""
+    index = running.indices[-1]
+
+    def rule(final: Term) -> Term:
+        if final.args[-1] is not _at(running, final, count):
+            return b.TRUE
+        cleared = b.and_(b.in_range(index, count), running.now, b.not_(running.state.step))
+        cleared = _at(running, final.data(*final.args[:-1], variable("stop")), cleared)
+        return b.or_(final, b.not_(_at(running, final, running.state.initial)), cleared)
+
+    return rule
 
 
 def _only_at(indices: tuple[Term, ...], rule: Rule) -> Rule:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from crse.budget import Budget
@@ -10,47 +10,87 @@ from crse.ir import build as b
 from crse.ir.program import Program
 from crse.ir.terms import Term
 from crse.proof import spending
+from crse.proof.certificate import Account
 from crse.proof.check import Proof, check
 from crse.proof.equivalents import equivalents
 from crse.proof.guess.accounts import Ledger
-from crse.proof.guess.attempt import Attempt
+from crse.proof.guess.attempt import Attempt, OneRunFacts
 from crse.proof.guess.plans import plans
-from crse.proof.instances import instances, lengths_of
+from crse.proof.instances import all_instances, instances, lengths_of
 from crse.proof.outcomes import Obligation, Stuck
 from crse.proof.pair import Pair
+from crse.solver import OutOfWork
+
+Effort = Literal["quick", "full"]
+
+# In the solver's units, of which a second holds about two million. A larger program gets more.
+_WORK_FOR_ONE_COUPLING = 2_500_000
+_WORK_FOR_ALL = {"quick": 2_500_000, "full": 7_000_000}
+_DRAWS_PER_ALLOWANCE = 25
 
 
-def find_proof(program: Program, budget: Budget, effort: Literal["quick", "full"] = "full") -> Proof | Stuck:
+def find_proof(program: Program, budget: Budget, effort: Effort = "full") -> Proof | Stuck:
     """A proof for all lengths, or how far the best attempt got. "quick" tries no labels. Raises `OutOfTime`."""
+    outcome = _prove_any_form(program, budget, effort)
+    if isinstance(outcome, Stuck) and effort == "full":
+        # The longest comes first, as it is the likeliest to fail, and its costs speak for all.
+        cases = (_prove_any_form(case, budget, effort) for case in reversed(all_instances(program, budget)))
+        longest = next(cases, None)
+        if isinstance(longest, Proof) and all(isinstance(case, Proof) for case in cases):
+            return longest
+    return outcome
+
+
+def _prove_any_form(program: Program, budget: Budget, effort: Effort) -> Proof | Stuck:
     failures: list[Stuck] = []
     for equivalent in equivalents(program, budget):
         if isinstance(outcome := prove_pair(Pair(equivalent, budget), effort), Proof):
             return outcome
         failures.append(outcome)
-    return _most_telling(failures)
+    return _most_telling(program, failures)
 
 
-def _most_telling(failures: Sequence[Stuck]) -> Stuck:
+def _most_telling(program: Program, failures: Sequence[Stuck]) -> Stuck:
+    """A failure that names what was spent, if there is one, and best if that does not grow with the input."""
     priced = [stuck for stuck in failures if stuck.costs and all(cost.bound is not None for cost in stuck.costs)]
-    return priced[-1] if priced else failures[0]
+    return min(priced, key=lambda stuck: _grows(program, stuck), default=failures[0])
 
 
-def prove_pair(pair: Pair, effort: Literal["quick", "full"]) -> Proof | Stuck:
-    failures: list[Stuck] = []
+def _grows(program: Program, stuck: Stuck) -> bool:
+    lengths = lengths_of(program)
+    return not stuck.costs or any(c.bound is None or not c.bound.symbols.isdisjoint(lengths) for c in stuck.costs)
+
+
+def _attempts(pair: Pair, effort: Effort, eps: Term | None) -> Iterator[tuple[Attempt, list[Account]] | Stuck]:
+    """For each coupling, its accounts if they fit `eps`, or the best ones if there is none, and else why not."""
+    solver, one_run = pair.theory().solver, OneRunFacts()
+    allowances = 1 + len(pair.samples) // _DRAWS_PER_ALLOWANCE
     for plan in plans(pair, labelled=effort == "full"):
-        attempt = Attempt(pair, plan)
-        if (stuck := attempt.failure()) is None:
-            ledger = Ledger(attempt.runs, pair.program.eps)
-            if (accounts := attempt.balance(ledger, tallies=effort == "full")) is None:
-                stuck = Stuck(Obligation.BUDGET, None, spending.costs(attempt.runs, ledger.accounts))
-            elif isinstance(outcome := check(pair, attempt.certificate(accounts)), Proof):
-                return outcome
-            else:
-                stuck = outcome
-        if stuck.obligation is Obligation.UNSUPPORTED and not failures:
-            return stuck
-        failures.append(stuck)
-    return _most_telling(failures)
+        attempt = Attempt(pair, plan, one_run)
+        ledger, stuck, accounts = Ledger(attempt.runs, eps), None, None
+        try:
+            with solver.allowance(allowances * _WORK_FOR_ONE_COUPLING):
+                stuck = attempt.failure()
+                accounts = None if stuck else attempt.balance(ledger)
+        except OutOfWork:
+            stuck = Stuck(Obligation.BUDGET, None)
+        if stuck is None and accounts is None and eps is not None:
+            stuck = Stuck(Obligation.BUDGET, None, spending.costs(attempt.runs, ledger.accounts))
+        yield stuck or (attempt, ledger.accounts if accounts is None else accounts)
+        if solver.spent > allowances * _WORK_FOR_ALL[effort]:
+            return
+
+
+def prove_pair(pair: Pair, effort: Effort) -> Proof | Stuck:
+    failures: list[Stuck] = []
+    for found in _attempts(pair, effort, pair.program.eps):
+        outcome = found if isinstance(found, Stuck) else check(pair, found[0].certificate(found[1]))
+        if isinstance(outcome, Proof) or (outcome.obligation is Obligation.UNSUPPORTED and not failures):
+            return outcome
+        if failures and _grows(pair.program, failures[0]) and not _grows(pair.program, outcome):
+            return outcome  # this is the coupling that the author meant, and it costs too much
+        failures.append(outcome)
+    return _most_telling(pair.program, failures)
 
 
 def least_budget(program: Program, budget: Budget) -> Term | None:
@@ -62,18 +102,16 @@ def least_budget(program: Program, budget: Budget) -> Term | None:
 def _least_budget(pair: Pair) -> Term | None:
     theory, lengths = pair.theory(), lengths_of(pair.program)
     best: Term | None = None
-    for plan in plans(pair, labelled=True):
-        attempt = Attempt(pair, plan)
-        if stuck := attempt.failure():
-            if stuck.obligation is Obligation.UNSUPPORTED:
+    for found in _attempts(pair, "full", None):
+        if isinstance(found, Stuck):
+            if found.obligation is Obligation.UNSUPPORTED:
                 break
             continue
-        ledger = Ledger(attempt.runs, None)
-        attempt.balance(ledger, tallies=True)
-        for eps in spending.totals(attempt.runs, ledger.accounts):
+        attempt, accounts = found
+        for eps in spending.totals(attempt.runs, accounts):
             shorter = best is not None and eps.symbols.isdisjoint(lengths) and not best.symbols.isdisjoint(lengths)
             better = best is None or shorter or theory.proves(b.le(eps, best))
-            if better and isinstance(check(pair, attempt.certificate(ledger.accounts), eps), Proof):
+            if better and isinstance(check(pair, attempt.certificate(accounts), eps), Proof):
                 best = eps
                 break
     return best

@@ -21,15 +21,26 @@ def is_sound(runs: Runs, account: Account) -> bool:
     charges = [runs.charges[draw] for draw in account.draws]
     if len({(charge.rate, charge.squared) for charge in charges}) != 1:
         return False
-    when, movement = joint(charges, account.tallied)
-    return account.bound is None or runs.theory.proves(b.le(movement, account.bound), when)
+    outer = account.repeated
+    rounds = {(charge.site.indices[:outer], charge.counts[:outer]) for charge in charges}
+    if account.bound is None or account.bound.free or len(rounds) > 1 or any(n.free for n in charges[0].counts[:outer]):
+        return account.bound is None
+    when, movement = joint(charges, account.tallied, outer)
+    return runs.theory.proves(b.le(movement, account.bound), when)
+
+
+def whole_bound(runs: Runs, account: Account) -> Term | None:
+    """The bound for all rounds. A charge is made only where its counts are positive."""
+    counts = runs.charges[account.draws[0]].counts[: account.repeated]
+    return None if account.bound is None else b.mul(account.bound, *counts)
 
 
 def spent(runs: Runs, account: Account) -> Term:
     """At least what the draws of a sound account cost."""
     charges = [runs.charges[draw] for draw in account.draws]
     when, movement = joint(charges, account.tallied)
-    return b.ite(when, b.mul(movement if account.bound is None else account.bound, charges[0].rate), b.ZERO)
+    bound = whole_bound(runs, account)
+    return b.ite(when, b.mul(movement if bound is None else bound, charges[0].rate), b.ZERO)
 
 
 def fits(runs: Runs, accounts: Sequence[Account], eps: Term) -> bool:
@@ -69,9 +80,9 @@ def _gaussian_fits(runs: Runs, spread: Term, eps: Term) -> bool:
 
 def closed_form(runs: Runs, account: Account) -> Term | None:
     """What the account spends where its draws are made, if that depends on public inputs alone."""
-    if account.bound is None:
+    if (bound := whole_bound(runs, account)) is None:
         return None
-    price, _ = cancel(b.mul(account.bound, runs.charges[account.draws[0]].rate))
+    price, _ = cancel(b.mul(bound, runs.charges[account.draws[0]].rate))
     return price if runs.pair.is_public(price) else None
 
 
@@ -86,9 +97,9 @@ def costs(runs: Runs, accounts: Sequence[Account]) -> tuple[Cost, ...]:
         bound, squared = closed_form(runs, account), runs.charges[draw].squared
         others = tuple(runs.pair.samples[other].statement for other in account.draws if other is not draw)
         movement = None
-        if account.bound is not None and sample.law not in TILTED:
+        if (whole := whole_bound(runs, account)) is not None and sample.law not in TILTED:
             price = PRICES[sample.law].rate(*sample.parameters)
-            movement, _ = cancel(b.mul(account.bound, runs.charges[draw].rate, *[b.inv(price)] * (1 + squared)))
+            movement, _ = cancel(b.mul(whole, runs.charges[draw].rate, *[b.inv(price)] * (1 + squared)))
             movement = (b.sqrt(movement) if squared else movement) if runs.pair.is_public(movement) else None
         found.append(Cost(sample, treatment, runs.coupling.shifts[draw], None if squared else bound, movement, others))
     return tuple(found)

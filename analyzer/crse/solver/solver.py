@@ -14,9 +14,14 @@ from crse.ir.terms import Constant, Sort, Term, subterms
 from crse.solver import strings
 from crse.solver.encoding import Arithmetic, Ast, Encoder, read_number
 
-__all__ = ["Answer", "Arithmetic", "Sat", "Solver", "Unknown", "Unsat"]
+__all__ = ["Answer", "Arithmetic", "OutOfWork", "Sat", "Solver", "Unknown", "Unsat"]
 
 WORK = 1_000_000  # about a quarter of a second
+_WORK_PER_TERM = 100
+
+
+class OutOfWork(Exception):
+    """The allowance of a block is spent."""
 
 
 class Unsat:
@@ -68,6 +73,8 @@ class Solver:
         self._handler = z3.Z3_set_error_handler(self._context, z3.z3_error_handler)
         self._encoders = {arithmetic: Encoder(self._context, arithmetic) for arithmetic in Arithmetic}
         self._incremental: dict[int, Any] = {}
+        self._allowed: int | None = None
+        self._steps = self._terms = 0
 
     def __del__(self) -> None:
         if z3 is not None and z3.Z3_del_context is not None:  # they are gone while the interpreter exits
@@ -88,6 +95,26 @@ class Solver:
         """Whether `check` would answer `Unsat`, without the price of a model."""
         with self._holding(terms, arithmetic, work) as solver:
             return self._run(z3.Z3_solver_check, solver) == int(z3.Z3_L_FALSE)
+
+    @property
+    def spent(self) -> int:
+        """The work of all questions so far. Building a question is work too."""
+        return self._steps + _WORK_PER_TERM * self._terms
+
+    @contextmanager
+    def allowance(self, work: int) -> Iterator[None]:
+        """Within the block, questions raise `OutOfWork` once they have taken this much in all."""
+        self._allowed = self.spent + work
+        try:
+            yield
+        finally:
+            self._allowed = None
+
+    @contextmanager
+    def assuming(self, terms: Sequence[Term]) -> Iterator[None]:
+        """Adds the terms to each LINEAR question with the default limit on work, for the length of the block."""
+        with self._holding(terms, Arithmetic.LINEAR, WORK):
+            yield
 
     def maximum(self, objective: Term, terms: Sequence[Term], work: int = WORK) -> Fraction | None:
         """A guess at the least upper bound where the terms hold, in linear arithmetic. None if there is none."""
@@ -120,12 +147,17 @@ class Solver:
 
     @contextmanager
     def _holding(self, terms: Sequence[Term], arithmetic: Arithmetic, work: int) -> Iterator[Any]:
+        if self._allowed is not None and self.spent > self._allowed:
+            raise OutOfWork
+        self._terms += len(terms)
         context, encoder = self._context, self._encoders[arithmetic]
         facts = [encoder(term) for term in terms]
         if arithmetic is Arithmetic.POLYNOMIAL:
             facts += encoder.consistency([term for term in subterms(*terms) if term in encoder.done])
         reused = arithmetic is Arithmetic.LINEAR
-        solver = self._incremental.pop(work) if reused and work in self._incremental else self._new(arithmetic, work)
+        if reused and work not in self._incremental:
+            self._incremental[work] = self._new(arithmetic, work)
+        solver = self._incremental[work] if reused else self._new(arithmetic, work)
         try:
             if reused:
                 z3.Z3_solver_push(context, solver)
@@ -133,11 +165,26 @@ class Solver:
                 z3.Z3_solver_assert(context, solver, fact)
             yield solver
         finally:
+            self._count_steps(solver)
             if reused:
                 z3.Z3_solver_pop(context, solver, 1)
-                self._incremental[work] = solver
             else:
                 z3.Z3_solver_dec_ref(context, solver)
+
+    def _count_steps(self, solver: Any) -> None:
+        context = self._context
+        statistics = z3.Z3_solver_get_statistics(context, solver)
+        z3.Z3_stats_inc_ref(context, statistics)
+        for entry in reversed(range(z3.Z3_stats_size(context, statistics))):
+            if z3.Z3_stats_get_key(context, statistics, entry) == "rlimit count":
+                read = (
+                    z3.Z3_stats_get_uint_value
+                    if z3.Z3_stats_is_uint(context, statistics, entry)
+                    else z3.Z3_stats_get_double_value
+                )
+                self._steps = int(read(context, statistics, entry))
+                break
+        z3.Z3_stats_dec_ref(context, statistics)
 
     def _new(self, arithmetic: Arithmetic, work: int) -> Any:
         context = self._context

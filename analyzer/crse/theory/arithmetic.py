@@ -73,6 +73,9 @@ def _function_facts(term: Term) -> Iterator[Term]:
         yield b.eq(b.mul(term, term), b.maximum(x, b.ZERO))
     if term.op is Op.LOG and x.is_constant:
         yield b.eq(term, b.sub(_log_by_primes(x.data.numerator), _log_by_primes(x.data.denominator)))
+    if term.op is Op.LOG and (parts := b.factors(x))[0] > 0 and (x.op is Op.INV or parts[1] not in ((), (x,))):
+        logs = (b.neg(b.log(f.args[0])) if f.op is Op.INV else b.log(f) for f in parts[1])
+        yield b.implies(b.and_(*map(_positive, parts[1])), b.eq(term, b.add(b.log(b.const(parts[0])), *logs)))
     if x.is_constant and (abs(x.data) <= 100 if term.op is Op.EXP else x.data > 0):
         function = {Op.EXP: _DIGITS.exp, Op.LOG: _DIGITS.ln, Op.SQRT: _DIGITS.sqrt}[term.op]
         value = Fraction(function(_DIGITS.divide(x.data.numerator, x.data.denominator)))

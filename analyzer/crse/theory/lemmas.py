@@ -92,6 +92,10 @@ class Lemmas:
         self._used: set[tuple[object, ...]] = set()
         self.add(terms)
 
+    @property
+    def size(self) -> int:
+        return len(self._seen)
+
     def add(self, terms: Iterable[Term]) -> None:
         for _ in range(_LONGEST_CHAIN):
             if not (new := [term for term in terms if term not in self.facts]):

@@ -21,6 +21,7 @@ class Effort:
     work: int = 400_000  # for each call to the solver
 
 
+_MOST_FOR_NLSAT = 40  # opaque terms; its time grows much faster than its count of work
 THOROUGH = Effort(rounds=3, nonlinear=True)
 
 
@@ -87,6 +88,6 @@ class Theory:
             return False
         facts = list(lemmas.facts)
         answer = self.solver.check(facts, Arithmetic.EXACT, effort.work // 4)
-        if isinstance(answer, Unknown):
+        if isinstance(answer, Unknown) and lemmas.size <= _MOST_FOR_NLSAT:
             return self.solver.refutes(facts, Arithmetic.POLYNOMIAL, effort.work // 4)
         return isinstance(answer, Unsat)

@@ -8,10 +8,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from crse.budget import Budget
+from crse.ir import build as b
 from crse.ir.program import Program
 from crse.proof.equivalents.arms import join_returns, share_draws
 from crse.proof.equivalents.coins import sum_out_coins
 from crse.proof.equivalents.editing import Editor
+from crse.proof.equivalents.keys import differing_row_last
+from crse.proof.equivalents.pruning import prune_positions
 from crse.proof.equivalents.samplers import recognise_samplers
 from crse.proof.equivalents.scales import absorb_scales
 
@@ -19,6 +22,9 @@ from crse.proof.equivalents.scales import absorb_scales
 def equivalents(program: Program, budget: Budget) -> Iterator[Program]:
     """Distinct forms of the program, the likeliest to be proved first."""
     editor = Editor(program, budget)
+    program = prune_positions(editor, program)
+    if program.delta is not b.ZERO:
+        program = differing_row_last(program)
     joined = join_returns(program)
     recognised = recognise_samplers(editor, joined)
     yield absorb_scales(editor, program if recognised is joined else recognised)

@@ -21,7 +21,7 @@ class Editor:
         self.program, self.budget = program, budget
 
     @cached_property
-    def _theory(self) -> Theory:
+    def theory(self) -> Theory:
         theory = Theory(self.budget)
         for declared in self.program.inputs:
             theory.declare(declared)
@@ -31,7 +31,7 @@ class Editor:
         return theory
 
     def proves(self, goal: Term, given: Term = b.TRUE) -> bool:
-        return goal is b.TRUE or self._theory.proves(goal, given, Effort(rounds=1, nonlinear=False))
+        return goal is b.TRUE or self.theory.proves(goal, given, Effort(rounds=1, nonlinear=False))
 
 
 def samples_of(program: Program) -> list[Site[Sample]]:

@@ -7,13 +7,13 @@ from dataclasses import replace
 from fractions import Fraction
 
 from crse.ir import build as b
-from crse.ir.binders import total
-from crse.ir.terms import Op, Role, Symbol, Term
+from crse.ir.terms import Op, Role, Sort, Symbol, Term
 from crse.proof.certificate import Account
 from crse.proof.charges import Charge, joint
 from crse.proof.guess.bounds import distances, least_bound, numerators
+from crse.proof.instances import lengths_of
 from crse.proof.runs import Runs
-from crse.proof.spending import fits
+from crse.proof.spending import fits, whole_bound
 
 
 def by_rate(runs: Runs) -> list[tuple[Symbol, ...]]:
@@ -28,14 +28,24 @@ def units_for(runs: Runs, charge: Charge) -> list[Term]:
     return [*numerators(b.inv(rate)), *(b.mul(d, d) if charge.squared else d for d in distances(runs.pair))]
 
 
+def cutoffs(runs: Runs) -> list[Term]:
+    """The public integers that loops test their states against, other than lengths."""
+    pair = runs.pair
+    read = {symbol for recurrence in pair.states.values() for symbol in recurrence.state.step.symbols}
+    numbers = (
+        d.symbol for d in pair.program.inputs if d.symbol in read and d.symbol.sort is Sort.INT and not d.indices
+    )
+    return [symbol() for symbol in numbers if symbol not in lengths_of(pair.program) and pair.is_public(symbol())]
+
+
 def reads_states(charge: Charge) -> bool:
     return any(symbol.role is Role.STATE for symbol in charge.size.symbols)
 
 
-def round_bound(runs: Runs, charge: Charge) -> Term | None:
-    """A bound on the size of any one round."""
-    ranges = b.and_(charge.when, *map(b.in_range, charge.site.indices, charge.counts))
-    return least_bound(runs.pair, runs.theory, charge.size, ranges, units_for(runs, charge))
+def round_bound(runs: Runs, charge: Charge, outer: int) -> Term | None:
+    """A bound on the sizes in any one round of the `outer` loops."""
+    added, _ = charge.rounds(len(charge.counts), outer)
+    return least_bound(runs.pair, runs.theory, added, charge.within(outer), units_for(runs, charge))
 
 
 class Ledger:
@@ -43,7 +53,7 @@ class Ledger:
 
     def __init__(self, runs: Runs, eps: Term | None) -> None:
         self.runs, self.eps = runs, eps
-        self.single = {draw: Account((draw,), None) for draw in runs.charges}
+        self.single = {draw: Account((draw,), None) for draw in runs.pair.samples if draw in runs.coupling.shifts}
         self.joint: dict[tuple[Symbol, ...], Account] = {}
 
     @property
@@ -54,7 +64,7 @@ class Ledger:
     def balance(self, tallied: int, nonlinear: bool) -> list[Account] | None:
         """Accounts that fit the budget. Without a budget, only improves the bounds."""
         for draw, old in self.single.items():
-            if (not tallied or self.runs.charges[draw].counts) and (old.bound is None or not nonlinear):
+            if old.bound is None or (not nonlinear and reads_states(self.runs.charges[draw])):
                 self.single[draw] = self._better(old, self._account((draw,), tallied, nonlinear))
         if self._is_bounded() and self._fits(self.accounts):
             return self.accounts
@@ -78,42 +88,42 @@ class Ledger:
         return self.eps is not None and fits(self.runs, accounts, self.eps)
 
     def _beats(self, whole: Account, parts: Sequence[Account]) -> bool:
-        bounds = [part.bound for part in parts if part.bound is not None]
-        return len(bounds) < len(parts) or self._better(replace(whole, bound=b.add(*bounds)), whole) is whole
+        bounds = [bound for part in parts if (bound := whole_bound(self.runs, part)) is not None]
+        return len(bounds) < len(parts) or self._better(Account(whole.draws, b.add(*bounds)), whole) is whole
 
     def _better(self, old: Account, new: Account) -> Account:
-        if old.bound is None or new.bound is None:
-            return new if old.bound is None else old
+        old_bound, new_bound = whole_bound(self.runs, old), whole_bound(self.runs, new)
+        if old_bound is None or new_bound is None:
+            return new if old_bound is None else old
         when, _ = joint([self.runs.charges[draw] for draw in old.draws], 0)
-        return old if self.runs.theory.proves(b.le(old.bound, new.bound), when) else new
+        if old.repeated and not new.repeated:  # one that does not grow with the loop is what its author had in mind
+            return new
+        return old if self.runs.theory.proves(b.le(old_bound, new_bound), when) else new
 
     def _account(self, draws: tuple[Symbol, ...], tallied: int, nonlinear: bool) -> Account:
         charges = [self.runs.charges[draw] for draw in draws]
-        first, theory = charges[0], self.runs.theory
-        when, movement = joint(charges, tallied)
-        # The weight may be any constant, and the multiples that nonlinear arithmetic tries are small ones.
-        movement, units = b.div(movement, b.const(first.weight)), units_for(self.runs, first)
-        bound = least_bound(self.runs.pair, theory, movement, when, units, nonlinear=False)
-        if bound is None and len(charges) == 1 and not tallied and (nonlinear or not reads_states(first)):
-            bound = self._product_bound(first, movement)
-        if bound is None and nonlinear:
+        tallied = tallied if any(map(reads_states, charges)) else 0
+        for outer in self._repetitions(charges, nonlinear):
+            first = charges[0]
+            when, movement = joint(charges, tallied, outer)
+            # The weight may be any constant, and the multiples that nonlinear arithmetic tries are small ones.
+            movement = b.div(movement, b.const(first.weight))
+            units = [*units_for(self.runs, first), *(cutoffs(self.runs) if tallied else ())]
             shares = (Fraction(1, parts ** (1 + first.squared)) / first.weight for parts in (1, 2, 3, 4))
-            bound = least_bound(self.runs.pair, theory, movement, when, units, multiples=shares)
-        return Account(draws, None if bound is None else b.times(first.weight, bound), tallied)
+            bound = least_bound(self.runs.pair, self.runs.theory, movement, when, units, nonlinear, shares)
+            if bound is not None:
+                return Account(draws, b.times(first.weight, bound), tallied, outer)
+        return Account(draws, None, tallied)
 
-    def _product_bound(self, charge: Charge, rounds: Term) -> Term | None:
-        """The number of rounds of some outer loops, times a bound on each."""
-        indices, counts = charge.site.indices, charge.counts
-        for outer in range(1, len(indices) + 1):
-            if any(count.free for count in counts[:outer]):
+    def _repetitions(self, charges: Sequence[Charge], nonlinear: bool) -> list[int]:
+        """For how many outer loops to bound each round alone. Likeliest are those that the budget is split over."""
+        first, depths = charges[0], [0]
+        for depth, count in enumerate(first.counts, start=1):
+            same = all(c.site.indices[:depth] == first.site.indices[:depth] for c in charges)
+            if count.free or not same or not self.runs.pair.is_public(count):
                 break
-            inner = charge.size
-            for index, count in reversed(list(zip(indices[outer:], counts[outer:], strict=True))):
-                inner = total(index, count, inner)
-            ranges = b.and_(charge.when, *map(b.in_range, indices[:outer], counts))
-            each = least_bound(self.runs.pair, self.runs.theory, inner, ranges, units_for(self.runs, charge))
-            if each is not None and self.runs.theory.proves(
-                b.le(rounds, bound := b.mul(each, *counts[:outer])), charge.when
-            ):
-                return bound
-        return None
+            if count.symbols and count.symbols <= first.rate.symbols and depths[0] == depth - 1:
+                depths.insert(0, depth)
+            elif nonlinear or not any(map(reads_states, charges)):
+                depths.append(depth)
+        return depths

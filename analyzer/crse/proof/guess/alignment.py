@@ -33,7 +33,7 @@ def default_couplings(uses: Uses) -> Iterator[Coupling]:
         lambda right: _Aligner(uses, right).align(forms),
         lambda right: _by_context(uses, right),
     ]
-    if hints and any(len(uses.draws_in(form)) > 1 for form in forms):
+    if hints and any(len(draws := uses.draws_in(form)) > 1 or uses.renaming(draws[0]) is None for form in forms):
         strategies.insert(0, lambda right: _Aligner(uses, right).align([*hints, *forms]))
     seen: list[Coupling] = []
     for strategy in strategies:

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from crse.ir.program import Loop, Statement
 from crse.ir.terms import Term
 from crse.proof import obligations
 from crse.proof.certificate import Account, Certificate, Induction
 from crse.proof.guess import houdini
 from crse.proof.guess.accounts import Ledger, reads_states
 from crse.proof.guess.invariants import Carried, one_run_facts, spending_facts, two_run_facts
-from crse.proof.guess.plans import Plan
+from crse.proof.guess.plans import Plan, inner_first
 from crse.proof.outcomes import Obligation, Stuck
 from crse.proof.pair import Pair
 from crse.proof.runs import Runs
 
+OneRunFacts = dict[Term, Induction | None]  # by loop index. They hold under any coupling, so attempts share them
+
 
 class Attempt:
-    def __init__(self, pair: Pair, plan: Plan) -> None:
-        self.plan = plan
+    def __init__(self, pair: Pair, plan: Plan, one_run: OneRunFacts) -> None:
+        self.plan, self._one_run = plan, one_run
         self.runs = Runs(pair, plan.coupling)
         self.inductions: list[Induction] = []
         self._carried: list[Carried] | None = None
@@ -36,52 +37,49 @@ class Attempt:
             return next(obligations.failures(self.runs), None)
         return stuck
 
-    def balance(self, ledger: Ledger, tallies: bool) -> list[Account] | None:
-        """Accounts within the budget. With `tallies`, invariants on what has been spent are inferred too."""
-        found = (ledger.balance(tallied, nonlinear) for tallied, nonlinear in self._stages(tallies))
+    def balance(self, ledger: Ledger) -> list[Account] | None:
+        found = (ledger.balance(tallied, nonlinear) for tallied, nonlinear in self._stages())
         return next((accounts for accounts in found if accounts is not None), None)
 
-    def _stages(self, tallies: bool) -> Iterator[tuple[int, bool]]:
+    def _stages(self) -> Iterator[tuple[int, bool]]:
         """The ways to bound the costs, cheapest first. Learns what each needs just before it."""
-        yield 0, False
-        charges = self.runs.charges.values()
-        carried = [c for c in charges if reads_states(c) or (c.counts and c.size.height and self.plan.hints)]
+        carried = [charge for charge in self.runs.charges.values() if reads_states(charge)]
+        if self.plan.postponed and any(charge.counts for charge in carried):
+            return
+        primed = any(not self.runs.pair.right_only.isdisjoint(charge.size.symbols) for charge in carried)
+        counted = [
+            c for c in carried if c.counts and not self.plan.coupling.shifts[c.site.statement.symbol].label.height
+        ]
+        if not (self.plan.hints and counted):
+            yield 0, False
+        if carried and (self.plan.thorough or primed) and self._learn_states() and not self.plan.hints:
+            yield 0, False
         depths: Sequence[int] = ()
-        if carried:
-            if self._learn_states():
-                yield 0, False
+        if carried and self.plan.thorough:
             self.runs.define_tallies()
-            if tallies and self._learn(spending_facts):
-                depths = range(1, max(len(charge.counts) for charge in carried) + 1)
+            for loop in self._carried or ():
+                self._learn(houdini.infer(self.runs, loop.loop, spending_facts(loop)))
+            depths = range(1, max(1, *(len(charge.counts) for charge in carried)) + 1)
         yield from ((depth, False) for depth in depths)
-        yield from ((depth, True) for depth in (*reversed(depths), 0))
+        if self.plan.thorough or not carried:
+            yield from ((depth, True) for depth in (*reversed(depths), 0))
 
     def _learn_states(self) -> bool:
         """Whether anything new was learnt."""
         if self._carried is not None:
             return False
-        loops = (Carried(self.runs, self.runs.site_of(loop)) for loop in _inner_first(self.runs.pair.program.body))
+        loops = (Carried(self.runs, site) for site in inner_first(self.runs.pair))
         self._carried = [carried for carried in loops if carried.values]
-        return self._learn(self._state_facts)
+        for carried in self._carried:
+            if carried.index not in self._one_run:
+                self._one_run[carried.index] = houdini.infer(self.runs, carried.loop, one_run_facts(carried))
+            self._learn(self._one_run[carried.index])
+        for carried in self._carried:
+            hinted = [fact for hints in self.plan.hints for fact in hints(carried)]
+            self._learn(houdini.infer(self.runs, carried.loop, (*two_run_facts(carried, not hinted), *hinted)))
+        return bool(self.inductions)
 
-    def _state_facts(self, carried: Carried) -> Iterator[Term]:
-        yield from one_run_facts(carried)
-        yield from two_run_facts(carried)
-        for hints in self.plan.hints:
-            yield from hints(carried)
-
-    def _learn(self, candidates: Callable[[Carried], Iterable[Term]]) -> bool:
-        known = len(self.inductions)
-        for carried in self._carried or ():
-            if induction := houdini.infer(self.runs, carried.loop, candidates(carried)):
-                self.runs.learn(induction)
-                self.inductions.append(induction)
-        return len(self.inductions) > known
-
-
-def _inner_first(body: Iterable[Statement]) -> Iterator[Loop]:
-    """The loops in the order in which they end, since a step reads the final states of its inner loops."""
-    for statement in body:
-        if isinstance(statement, Loop):
-            yield from _inner_first(statement.body)
-            yield statement
+    def _learn(self, induction: Induction | None) -> None:
+        if induction:
+            self.runs.learn(induction)
+            self.inductions.append(induction)

@@ -12,11 +12,13 @@ from crse.ir.program import Distance, Sample
 from crse.ir.terms import Op, Term, subterms
 from crse.proof.gaussian import LEAST_SIGMA
 from crse.proof.pair import Pair, Site
+from crse.solver import Arithmetic
 from crse.theory import Effort, Theory
 from crse.theory.algebra import cancel, common_factors, without_factors
 
 _MULTIPLES = tuple(Fraction(2) ** power for power in range(-2, 3))
-_WORK = 300_000
+_WORK = 400_000
+_HUGE = b.const(10**30)
 _SMALL = Effort(rounds=0, nonlinear=True, work=100_000)
 
 
@@ -63,7 +65,7 @@ def least_bound(
                 return bound
     units = list(dict.fromkeys(b.mul(*b.factors(unit)[1]) for unit in (*units, b.ONE) if not unit.free))
     best: Term | None = None
-    for unit in units:
+    for unit in units if len(units) == 1 or _bounding_facts(theory, term, given, units) else ():
         found = _optimised(theory, term, given, unit)
         if found is not None and (best is None or theory.proves(b.le(found, best), given, _SMALL)):
             best = found
@@ -73,14 +75,20 @@ def least_bound(
     return best
 
 
+def _bounding_facts(theory: Theory, term: Term, given: Term, units: Sequence[Term]) -> list[Term]:
+    """Facts that bound the term when the units are 1, if there are such. Far quicker to ask than the optimiser."""
+    lemmas = theory.lemmas((given, *(b.eq(unit, b.ONE) for unit in units)), 2 if term.height else 0, (term,))
+    for last in (False, True):
+        if theory.solver.refutes([*lemmas.facts, b.lt(_HUGE, term)], Arithmetic.LINEAR, _WORK):
+            return list(lemmas.facts)
+        if last or not lemmas.deepen():
+            break
+    return []
+
+
 def _optimised(theory: Theory, term: Term, given: Term, unit: Term) -> Term | None:
-    lemmas = theory.lemmas((given, b.eq(unit, b.ONE)), about=(term,))
-    if term.height:
-        lemmas.deepen()
-        lemmas.deepen()
-    multiple = theory.solver.maximum(term, list(lemmas.facts), _WORK)
-    if multiple is None and lemmas.deepen():
-        multiple = theory.solver.maximum(term, list(lemmas.facts), _WORK)
+    facts = _bounding_facts(theory, term, given, [unit])
+    multiple = theory.solver.maximum(term, facts, _WORK) if facts else None
     if multiple is None:
         return None
     bound = b.times(max(multiple, Fraction(0)), unit)

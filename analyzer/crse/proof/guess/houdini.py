@@ -30,11 +30,12 @@ def _surviving(theory: Theory, given: Term, goals: dict[Term, Term], assumed: bo
     if not goals:
         return []
     known = list(theory.lemmas((given,), 1, (*goals.values(), *(goals if assumed else ()))).facts)
-    while goals:
-        question = [*known, *(goals if assumed else ()), b.not_(b.and_(*goals.values()))]
-        answer = theory.solver.check(question, Arithmetic.LINEAR)
-        if isinstance(answer, Unsat):
-            break
-        kept = {fact: goal for fact, goal in goals.items() if answer.value(goal)} if isinstance(answer, Sat) else {}
-        goals = kept if len(kept) < len(goals) else {}
+    with theory.solver.assuming(known):
+        while goals:
+            question = [b.and_(*goals) if assumed else b.TRUE, b.not_(b.and_(*goals.values()))]
+            answer = theory.solver.check(question, Arithmetic.LINEAR)
+            if isinstance(answer, Unsat):
+                break
+            kept = {fact: goal for fact, goal in goals.items() if answer.value(goal)} if isinstance(answer, Sat) else {}
+            goals = kept if len(kept) < len(goals) else {}
     return list(goals)

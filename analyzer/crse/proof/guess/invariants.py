@@ -11,7 +11,7 @@ from crse.ir.binders import Replacement, bodies, substitute, total
 from crse.ir.program import Loop, own_terms, walk
 from crse.ir.terms import Op, Sort, Term, subterms, variable
 from crse.proof.charges import Charge
-from crse.proof.guess.accounts import by_rate, round_bound
+from crse.proof.guess.accounts import by_rate, cutoffs, round_bound
 from crse.proof.guess.bounds import distances, least_bound, units_of
 from crse.proof.guess.uses import sign_of
 from crse.proof.pair import Site
@@ -36,6 +36,8 @@ class Carried:
         self.values = [*states, *running]
 
     def at_start(self, term: Term) -> Term:
+        if term.op is Op.NOT:
+            return b.not_(self.at_start(term.args[0]))
         if term.op is Op.APPLY and term.data in self.runs.recurrences:
             return self.runs.recurrences[term.data].state.initial
         return substitute(term, {self.index: b.ZERO})
@@ -107,6 +109,15 @@ def one_run_facts(carried: Carried) -> Iterator[Term]:
             yield from (b.implies(switch, limit) for switch in carried.switches)
     for one, other in itertools.combinations(carried.switches, 2):
         yield b.or_(one, other)
+    yield from _unset_facts(carried)
+
+
+def _unset_facts(carried: Carried) -> Iterator[Term]:
+    """A value keeps its start for as long as some switch does."""
+    for switch in (switch for switch in carried.switches if carried.at_start(switch) is b.TRUE):
+        for value in carried.values:
+            if value.sort in _NUMBERS and carried.at_start(value).is_constant:
+                yield b.implies(switch, b.eq(value, carried.at_start(value)))
 
 
 def _limits(carried: Carried, counter: Term, steps: Sequence[Term]) -> Iterator[Term]:
@@ -124,11 +135,12 @@ def _limits(carried: Carried, counter: Term, steps: Sequence[Term]) -> Iterator[
         yield from (b.le(gap, b.ZERO),) if counter.sort is Sort.INT else (b.le(gap, b.ZERO), b.lt(gap, b.ZERO))
 
 
-def two_run_facts(carried: Carried) -> Iterator[Term]:
+def two_run_facts(carried: Carried, with_distances: bool) -> Iterator[Term]:
     runs = carried.runs
     for value in carried.values:
         yield runs.right.agrees(value)
-    for value, difference in carried.differences.items():
+    yield from (runs.right(fact) for fact in _unset_facts(carried) if runs.right(fact) is not fact)
+    for value, difference in carried.differences.items() if with_distances else ():
         units = [unit for unit in (*distances(runs.pair), _fed_in(carried, value)) if unit is not None]
         limits = [limit for unit in dict.fromkeys(units) for limit in (unit, b.mul(unit, carried.index))]
         for limit in (*limits, *(used for unit in units for used in _used_so_far(carried, unit))):
@@ -172,7 +184,11 @@ def spending_facts(carried: Carried) -> Iterator[Term]:
     runs = carried.runs
     for group in by_rate(runs):
         charges = [runs.charges[draw] for draw in group if _spends_in(carried, runs.charges[draw])]
-        bounded = [(charge, bound) for charge in charges if (bound := round_bound(runs, charge)) is not None]
+        bounded = [
+            (charge, bound)
+            for charge in charges
+            if (bound := round_bound(runs, charge, len(carried.indices))) is not None
+        ]
         tallies = {charge: charge.tallies[len(carried.indices) - 1](*carried.indices) for charge in charges}
         for charge, bound in bounded:
             yield from _tally_facts(carried, tallies[charge], [bound])
@@ -192,11 +208,12 @@ def _tally_facts(carried: Carried, tally: Term, bounds: Sequence[Term]) -> Itera
     yield from (b.implies(flag, b.le(tally, b.ZERO)) for flag in carried.flags)
     for bound in dict.fromkeys(bounds):
         yield from (b.le(tally, bound), b.le(tally, b.times(2, bound)), b.le(tally, b.mul(bound, carried.index)))
+        yield from (b.le(tally, b.mul(bound, cutoff)) for cutoff in cutoffs(carried.runs))
         for counter, steps in carried.counters.items():
             progress = b.sub(counter, carried.at_start(counter))
             for step in steps:
                 gap = b.times(sign_of(step), b.sub(b.mul(tally, step), b.mul(bound, progress)))
-                yield b.le(gap, b.ZERO)
+                yield from (b.implies(switch, b.le(gap, b.ZERO)) for switch in (b.TRUE, *carried.switches))
                 if step.is_constant:
                     one_fewer = b.le(b.add(gap, b.mul(bound, b.absolute(step))), b.ZERO)
                     yield from (b.implies(flag, one_fewer) for flag in carried.flags)

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from crse.ir import build as b
-from crse.ir.binders import bodies, exists, pick, substitute
-from crse.ir.terms import Op, Role, Sort, Symbol, Term, variable
+from crse.ir.binders import Substitution, bodies, exists, pick, substitute
+from crse.ir.terms import Op, Role, Sort, Symbol, Term, in_order, variable
 from crse.proof.certificate import Case, Shift
 from crse.proof.guess.bounds import directed_bound, least_bound, units_of
 from crse.proof.guess.contests import Contest, Proposal, pull
@@ -26,14 +26,16 @@ class Champion:
 
 
 def winner_proposals(contest: Contest) -> Iterator[Proposal]:
+    scores, labels = _scores(contest), _picked(contest)
     if contest.picks:
-        yield from _picked(contest)
-    elif scores := _scores(contest):
-        for sign in (1, -1):
-            signed = {draw: b.times(sign, score) for draw, score in scores.items()}
-            if moves := _moves(contest, signed):
-                for first_wins_ties in (True, False):
-                    yield from _searched(contest, signed, moves, first_wins_ties)
+        scores = {draw: score for draw, score in scores.items() if draw in labels}
+    for sign in (1, -1) if scores else ():
+        signed = {draw: b.times(sign, score) for draw, score in scores.items()}
+        if (moves := _moves(contest, signed)) and contest.picks:
+            yield Proposal({draw: _when(labels[draw], case) for draw, case in moves[1].items()})
+        elif moves:
+            for first_wins_ties in (True, False):
+                yield from _searched(contest, signed, moves, first_wins_ties)
 
 
 def _moves(contest: Contest, scores: Mapping[Symbol, Term]) -> tuple[Term, dict[Symbol, Case]] | None:
@@ -60,28 +62,24 @@ def _when(condition: Term, case: Case) -> Shift:
     return Shift((Case(condition, case.amount, case.ceiling),))
 
 
-def _picked(contest: Contest) -> Iterator[Proposal]:
-    """The program picks its winners by a key."""
+def _picked(contest: Contest) -> dict[Symbol, Term]:
+    """For each draw in the key of a pick, the condition under which the program picks it."""
     uses = contest.uses
-    keys: dict[Symbol, Term] = {}
     labels: dict[Symbol, Term] = {}
     for chosen in contest.picks:
         index = variable("i")
         key = bodies(chosen, index)[1]
         for draw in uses.draws_in(key):
-            if (renaming := uses.renaming(draw)) is None:
-                continue
-            coefficient, rest = uses.split(key, draw)
-            wins = b.and_(_arm_of(uses, key, draw), b.eq(index, chosen))
-            wins = substitute(wins, renaming if index in renaming else {index: chosen})
-            wins = wins if index in renaming else substitute(wins, renaming)
-            own = substitute(b.add(b.mul(coefficient, draw), rest), renaming)
-            if (wins.free | own.free) <= set(uses.pair.samples[draw.data].indices):
-                keys.setdefault(draw.data, b.times(-sign_of(coefficient), b.neg(own)))
+            indices = uses.pair.samples[draw.data].indices
+            pairs = list(zip(draw.args, indices, strict=True))
+            outer = Substitution({argument: own for argument, own in pairs if argument in chosen.free})
+            drawn = b.and_(_arm_of(uses, key, draw), *(b.eq(argument, own) for argument, own in pairs))
+            wins = outer(substitute(drawn, {index: chosen}))
+            for rank in in_order(wins.free - set(indices)):
+                wins = exists(rank, uses.counts[rank], wins) if rank in uses.counts else b.FALSE
+            if wins.free <= set(indices):
                 labels[draw.data] = b.or_(labels.get(draw.data, b.FALSE), wins)
-    for sign in (1, -1) if keys else ():
-        if moves := _moves(contest, {draw: b.times(sign, key) for draw, key in keys.items()}):
-            yield Proposal({draw: _when(labels[draw], case) for draw, case in moves[1].items()})
+    return {draw: label for draw, label in labels.items() if label is not b.FALSE}
 
 
 def _arm_of(uses: Uses, term: Term, draw: Term) -> Term:
@@ -137,6 +135,11 @@ def _searched(
     for draw, champion in champions.items():
         in_round = b.TRUE if champion.round is None else b.eq(sites[draw].indices[-1], champion.round)
         shifts[draw] = _when(b.and_(wins[draw], in_round), cases[draw])
+        # A loop that has raised on its parameters goes on in the IR. Draws that are not made can be moved for free.
+        valid = b.and_(*(part for part in b.conjuncts(sites[draw].statement.guard) if not part.free))
+        if valid is not b.TRUE and draw in contest.default.shifts and sites[draw].loops:
+            idle = Case(b.not_(valid), contest.default.shifts[draw].amount)
+            shifts[draw] = Shift((idle, *shifts[draw].cases))
     yield Proposal(shifts, lambda carried: _search_facts(carried, champions, wins, lift))
 
 
