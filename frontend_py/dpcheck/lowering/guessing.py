@@ -93,6 +93,7 @@ class Guesses:
     optional: set[str] = field(default_factory=set)
     rectangular: set[str] = field(default_factory=set)  # lists whose length is the same in every row
     reused_seeds: set[str] = field(default_factory=set)  # those from which more than one generator is made
+    columns: dict[str, list[str]] = field(default_factory=dict)  # of data frames
 
     def revise(self, path: str, kind: str) -> None:
         old = self.kinds.get(path)

@@ -163,6 +163,8 @@ def _mapping_shape(m: Machine, mapping: Dict, describe: Describe) -> Shape:
 
 
 def _instance_shape(instance: Instance, describe: Describe) -> Shape:
+    if instance.member:
+        return Node(f"source:{instance.cls.name}.{instance.member}")
     pairs = [
         node("pair", Leaf("str", b.const(n)), describe(v)) for n, v in zip(instance.names, instance.values, strict=True)
     ]

@@ -14,11 +14,12 @@ from crse.ir.shapes import Shape
 from crse.ir.terms import Term
 from dpcheck.lowering import protocols
 from dpcheck.lowering.bindings import descendants, names_read
+from dpcheck.lowering.changes import CONSTRUCTORS
 from dpcheck.lowering.coercing import message
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.modules import project
 from dpcheck.lowering.observing import SHAPES, Describe, node
-from dpcheck.lowering.outside_state import CONSTRUCTORS, by_now, known_changes
+from dpcheck.lowering.outside_state import by_now, known_changes
 from dpcheck.lowering.registry import ALIASES, function, method
 from dpcheck.lowering.values import NONE, Bool, Num, Ref, Value, real, string
 from dpcheck.models.diffprivlib import checks
