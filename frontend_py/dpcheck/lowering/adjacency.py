@@ -90,7 +90,7 @@ class Privacy:
             with m.apart(importing=False), m.at(claim.span):
                 m.store.update({(scope, name): value for name, value in names.items()})
                 m.store[constants, "math"] = names["math"]
-                where = scope if amount.sees_inputs else home if home.building else constants
+                where = scope if amount.sees_inputs else home if home.building and claim.on_function else constants
                 after, jumps = m.collect(lambda: convert(evaluate(m, where, amount.node)))
                 stops = [statement for statement, _ in walk(m.statements) if isinstance(statement, Unsupported)]
             if stops:
