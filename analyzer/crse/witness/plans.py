@@ -181,9 +181,9 @@ def _number(term: Term, down: bool) -> Rational | None:
 def _range(declared: Input, side: _Side, at: tuple[int, ...]) -> tuple[Rational | None, Rational | None]:
     if declared.symbol.sort is Sort.BOOL:
         return 0, 1
-    indices = dict(itertools.zip_longest(declared.indices, at, fillvalue=0)) if declared.indices else {}
+    indices = dict(zip(declared.indices, itertools.chain(at, itertools.repeat(0)), strict=False))
     low, high = (
-        None if bound is None else _number(side.evaluator.term(bound, indices), down)  # type: ignore[arg-type]
+        None if bound is None else _number(side.evaluator.term(bound, indices), down)
         for bound, down in ((declared.lower, False), (declared.upper, True))
     )
     return max(low or 0, 0) if declared.symbol.natural else low, high

@@ -103,7 +103,7 @@ class WildSampler(Sampler):
         values, stretch = super().draw(law), 64 ** self.generator.uniform(-1, 1, self.size).clip(0)
         low, high = law.span
         if np.isinf(high - low):
-            return np.multiply(values, stretch, dtype=float)
+            return np.asarray(values * stretch, float)
         gaps = (high - low) / 2 * (2 * np.minimum(values - low, high - values) / (high - low)) ** stretch
         return np.asarray(np.where(values < (low + high) / 2, low + gaps, high - gaps), float)
 

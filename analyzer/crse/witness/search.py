@@ -81,7 +81,7 @@ class Search:
 
     def attempt(self, plan: Plan, polish: bool = False) -> Finding | None:
         self.spent += 60
-        if self.max_length is not None and any(max(plan[k].values) > self.max_length for k in self.knobs.sizes):  # type: ignore[operator]
+        if self.max_length is not None and any(int(plan[k].values[0]) > self.max_length for k in self.knobs.sizes):
             return None
         try:
             pair = self.knobs.builder.build(plan)
@@ -135,9 +135,10 @@ class Search:
         yield from self._met(patterns.starts(self.knobs))
         start = next((tried.plan for tried in self.tried if tried.score > 0.02), self._best())
         yield from self._met(patterns.classics(self.knobs, start))
-        yield from self._wildly([start, self._best()])
-        yield from self.settings.branches(start)
         climb = self._climb()
+        yield from itertools.islice(climb, 3)
+        yield from self.settings.branches(start)
+        yield from self._wildly([start, self._best()])
         for size in SOLVER_SIZES[effort]:
             yield from self.solved(self._best(), size)
             yield from itertools.islice(climb, 20)

@@ -11,6 +11,7 @@ from crse.ir import build as b
 from crse.ir.terms import Sort, Term
 from crse.unroll import Evaluator, TooLarge, Values, approximate
 from crse.witness.cases import Cases
+from crse.witness.columns import evidence
 from crse.witness.events import Event, Sum
 from crse.witness.execution import Execution, Subject, Unreadable
 from crse.witness.integration import ROUGH, Integrator
@@ -153,7 +154,7 @@ class _Trial:
         """Looks further out in the tails, or with more samples."""
         if finding.integrated:
             return self._climb(side, finding, "score", (1, -1) if self.delta else (4,))
-        if finding.score < 0.55:
+        if finding.score < 0.7:
             return finding
         return self._climb(side, self._sample(side, finding.event, closely=True), "score", (1, -1))
 
@@ -193,10 +194,21 @@ class _Trial:
     def _estimate(self, side: int, event: Event) -> Finding | None:
         if (side, event) not in self.seen:
             try:
-                self.seen[side, event] = self._integrate(side, event) or self._sample(side, event)
+                self.seen[side, event] = (
+                    self._glance(side, event) or self._integrate(side, event) or self._sample(side, event)
+                )
             except Unreadable:
                 self.seen[side, event] = None
         return self.seen[side, event]
+
+    def _glance(self, side: int, event: Event) -> Finding | None:
+        """Spares the integration of an event that has no threshold to move, and is common on both sides."""
+        if self.proposer.slide(event, 1) != event:
+            return None
+        hits, other_hits = (int(self.owner.sampler(term).sum()) for term in self._terms(side, event)[:2])
+        if other_hits < 25 or -evidence(other_hits, hits) > 0.7 * self.eps:
+            return None
+        return self._finding(side, event, hits / SAMPLES, other_hits / SAMPLES, False, 0)
 
     def _integrate(self, side: int, event: Event) -> Finding | None:
         sums = [condition.quantity for condition in event if isinstance(condition.quantity, Sum)]

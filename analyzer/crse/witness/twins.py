@@ -198,7 +198,8 @@ class Twins:
             plan.update({Knob(p, symbol): Fill(tuple(v)) for p, v in fills.items() if v and Knob(p, symbol) in plan})
         for first, distance in self.knobs.builder.distances.items():
             cells = [cell for symbol in self.cells if symbol in distance.symbols for cell in self.cells[symbol]]
-            signs = [(x < y) - (y < x) for x, y in zip(read(cells, 0), read(cells, 1), strict=True)]  # type: ignore[operator]
+            gaps = [Fraction(y) - Fraction(x) for x, y in zip(read(cells, 0), read(cells, 1), strict=True)]
+            signs = [(gap > 0) - (gap < 0) for gap in gaps]
             plan[Knob(Part.MOVE, first)] = Fill(tuple(signs) or (1,))
         return plan
 

@@ -9,7 +9,7 @@ from crse.ir.shapes import Item, Leaf, Node, Shape
 from crse.ir.terms import Sort, Term
 from crse.witness.events import Reading
 from dpcheck.witnesses import templates
-from dpcheck.witnesses.contents import Plain, cases, equals, family, fold, pairs, parts, where
+from dpcheck.witnesses.contents import OPAQUE, Plain, cases, equals, family, fold, pairs, parts, where
 from dpcheck.witnesses.outcome import Outcome, distinct
 from dpcheck.witnesses.places import DOMAINS, PRINTED, Probe
 
@@ -85,8 +85,7 @@ def _length(outcome: Outcome, case: Plain, key: Hashable) -> Measured:
         return b.add(*map(b.indicator, final)), b.FALSE
     if case.kind == "set":
         members = distinct(parts(case))
-        known = isinstance(members, Node) and members.kind == "list"
-        return b.add(*(b.indicator(item.guard) for item in parts(members))) if known else b.ZERO, b.const(not known)  # type: ignore[arg-type]
+        return b.add(*(b.indicator(item.guard) for item in parts(members))), b.const(members is OPAQUE)
     return outcome.items(case).length(), b.FALSE
 
 

@@ -121,9 +121,9 @@ def _lookup(mapping: Plain, wanted: Hashable, absent: Shape) -> Shape:
     for guard, key, value in pairs(mapping):
         surely, possibly = equals(key, wanted)
         if possibly is not b.FALSE:
-            earlier = result
-            found = over(value, lambda case, earlier=earlier: earlier if case.kind == "overwritten" else unwrap(case))  # type: ignore[misc]
-            result = choose(b.and_(guard, possibly), found if surely is possibly else OPAQUE, earlier)
+            final = where(value, lambda case: case.kind != "overwritten")
+            found = over(value, lambda case: OPAQUE if case.kind == "overwritten" else unwrap(case))
+            result = choose(b.and_(guard, possibly, final), found if surely is possibly else OPAQUE, result)
     return result
 
 
@@ -135,7 +135,7 @@ def _keys(mapping: Plain) -> Shape:
     return distinct([Item(guard, key) for guard, key, _ in entries])
 
 
-def distinct(items: list[Item]) -> Shape:
+def distinct(items: list[Item]) -> Node:
     """The list of first occurrences, if every item is a constant."""
     earlier: dict[Hashable, Item] = {}
     kept = []
