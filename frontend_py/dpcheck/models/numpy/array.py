@@ -121,6 +121,7 @@ class Array(NDArray):
 
     kind: type[Scalar]  # keeps arrays of different kinds from joining
     cells: Formula
+    row_major: Term = b.FALSE  # known to lie in memory row by row, so that a reshape is a view
 
     @staticmethod
     def over(axes: Sequence[Axis], indices: Indices, element: Value) -> Array:

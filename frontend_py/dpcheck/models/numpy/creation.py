@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from crse.ir import build as b
@@ -77,14 +78,16 @@ def _astype(m: Machine, a: Value, dtype: Value, *, copy: Value | None = None) ->
     return m.new(cast(m, elements(m, a), read_dtype(m, dtype)))
 
 
-@method(NDArray, "copy")
+method(NDArray, "copy")(lambda m, a: m.new(replace(elements(m, a), row_major=b.TRUE)))
+
+
 @function("numpy.copy")
 def _copy(m: Machine, a: Value) -> Value:
     return m.new(as_array(m, _collection(m, a)))
 
 
-def _filled(m: Machine, axes: Axes, fill: Array, dtype: DType) -> Value:
-    return m.new(broadcast_to(m, cast(m, fill, dtype), axes))
+def _filled(m: Machine, axes: Axes, fill: Array, dtype: DType, *, row_major: bool = True) -> Value:
+    return m.new(replace(broadcast_to(m, cast(m, fill, dtype), axes), row_major=b.const(row_major)))
 
 
 def _constant(number: int, m: Machine, axes: Axes) -> Array:
@@ -106,7 +109,7 @@ def _new(fill: Fill, m: Machine, shape: Value, dtype: Value | None = None) -> Va
 
 def _like(fill: Fill, m: Machine, a: Value, dtype: Value | None = None) -> Value:
     array = as_array(m, _collection(m, a))
-    return _filled(m, array.axes, fill(m, array.axes), read_dtype(m, dtype, dtype_of(array)))
+    return _filled(m, array.axes, fill(m, array.axes), read_dtype(m, dtype, dtype_of(array)), row_major=False)
 
 
 for _name, _fill in (("zeros", partial(_constant, 0)), ("ones", partial(_constant, 1)), ("empty", _uninitialised)):

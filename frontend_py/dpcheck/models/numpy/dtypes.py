@@ -69,15 +69,17 @@ def cast(m: Machine, array: Array, dtype: DType) -> Array:
     """An unsafe cast, as in `astype` and in assignment: floats are truncated on their way into integers."""
     if dtype == dtype_of(array):
         return array
-    if dtype.kind is Str or array.kind is Str:
-        raise NotModelled
     if dtype.kind is Bool:
         return array.map(lambda scalar: Bool(is_true(scalar), span=scalar.span))
+    if dtype.kind is Str or array.kind is Str:
+        raise NotModelled
     with inside(m, array.axes) as slots:
         number = array.number(*slots)
         truncates = m.decide(b.and_(number.is_float, b.not_(dtype.is_float)))
         if not m.certain(b.implies(truncates, number.finite)):
             raise NotModelled  # the result depends on the processor
+    if dtype.is_float is b.FALSE and truncates is not b.FALSE:
+        truncates = b.TRUE  # which does no harm to an integer
     if number.term.sort is not Sort.INT:
         number = replace(number, term=b.ite(truncates, arithmetic.truncate(number.term), number.term))
     if truncates is b.TRUE:

@@ -245,8 +245,6 @@ def closeness(m: Machine, a: Value, b: Value, rtol: Value | None = None, atol: V
 
 @function("numpy.isclose")
 def _isclose(m: Machine, a: Value, b: Value, rtol: Value | None = None, atol: Value | None = None) -> Value:
-    if defers(m, a) or defers(m, b):
-        raise NotModelled
     return result(m, closeness(m, a, b, rtol, atol))
 
 

@@ -27,7 +27,7 @@ from dpcheck.models.numpy.array import (
     inside,
     parts_over,
 )
-from dpcheck.models.numpy.broadcasting import broadcast, broadcast_to, conformed
+from dpcheck.models.numpy.broadcasting import broadcast, broadcast_to, conformed, corresponding, same_slots
 from dpcheck.models.numpy.cases import by_cases, function, method
 from dpcheck.models.numpy.conversion import as_array, need_rank, plain_array
 from dpcheck.models.numpy.dtypes import INT, cast, dtype_of
@@ -87,9 +87,15 @@ def slice_of(m: Machine, axis: Axis, key: Slice) -> Cut:
 
 
 def masked_by(m: Machine, axis: Axis, mask: Array) -> Cut:
-    if not mask.axes[0].is_dense or mask.axes[0].count is not b.ZERO:
-        mask = conformed(m, mask, [axis], "IndexError")
-    return narrowed(axis, lambda slot: mask.at(slot).term)
+    """numpy lets an empty mask select nothing from an axis of any length."""
+    (own,) = mask.axes
+    if same_slots(m, own, axis):
+        return narrowed(axis, lambda slot: mask.at(slot).term)
+    fits = b.eq(own.length, axis.length)
+    shown = message("the mask does not fit", integer(own.length), integer(axis.length))
+    m.fail_if(b.not_(b.or_(fits, own.is_empty)), "IndexError", shown)
+    fits, theirs = m.decide(fits), corresponding(m, own, axis)
+    return narrowed(axis, lambda slot: b.and_(fits, mask.at(theirs(slot)).term))
 
 
 def slots_named(m: Machine, axis: Axis, positions: Array) -> Array:
@@ -192,6 +198,8 @@ def _select(m: Machine, subject: Value, keys: list[Value]) -> _Selection:
 
 def _whole_mask(m: Machine, array: Array, keys: list[Value]) -> Array | None:
     if len(keys) == 1 and isinstance(mask := keys[0], Array) and mask.kind is Bool and mask.rank > 1:
+        if mask.axes != array.axes and not m.impossible(mask.is_empty):
+            raise NotModelled
         return conformed(m, mask, array.axes, "IndexError")
     return None
 

@@ -28,7 +28,11 @@ def cell_value(cell: Place) -> Value:
     """The scalar that a place holds. One that the code has used as something else is not modelled."""
     if cell.use(None) not in _SCALARS:
         cell.m.give_up(f"the elements of `{cell.path.partition('[')[0]}` are used as more than numbers or strings")
-    value = cell.resolve(cell.indices, None)
+    return cell.resolve(cell.indices, None)
+
+
+def _element(cell: Place) -> Value:
+    value = cell_value(cell)
     if cell.type.kind or cell.kind != "float":
         return value
     # Nothing says that the dtype is not an integer one, which truncates what is stored. A proof covers both.
@@ -38,7 +42,7 @@ def cell_value(cell: Place) -> Value:
     return replace(cell.m.expect(value, Num), is_float=cell.symbol("is_float", Sort.BOOL, shared=True))
 
 
-def _first_axis(place: Place) -> tuple[Axis, tuple[Term, Term]]:
+def first_axis(place: Place) -> tuple[Axis, tuple[Term, Term]]:
     if place.secret and place.secret.kind == "within" and place.is_root:
         place.m.give_up(f"`within` needs a number, and `{place.path}` is an array", "Use `each`, `l1` or `l2`.")
     index, count, present = place.extent()
@@ -48,18 +52,18 @@ def _first_axis(place: Place) -> tuple[Axis, tuple[Term, Term]]:
 def _vector(place: Place) -> Value:
     if place.is_root and place.secret and place.secret.kind == "within" and place.type.kind is None:
         return real(place.symbol("", Sort.REAL))  # the claim knows better than the guess
-    axis, span = _first_axis(place)
+    axis, span = first_axis(place)
     cell = place.child(None, element_type(place), span)
     if cell.use(None) not in _SCALARS:
         guessed(place.m).guesses.revise(place.path, "matrix")
-    return Array.over([axis], span[:1], cell_value(cell))
+    return Array.over([axis], span[:1], _element(cell))
 
 
 def _matrix(place: Place) -> Value:
-    axis, span = _first_axis(place)
+    axis, span = first_axis(place)
     column, width = variable("j"), place.symbol("width", Sort.INT, natural=True, shared=True)
     cell = place.child(None, Type("list"), span).child(None, element_type(place), (column, width))
-    return Array.over([axis, Axis(width)], (span[0], column), cell_value(cell))
+    return Array.over([axis, Axis(width)], (span[0], column), _element(cell))
 
 
 BUILDERS.update(array=Builder(_vector), matrix=Builder(_matrix))

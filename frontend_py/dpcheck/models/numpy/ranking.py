@@ -58,12 +58,12 @@ def alike(left: Scalar, right: Scalar) -> Term:
     return b.or_(numbers_equal(x, y), b.and_(x.nan, y.nan))
 
 
-def first_occurrences(*columns: Array) -> Axis:
+def first_occurrences(*columns: Array, before: Callable[[Term, Term], Term] = b.lt) -> Axis:
     """The slots whose values no earlier slot has."""
     (axis,), (earlier,) = columns[0].axes, fresh(1)
 
     def is_new(slot: Term) -> Term:
         same = (alike(column.at(earlier), column.at(slot)) for column in columns)
-        return b.not_(binders.exists(earlier, axis.count, b.and_(b.lt(earlier, slot), axis.has(earlier), *same)))
+        return b.not_(binders.exists(earlier, axis.count, b.and_(before(earlier, slot), axis.has(earlier), *same)))
 
     return axis.where(is_new)

@@ -130,6 +130,23 @@ def _lengths(m: Machine, array: Array, shape: Value) -> list[Term]:
     return [rest if free else length for length, free in zip(lengths, inferred, strict=True)]
 
 
+def _is_contiguous(content: Value) -> bool:
+    dense = isinstance(content, Array) and all(axis.is_dense for axis in content.axes)
+    return dense and isinstance(content, Array) and (content.rank < 2 or content.row_major is b.TRUE)
+
+
+def _regrouped(m: Machine, subject: Value, axes: Sequence[Axis]) -> Window:
+    old, new = [axis.count for axis in m.expect(subject, NDArray).axes], [axis.length for axis in axes]
+
+    def source(*slots: Term) -> Indices:
+        return _digits(_place(list(map(Axis.position_of, axes, slots)), new), old)
+
+    def target(*slots: Term) -> tuple[Term, Indices]:
+        return b.TRUE, tuple(axis.slot_at(m, k) for axis, k in zip(axes, _digits(_place(slots, old), new), strict=True))
+
+    return window_on(m, subject, axes, source, target)
+
+
 @function("numpy.reshape")
 def _reshape(m: Machine, a: Value, /, shape: Value) -> Value:
     array = elements(m, subject := _unlabelled(m, a))
@@ -138,6 +155,8 @@ def _reshape(m: Machine, a: Value, /, shape: Value) -> Value:
     if [length for length in lengths if length is not b.ONE] == [array.axes[k].length for k in long]:
         remaining = iter(long)
         return m.new(rearranged(m, subject, [None if length is b.ONE else next(remaining) for length in lengths]))
+    if _is_contiguous(m.view(subject)):
+        return m.new(_regrouped(m, subject, [axis_of_length(m, length) for length in lengths]))
     if len(lengths) == 1:
         return borrow(m, subject, flattened(m, array))
     flat = flattened(m, packed(m, array))
@@ -156,6 +175,8 @@ def _ravel(m: Machine, a: Value) -> Value:
     content = m.view(subject := as_ndarray(m, a))
     if isinstance(content, Array) and content.rank < 2:
         return m.new(rearranged(m, subject, [0 if content.rank else None]))
+    if _is_contiguous(content):
+        return _reshape(m, subject, integer(-1))
     return borrow(m, subject, flattened(m, elements(m, subject)))
 
 

@@ -98,7 +98,7 @@ def overwrite(m: Machine, subject: Value, new: Array) -> None:
     """Replaces every element. `new` has the subject's axes and type."""
     content = m.view(subject)
     if isinstance(content, Array):
-        m.update(subject, new)
+        m.update(subject, replace(new, row_major=content.row_major))
         return
     if isinstance(content, Converted):
         overwrite(m, content.base, _mixed(content.same, new, elements(m, content.base)))

@@ -1,0 +1,5 @@
+"""pandas, as it behaves from version 3 on."""
+
+from dpcheck.models.pandas import construction, grouping, mapping
+
+__all__ = ["construction", "grouping", "mapping"]

@@ -1,0 +1,133 @@
+"""Lines up labelled values by their labels, and others by position."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from crse.ir import binders
+from crse.ir import build as b
+from crse.ir.terms import Sort, Term
+from dpcheck.lowering.coercing import message
+from dpcheck.lowering.joining import join
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.values import ABSENT, Bool, Num, Str, Value, at, integer
+from dpcheck.models.numpy.array import Array, Axis, Scalar, anywhere, fresh, inside
+from dpcheck.models.numpy.broadcasting import broadcast_to, same_slots
+from dpcheck.models.numpy.conversion import plain_array
+from dpcheck.models.numpy.ranking import alike, sort_keys
+from dpcheck.models.numpy.shaping import concatenated
+from dpcheck.models.pandas.labelled import NAN, Column, Index, Series
+
+
+def covers(m: Machine, outer: Index, inner: Index) -> bool:
+    """Whether each slot of `inner` is one of `outer` too, with the same label."""
+    if outer.labels == inner.labels:
+        return True
+    if outer.labels.categories != inner.labels.categories or not m.certain(b.eq(outer.axis.count, inner.axis.count)):
+        return False
+    with inside(m, [inner.axis]) as (slot,):
+        return m.certain(b.and_(outer.axis.has(slot), alike(outer.labels.data.at(slot), inner.labels.data.at(slot))))
+
+
+def same_rows(m: Machine, left: Index, right: Index) -> bool:
+    return left.order == right.order and covers(m, left, right) and same_slots(m, left.axis, right.axis)
+
+
+def find(m: Machine, index: Index, label: Scalar) -> tuple[Term, Term]:
+    """Whether the label is there, and at which slot."""
+    if not m.certain(index.distinct):
+        raise NotModelled
+    (slot,), axis = fresh(1), index.axis
+    match = b.and_(axis.has(slot), _is_label(index, slot, label))
+    found = binders.solve_for(slot, match)
+    if axis.count.is_constant and axis.count.data <= binders.WRITTEN_OUT:
+        found = b.add(*(b.times(k, b.indicator(at(match, slot, b.const(k)))) for k in range(axis.count.data)))
+    there = binders.exists(slot, axis.count, match)
+    return there, binders.pick(slot, axis.count, b.ZERO, match) if found is None else found
+
+
+def _is_label(index: Index, slot: Term, label: Scalar) -> Term:
+    own = index.labels.item(slot)
+    if not isinstance(own, Num | Bool | Str) or (isinstance(own, Bool) != isinstance(label, Bool)):
+        raise NotModelled
+    return alike(own, label)
+
+
+def look_up(m: Machine, series: Series, label: Scalar, default: Value) -> tuple[Term, Value]:
+    """Whether the label is there, and the value at it or else the default."""
+    table = series.column.by_label
+    if table is None or (label.term.sort is Sort.STR) != (table.keys[0].sort is Sort.STR) or not _is_plain(label):
+        there, slot = find(m, series.index, label)
+        return there, join(there, series.data.at(slot), default)
+    there, value = at((table.has, table.value), table.keys, (label.term,))
+    joined = join(there, value, default)
+    # A sum over no rows is 0, and saying so keeps it a sum.
+    if isinstance(joined, Num) and isinstance(value, Num) and isinstance(default, Num):
+        is_zero = default.term is b.ZERO and m.certain(b.or_(there, b.eq(value.term, b.ZERO)))
+        joined = replace(joined, term=value.term) if is_zero else joined
+    return there, joined
+
+
+def _is_plain(label: Scalar) -> bool:
+    return isinstance(label, Str) or (isinstance(label, Num) and label.finite is b.TRUE)
+
+
+def uniform(m: Machine, axis: Axis, slot: Term, value: Value) -> Array:
+    """The values as one column, which is of floats if any of them is."""
+    if isinstance(value, Num) and slot in value.is_float.free:
+        value = replace(value, is_float=m.decide(anywhere([axis], (slot,), value.is_float)))
+    return Array.over([axis], (slot,), value)
+
+
+def values_for(m: Machine, series: Series, index: Index, default: Value = NAN) -> Column:
+    """The series' value for each label of the index."""
+    if (m.certain(series.index.distinct) and covers(m, series.index, index)) or same_rows(m, series.index, index):
+        return replace(series.column.on(index.axis), by_label=None)
+    with inside(m, [index.axis]) as (slot,):
+        label = index.labels.item(slot)
+        if not isinstance(label, Num | Bool | Str):
+            raise NotModelled
+        there, value = look_up(m, series, label, default)
+        if m.certain(there):
+            value = look_up(m, series, label, ABSENT)[1]
+    if isinstance(value, Num) and series.data.is_float is b.TRUE:
+        value = replace(value, is_float=b.TRUE)
+    return Column(uniform(m, index.axis, slot, value))
+
+
+def union(m: Machine, left: Index, right: Index) -> Index:
+    """The labels of both, which are sorted unless the two have the same ones in the same order."""
+    mine, theirs = left.labels.plain, right.labels.plain
+    if mine.kind is not theirs.kind or not m.certain(b.and_(left.distinct, right.distinct)):
+        raise NotModelled
+    extra = right.axis.where(lambda slot: b.not_(find(m, left, theirs.at(slot))[0]))
+    labels = concatenated(m, [mine, replace(theirs, axes=(extra,))], 0)
+    (slot,) = fresh(1)
+    moved = b.not_(alike(mine.at(slot), theirs.at(right.slot_at(m, left.position_of(slot)))))
+    kept = m.decide(b.and_(b.eq(left.axis.length, right.axis.length), b.not_(anywhere([left.axis], (slot,), moved))))
+    return Index(Column(labels)).sorted_by(
+        lambda slot: (b.ite(kept, left.position_of(slot), b.ZERO), *sort_keys(labels.at(slot)))
+    )
+
+
+def by_position(m: Machine, value: Value, index: Index, *, stretch: bool = False) -> Array:
+    """A scalar as it is, or a sequence over the index's slots. With `stretch`, one of length 1 will do."""
+    array = plain_array(m, value)
+    if array.rank == 0:
+        return array
+    if array.rank > 1:
+        raise NotModelled
+    if stretch:
+        array = broadcast_to(m, array, (Axis(index.axis.length) if index.is_sorted else index.axis,))
+    elif not same_slots(m, array.axes[0], index.axis):
+        lengths = array.axes[0].length, index.axis.length
+        m.fail_if(b.not_(b.eq(*lengths)), "ValueError", message("the lengths differ", *map(integer, lengths)))
+    return index.placed(m, array)
+
+
+def column_for(m: Machine, value: Value, index: Index) -> Column:
+    """What assigning the value as a column gives."""
+    content = m.view(value, "elementwise")
+    if isinstance(content, Series):
+        return values_for(m, content, index)
+    return Column(broadcast_to(m, by_position(m, value, index), (index.axis,)))

@@ -1,0 +1,172 @@
+"""Finds, lists and replaces the columns of a frame."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from crse.ir import binders
+from crse.ir import build as b
+from crse.ir.terms import Op, Role, Term
+from dpcheck.lowering import texts
+from dpcheck.lowering.coercing import static_items
+from dpcheck.lowering.input_kinds import field_name
+from dpcheck.lowering.joining import join
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.values import Container, Str, Text, Value, at, items
+from dpcheck.models.numpy.array import Array, fresh, inside
+from dpcheck.models.numpy.conversion import stacked
+from dpcheck.models.numpy.shaping import rearranged
+from dpcheck.models.numpy.windows import elements
+from dpcheck.models.pandas.labelled import Column, Frame, Index, Series, Source
+
+Listed = list[tuple[Term, Column]]
+
+
+def column_name(m: Machine, key: Value) -> Term:
+    content = m.view(key, "str")
+    if isinstance(content, Text):
+        return texts.term_of(content)
+    name = m.expect(content, Str).term
+    is_parameter = name.op is Op.APPLY and name.data.role is Role.INPUT and not name.args
+    return b.const(field_name(m, content)) if is_parameter and m.replayable else name
+
+
+def column_names(m: Machine, keys: Value) -> list[Term]:
+    """One name, or a list of them."""
+    several = isinstance(m.view(keys, "key"), Container | Index)
+    return [column_name(m, key) for key in (static_items(m, keys) if several else [keys])]
+
+
+def _same_name(m: Machine, left: Term, right: Term) -> Term:
+    return m.decide(b.eq(left, right))
+
+
+def column_of(m: Machine, frame: Frame, name: Term) -> Column:
+    tests = [_same_name(m, name, listed) for listed in frame.names]
+    if b.TRUE in tests:
+        return frame.columns[tests.index(b.TRUE)]
+    candidates = [(test, column) for test, column in zip(tests, frame.columns, strict=True) if test is not b.FALSE]
+    if frame.source:
+        gone = b.or_(*(b.eq(name, other) for other in frame.dropped))
+        m.fail_if(b.and_(gone, b.not_(b.or_(*tests))), "KeyError", Str(name))
+        found = frame.source.column(m, name, frame.index)
+    else:
+        m.fail_if(b.not_(b.or_(*tests)), "KeyError", Str(name))
+        found = candidates.pop()[1]
+    for test, column in candidates:
+        found = Column(m.expect(join(test, column.plain, found.plain), Array))
+    return found
+
+
+def series_of(m: Machine, frame: Frame, name: Term) -> Series:
+    return Series(frame.index, column_of(m, frame, name), Str(name))
+
+
+def with_column(m: Machine, frame: Frame, name: Term, column: Column) -> Frame:
+    tests = [_same_name(m, name, listed) for listed in frame.names]
+    if not all(test.is_constant for test in tests):
+        raise NotModelled
+    if b.TRUE not in tests:
+        return replace(frame, names=(*frame.names, name), columns=(*frame.columns, column))
+    columns = (column if test is b.TRUE else old for test, old in zip(tests, frame.columns, strict=True))
+    return replace(frame, columns=tuple(columns))
+
+
+def frame_of(m: Machine, index: Index, columns: Listed) -> Frame:
+    names = [name for name, _ in columns]
+    if any(_same_name(m, name, other) is not b.FALSE for k, name in enumerate(names) for other in names[:k]):
+        raise NotModelled
+    return Frame(index, tuple(names), tuple(column for _, column in columns))
+
+
+def listed(m: Machine, frame: Frame) -> Listed | None:
+    """Every column, if their number is known."""
+    names: list[Term] = []
+    if frame.source:
+        header = frame.source.names(m)
+        if not header.axes[0].count.is_constant:
+            return None
+        names = [header.at(b.const(k)).term for k in range(header.axes[0].count.data)]
+        if any(not _same_name(m, x, y).is_constant for x in names for y in (*frame.names, *frame.dropped)):
+            raise NotModelled
+    names = [name for name in names if name not in frame.dropped]
+    return [(name, column_of(m, frame, name)) for name in dict.fromkeys((*names, *frame.names))]
+
+
+def all_listed(m: Machine, frame: Frame) -> Listed:
+    if (columns := listed(m, frame)) is None:
+        raise NotModelled
+    return columns
+
+
+def header_of(m: Machine, frame: Frame) -> Array:
+    if (columns := listed(m, frame)) is not None:
+        return stacked(m, items(*(Str(name) for name, _ in columns)))
+    assert frame.source
+    header = frame.source.names(m)
+    known = [header.some(partial(_is_named, name)) for name in frame.names]
+    if frame.dropped or not m.certain(b.and_(*known)):
+        raise NotModelled
+    return header
+
+
+def _is_named(name: Term, label: Value) -> Term:
+    return b.eq(name, label.term) if isinstance(label, Str) else b.FALSE
+
+
+def matrix_of(m: Machine, frame: Frame) -> Array:
+    """The cells, over the frame's slots."""
+    if (columns := listed(m, frame)) is None:
+        header = header_of(m, frame)
+        with inside(m, header.axes) as (position,):
+            column = column_of(m, frame, header.at(position).term).plain
+        return Array.of([frame.index.axis, *header.axes], lambda slot, k: at(column.at(slot), position, k))
+    arrays = [column.plain for _, column in columns]
+    if not arrays or len({array.kind for array in arrays}) > 1:
+        raise NotModelled  # an array of objects
+    return elements(m, rearranged(m, stacked(m, items(*arrays)), [1, 0]))
+
+
+@dataclass(frozen=True)
+class Block(Source):
+    """Any number of columns of one type."""
+
+    header: Array
+    cells: Array
+
+    def column(self, m: Machine, name: Term, index: Index) -> Column:
+        (position,), (axis,) = fresh(1), self.header.axes
+        found = _position_in(self.header, name)
+        if found is None:
+            match = b.and_(axis.has(position), _is_named(name, self.header.at(position)))
+            m.fail_if(b.not_(binders.exists(position, axis.count, match)), "KeyError", Str(name))
+            found = binders.pick(position, axis.count, b.ZERO, match)
+        return Column(Array.of([index.axis], lambda slot: self.cells.at(slot, found)))
+
+    def names(self, m: Machine) -> Array:
+        return self.header
+
+
+def _position_in(header: Array, name: Term) -> Term | None:
+    """Where the name is, if it was plainly taken from the header."""
+    return next((position for position in name.args[-1:] if header.at(position).term is name), None)
+
+
+def each_column(m: Machine, frame: Frame, change: Callable[..., Array], *operands: Array | Frame) -> Frame:
+    """`change` works element by element. An operand is a scalar, or has the rows and columns of the frame."""
+    if (columns := listed(m, frame)) is None:
+        cells = (matrix_of(m, table) if isinstance(table, Frame) else table for table in (frame, *operands))
+        return Frame(frame.index, source=Block(header_of(m, frame), change(*cells)))
+
+    def part(operand: Array | Frame, position: int, name: Term) -> Array:
+        if isinstance(operand, Frame):
+            return column_of(m, operand, name).on(frame.index.axis).plain
+        return Array.of(operand.axes[:1], lambda slot: operand.at(slot, b.const(position))) if operand.rank else operand
+
+    changed = [
+        (name, Column(change(column.plain, *(part(operand, position, name) for operand in operands))))
+        for position, (name, column) in enumerate(columns)
+    ]
+    return frame_of(m, frame.index, changed)

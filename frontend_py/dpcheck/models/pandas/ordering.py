@@ -1,0 +1,208 @@
+"""Methods that choose, sort or relabel the rows, or choose the columns."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+from crse.ir import build as b
+from crse.ir.terms import Term
+from dpcheck.lowering import protocols
+from dpcheck.lowering.coercing import as_integer, constant_flag, given
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.values import NONE, Dict, List, Slice, Str, Value, boolean, integer, string
+from dpcheck.models.numpy.array import INDICES, Array, anywhere, fresh
+from dpcheck.models.numpy.cases import method
+from dpcheck.models.numpy.conversion import as_vector
+from dpcheck.models.numpy.ranking import alike, first_occurrences, sort_keys
+from dpcheck.models.numpy.sequential import no_witness_on_ties
+from dpcheck.models.pandas.alignment import values_for
+from dpcheck.models.pandas.arithmetic import is_missing
+from dpcheck.models.pandas.columns import all_listed, column_name, column_names, column_of, frame_of
+from dpcheck.models.pandas.inputs import InputColumns
+from dpcheck.models.pandas.labelled import NAN, UNSORTED, Column, Frame, Index, Labelled, Series
+from dpcheck.models.pandas.selection import comparable, positions
+
+
+def index_from(m: Machine, labels: Value) -> Index:
+    content = m.view(labels, "sequence")
+    if isinstance(content, Index):
+        return content
+    return index_of(m, Column(as_vector(m, labels)))
+
+
+def index_of(m: Machine, labels: Column) -> Index:
+    (axis,), (one, other) = labels.data.axes, fresh(2)
+    repeated = b.and_(b.lt(one, other), alike(labels.data.at(one), labels.data.at(other)))
+    return Index(
+        replace(labels, by_label=None), distinct=m.decide(b.not_(anywhere([axis, axis], (one, other), repeated)))
+    )
+
+
+@method(Labelled, "reindex")
+def _reindex(m: Machine, subject: Value, index: Value, *, fill_value: Value = NAN) -> Value:
+    table, new = m.expect(subject, Labelled), index_from(m, index)
+    if not new.labels.categories:
+        comparable(m, table.index, new.labels.data)
+    new = replace(new, name=table.index.name) if new.name is NONE else new
+    fill = m.resolve(fill_value, "number")
+
+    def refilled(column: Column) -> Column:
+        return values_for(m, Series(table.index, column), new, fill)
+
+    if isinstance(table, Series):
+        return m.new(Series(new, refilled(table.column), table.name))
+    return m.new(frame_of(m, new, [(name, refilled(column)) for name, column in all_listed(m, m.expect(table, Frame))]))
+
+
+def _sorted(m: Machine, table: Labelled, keys: list[Array], ascending: Value | None) -> Labelled:
+    descending = not constant_flag(m, ascending, default=True)
+    return table.indexed(
+        table.index.sorted_by(lambda s: tuple(t for key in keys for t in sort_keys(key.at(s), descending=descending)))
+    )
+
+
+@method(Labelled, "sort_index")
+def _sort_index(m: Machine, subject: Value, *, ascending: Value | None = None) -> Value:
+    table = m.expect(subject, Labelled)
+    if not m.certain(table.index.distinct):
+        raise NotModelled
+    table = table.indexed(replace(table.index, order=UNSORTED))
+    is_counting = table.index.labels.data.element.term is INDICES[0] and ascending is None
+    return m.new(table if is_counting else _sorted(m, table, [table.index.labels.data], ascending))
+
+
+@method(Labelled, "sort_values")
+def _sort_values(m: Machine, subject: Value, by: Value | None = None, *, ascending: Value | None = None) -> Value:
+    table = m.expect(subject, Labelled)
+    if isinstance(table, Series) == (by is not None):
+        raise NotModelled
+    keys = [column.data for column in _subset(m, table, by)]
+    if len(keys) == 1:
+        no_witness_on_ties(m, keys[0], 0)
+    return m.new(_sorted(m, table, keys, ascending))
+
+
+def _subset(m: Machine, table: Labelled, names: Value | None) -> list[Column]:
+    if isinstance(table, Series):
+        return [table.column]
+    frame = m.expect(table, Frame)
+    if given(names):
+        return [column_of(m, frame, name) for name in column_names(m, names)]
+    return [column for _, column in all_listed(m, frame)]
+
+
+@method(Labelled, "head")
+def _head(m: Machine, subject: Value, n: Value | None = None) -> Value:
+    table = m.expect(subject, Labelled)
+    return m.new(table.where(positions(m, table.index, Slice(NONE, n or integer(5), NONE))))
+
+
+def _top(largest: bool, m: Machine, subject: Value, n: Value | None = None) -> Value:
+    series = m.expect(subject, Series)
+    if not m.impossible(series.data.some(is_missing)) or series.data.kind is Str:
+        raise NotModelled
+    count = integer(b.maximum(as_integer(m, n or integer(5)), b.ZERO))
+    return _head(m, _sorted(m, series, [series.data], boolean(not largest)), count)
+
+
+method(Series, "nlargest")(partial(_top, True))
+method(Series, "nsmallest")(partial(_top, False))
+
+
+@method(Labelled, "dropna")
+def _dropna(m: Machine, subject: Value, *, subset: Value | None = None) -> Value:
+    table = m.expect(subject, Labelled)
+    unlisted = isinstance(table, Frame) and isinstance(table.source, InputColumns) and not given(subset)
+    columns = table.columns if unlisted and isinstance(table, Frame) else _subset(m, table, subset)  # inputs are finite
+    return m.new(table.where(lambda slot: b.not_(b.or_(*(is_missing(column.data.at(slot)) for column in columns)))))
+
+
+@method(Labelled, "drop_duplicates")
+def _drop_duplicates(m: Machine, subject: Value, subset: Value | None = None) -> Value:
+    table = m.expect(subject, Labelled)
+    if not (arrays := [column.data for column in _subset(m, table, subset)]):
+        raise NotModelled
+    return m.new(table.where(first_occurrences(*arrays, before=table.index.comes_before).has))
+
+
+def _renumbered(table: Labelled) -> Index:
+    index = table.index
+    return Index(Column(Array.of([index.axis], lambda slot: integer(index.position_of(slot)))), index.order)
+
+
+def index_as_column(m: Machine, table: Labelled, name: Value | None = None) -> Frame:
+    if isinstance(table, Series):
+        columns = [(column_name(m, name or table.name), table.column)]
+    else:
+        columns = all_listed(m, m.expect(table, Frame))
+    first = column_name(m, table.index.name)
+    return frame_of(m, table.index, [(first, table.index.labels), *columns]).indexed(_renumbered(table))
+
+
+@method(Labelled, "reset_index")
+def _reset_index(m: Machine, subject: Value, *, drop: Value | None = None, name: Value | None = None) -> Value:
+    table = m.expect(subject, Labelled)
+    return m.new(table.indexed(_renumbered(table)) if constant_flag(m, drop) else index_as_column(m, table, name))
+
+
+def without_columns(m: Machine, frame: Frame, names: list[Term]) -> Frame:
+    for name in names:
+        column_of(m, frame, name)
+    if any(not m.decide(b.eq(name, other)).is_constant for name in names for other in frame.names):
+        raise NotModelled
+    kept = [(name, column) for name, column in zip(frame.names, frame.columns, strict=True) if name not in names]
+    dropped = (*frame.dropped, *names) if frame.source else ()
+    return replace(frame_of(m, frame.index, kept), source=frame.source, dropped=dropped)
+
+
+@method(Frame, "drop")
+def _drop(
+    m: Machine, subject: Value, labels: Value | None = None, *, axis: Value | None = None, columns: Value | None = None
+) -> Value:
+    names = columns if labels is None else labels if axis in (integer(1), string("columns")) and not columns else None
+    if names is None:
+        raise NotModelled
+    return m.new(without_columns(m, m.expect(subject, Frame), column_names(m, names)))
+
+
+@protocols.DELETE_ITEM.register(Frame)
+def _delete(m: Machine, subject: Value, key: Value) -> None:
+    m.update(subject, without_columns(m, m.expect(subject, Frame), [column_name(m, key)]))
+
+
+@method(Frame, "set_index")
+def _set_index(m: Machine, subject: Value, keys: Value) -> Value:
+    frame, name = m.expect(subject, Frame), column_name(m, keys)
+    index = replace(index_of(m, column_of(m, frame, name)), order=frame.index.order, name=Str(name))
+    return m.new(without_columns(m, frame, [name]).indexed(index))
+
+
+@method(Frame, "rename")
+def _rename(m: Machine, subject: Value, *, columns: Value) -> Value:
+    frame = m.expect(subject, Frame)
+    if frame.source or not isinstance(m.view(columns), Dict):
+        raise NotModelled
+    names = [column_name(m, protocols.call_method(m, columns, "get", [Str(name), Str(name)])) for name in frame.names]
+    return m.new(frame_of(m, frame.index, list(zip(names, frame.columns, strict=True))))
+
+
+@protocols.SET_ATTRIBUTE.register(Frame)
+def _set_columns(m: Machine, subject: Value, name: str, value: Value) -> None:
+    if name != "columns":
+        raise NotModelled
+    frame, names = m.expect(subject, Frame), column_names(m, m.expect(value, List))
+    if len(columns := all_listed(m, frame)) != len(names):
+        raise NotModelled
+    m.update(
+        subject, frame_of(m, frame.index, [(new, column) for new, (_, column) in zip(names, columns, strict=True)])
+    )
+
+
+method(Series, "rename")(lambda m, subject, index: m.new(replace(m.view(subject), name=m.expect(index, Str))))
+
+
+@method(Series, "to_frame")
+def _to_frame(m: Machine, subject: Value, name: Value | None = None) -> Value:
+    series = m.expect(subject, Series)
+    return m.new(frame_of(m, series.index, [(column_name(m, name or series.name), series.column)]))

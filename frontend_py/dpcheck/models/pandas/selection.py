@@ -1,0 +1,270 @@
+"""Subscripts, `loc` and `iloc`, for reading and for writing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from crse.ir import build as b
+from crse.ir.terms import Term
+from dpcheck.lowering import protocols, sequences
+from dpcheck.lowering.coercing import given, static_items
+from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.objects import Function
+from dpcheck.lowering.values import ABSENT, NONE, Bool, List, Num, Slice, Str, Text, Tuple, Value
+from dpcheck.models.builtin.lists import position_in, slice_range
+from dpcheck.models.numpy.array import Array, Scalar
+from dpcheck.models.numpy.cases import attribute, method
+from dpcheck.models.numpy.conversion import as_vector, plain_array
+from dpcheck.models.numpy.elementwise import selected, settle_types, used_as
+from dpcheck.models.numpy.indexing import EVERYTHING
+from dpcheck.models.pandas.alignment import by_position, column_for, covers, find, look_up, values_for
+from dpcheck.models.pandas.arithmetic import narrowest
+from dpcheck.models.pandas.columns import (
+    column_name,
+    column_names,
+    column_of,
+    frame_of,
+    header_of,
+    series_of,
+    with_column,
+)
+from dpcheck.models.pandas.labelled import Column, Frame, Index, Labelled, Series
+from dpcheck.models.pandas.members import FRAME_MEMBERS
+from dpcheck.models.pandas.records import Row
+
+Test = Callable[[Term], Term]
+
+
+def mask_of(m: Machine, index: Index, key: Value) -> Test | None:
+    """None if the key is no boolean mask."""
+    content = m.view(key, "key")
+    if isinstance(content, Num | Bool | Str | Text | Slice):
+        return None
+    flags = content.data if isinstance(content, Series) else plain_array(m, key)
+    if isinstance(content, Series):
+        used_as(m, flags, "bool")
+    if flags.kind is not Bool:
+        return None
+    if not isinstance(content, Series):
+        flags = by_position(m, key, index)
+    elif not covers(m, content.index, index):
+        raise NotModelled
+    return lambda slot: flags.at(slot).term
+
+
+def positions(m: Machine, index: Index, key: Slice) -> Test:
+    if given(key.step):
+        raise NotModelled
+    if key == EVERYTHING:
+        return lambda _: b.TRUE
+    start, count = slice_range(m, key, index.axis.length)
+    return lambda slot: b.in_range(b.sub(index.position_of(slot), start), count)
+
+
+def as_label(m: Machine, index: Index, key: Value) -> Scalar:
+    labels = index.labels.data
+    label = plain_array(
+        m, m.resolve(key, "str" if labels.kind is Str else "key" if index.labels.categories else "number")
+    )
+    if label.rank:
+        raise NotModelled
+    return comparable(m, index, label).at()
+
+
+def comparable(m: Machine, index: Index, labels: Array) -> Array:
+    """The labels, once they and the index have settled each other's guessed types."""
+    own = index.labels.categories.labels if index.labels.categories else index.labels.data
+    if own is not None:
+        settle_types(m, "eq", own, labels)
+    if own is None or ((own.kind is Str) != (labels.kind is Str) and not m.certain(labels.is_empty)):
+        raise NotModelled  # the input may well have an index of that type
+    return labels
+
+
+def _at_label(m: Machine, series: Series, key: Value) -> Value:
+    there, value = look_up(m, series, as_label(m, series.index, key), ABSENT)
+    m.fail_if(b.not_(there), "KeyError", key)
+    return value
+
+
+@method(Series, "get")
+def _get(m: Machine, subject: Value, key: Value, default: Value = NONE) -> Value:
+    series = m.expect(subject, Series)
+    return look_up(m, series, as_label(m, series.index, key), default)[1]
+
+
+def _rows(m: Machine, table: Labelled, key: Value) -> Value:
+    test = positions(m, table.index, key) if isinstance(key, Slice) else mask_of(m, table.index, key)
+    if test is None:
+        raise NotModelled
+    return m.new(table.where(test))
+
+
+def _is_scalar(m: Machine, key: Value) -> bool:
+    return isinstance(m.view(key, "key"), Num | Bool | Str | Text)
+
+
+def _columns(m: Machine, frame: Frame, key: Value) -> Value:
+    if key == EVERYTHING:
+        return m.new(frame)
+    if _is_scalar(m, key):
+        return m.new(series_of(m, frame, column_name(m, key)))
+    return m.new(frame_of(m, frame.index, [(name, column_of(m, frame, name)) for name in column_names(m, key)]))
+
+
+@protocols.GET_ITEM.register(Series)
+def _series_item(m: Machine, subject: Value, key: Value) -> Value:
+    series = m.expect(subject, Series)
+    return _at_label(m, series, key) if _is_scalar(m, key) else _rows(m, series, key)
+
+
+@protocols.GET_ITEM.register(Frame)
+def _frame_item(m: Machine, subject: Value, key: Value) -> Value:
+    frame, content = m.expect(subject, Frame), m.view(key, "key")
+    if isinstance(content, Str | Text) or (isinstance(content, List) and _names_columns(m, key)):
+        return _columns(m, frame, key)
+    return _rows(m, frame, key)
+
+
+def _names_columns(m: Machine, key: Value) -> bool:
+    return all(isinstance(m.view(leaf, "key"), Str | Text) for leaf in sequences.leaves(m.expect(key, List).parts))
+
+
+@protocols.GET_ATTRIBUTE.register(Frame)
+def _column_attribute(m: Machine, subject: Value, name: str) -> Value:
+    frame = m.expect(subject, Frame)
+    if name in FRAME_MEMBERS or name.startswith("_") or not (frame.source or b.const(name) in frame.names):
+        raise NotModelled
+    return m.new(series_of(m, frame, b.const(name)))
+
+
+@dataclass(frozen=True)
+class Locator(Value):
+    subject: Value
+    by_label: bool
+
+
+attribute(Labelled, "loc", "at")(lambda m, subject: Locator(subject, by_label=True))
+attribute(Labelled, "iloc", "iat")(lambda m, subject: Locator(subject, by_label=False))
+
+
+def _parted(m: Machine, locator: Locator, key: Value) -> tuple[Value, Value]:
+    """The part of a subscript for the rows, and the name or names of the columns."""
+    if not isinstance(m.view(key, "key" if locator.by_label else "int"), Tuple):
+        return key, EVERYTHING
+    frame, parts = m.expect(locator.subject, Frame), static_items(m, key)
+    if len(parts) != 2:
+        raise NotModelled
+    if locator.by_label or parts[1] == EVERYTHING:
+        return parts[0], parts[1]
+    header = header_of(m, frame)
+    return parts[0], header.at(position_in(m, parts[1], header.size))
+
+
+def _slot(m: Machine, locator: Locator, index: Index, key: Value) -> tuple[Term, Term]:
+    if locator.by_label:
+        return find(m, index, as_label(m, index, key))
+    return b.TRUE, index.slot_at(m, position_in(m, key, index.axis.length))
+
+
+def _test(m: Machine, locator: Locator, index: Index, key: Value) -> Test:
+    if isinstance(key, Slice) and (key == EVERYTHING or not locator.by_label):
+        return positions(m, index, key)
+    if (not locator.by_label and isinstance(m.view(key), Series)) or (test := mask_of(m, index, key)) is None:
+        raise NotModelled
+    return test
+
+
+@protocols.GET_ITEM.register(Locator)
+def _located(m: Machine, locator: Locator, key: Value) -> Value:
+    rows, columns = _parted(m, locator, key)
+    table = m.expect(locator.subject, Labelled)
+    if isinstance(table, Frame):
+        table = m.expect(_columns(m, table, columns), Labelled)
+    if not _is_scalar(m, rows):
+        return m.new(table.where(_test(m, locator, table.index, rows)))
+    if isinstance(table, Series) and locator.by_label:
+        return _at_label(m, table, rows)
+    there, slot = _slot(m, locator, table.index, rows)
+    m.fail_if(b.not_(there), "KeyError", rows)
+    if isinstance(table, Series):
+        return table.column.item(slot, lambda scalar: scalar)
+    return Row(m.expect(table, Frame), slot, is_series=True)
+
+
+def _partly_assigned(m: Machine, series: Series, test: Test, value: Value) -> Column:
+    """A value that does not fit the column's type raises from pandas 3 on, which is not modelled."""
+    chosen = series.where(test).index
+    content = m.view(value, "elementwise")
+    if isinstance(content, Series):
+        new = replace(values_for(m, content, chosen).plain, axes=series.data.axes)
+    elif (new := plain_array(m, value)).rank:
+        raise NotModelled
+    settle_types(m, "eq", series.data, new)
+    flags = Array.of(series.data.axes, lambda slot: Bool(test(slot)))
+    data = narrowest(m, series.data, selected(m, flags, new, series.data))
+    if not m.certain(b.eq(data.is_float, series.data.is_float)):
+        raise NotModelled
+    return Column(data.map(lambda scalar: replace(scalar, span=m.span)))
+
+
+@protocols.SET_ITEM.register(Locator)
+def _assign_located(m: Machine, locator: Locator, key: Value, value: Value) -> None:
+    rows, columns = _parted(m, locator, key)
+    table = m.expect(locator.subject, Labelled)
+    if _is_scalar(m, rows):
+        there, slot = _slot(m, locator, table.index, rows)
+        if not m.certain(there):
+            raise NotModelled  # it would add a row
+        test: Test = partial(b.eq, slot)
+    else:
+        test = _test(m, locator, table.index, rows)
+    if isinstance(table, Series):
+        m.update(locator.subject, replace(table, column=_partly_assigned(m, table, test, value)))
+        return
+    frame, name = m.expect(table, Frame), column_name(m, columns)
+    if not frame.source and name not in frame.names:
+        raise NotModelled
+    m.update(locator.subject, with_column(m, frame, name, _partly_assigned(m, series_of(m, frame, name), test, value)))
+
+
+@protocols.SET_ITEM.register(Series)
+def _assign_in_series(m: Machine, subject: Value, key: Value, value: Value) -> None:
+    _assign_located(m, Locator(subject, by_label=not isinstance(key, Slice)), key, value)
+
+
+def assigned(m: Machine, frame: Frame, name: Term, value: Value) -> Frame:
+    content = m.view(value, "elementwise")
+    if not isinstance(content, Num | Bool | Str | Text) and not _lines_up(m, frame.index, content):
+        # A frame without rows takes those of the first column that it is given.
+        if frame.source or frame.names:
+            m.give_up_if(frame.index.axis.is_empty, "this gives a frame without rows a column that may have some")
+        elif m.certain(frame.index.axis.is_empty):
+            frame = Frame(content.index if isinstance(content, Series) else Index.counting(as_vector(m, value).axes[0]))
+        else:
+            raise NotModelled
+    column = column_for(m, value, frame.index)
+    return with_column(m, frame, name, replace(column, data=column.data.map(lambda x: replace(x, span=m.span))))
+
+
+def _lines_up(m: Machine, index: Index, content: Value) -> bool:
+    """Whether a column is surely empty if the frame is."""
+    axis = content.index.axis if isinstance(content, Series) else as_vector(m, content).axes[0]
+    return axis == index.axis or m.certain(b.implies(index.axis.is_empty, axis.is_empty))
+
+
+@protocols.SET_ITEM.register(Frame)
+def _assign_column(m: Machine, subject: Value, key: Value, value: Value) -> None:
+    name = column_name(m, key)
+    m.split(value, lambda case: m.update(subject, assigned(m, m.expect(subject, Frame), name, case)))
+
+
+@method(Frame, "assign")
+def _assign(m: Machine, subject: Value, /, **columns: Value) -> Value:
+    frame = m.expect(subject, Frame)
+    for name, value in columns.items():
+        is_function = isinstance(m.view(value, "elementwise"), Function)
+        frame = assigned(m, frame, b.const(name), protocols.call(m, value, [m.new(frame)]) if is_function else value)
+    return m.new(frame)
