@@ -34,6 +34,7 @@ def check_claim(target: Target, sources: Sources, timeout: float, max_length: in
 def _decide(subject: Subject, max_length: int | None) -> Result:
     program, budget = subject.lowered.program, subject.budget
     outcome: Proof | Stuck
+    refutable = True
     for effort in ("quick", "full"):
         outcome = find_proof(program, budget, effort)
         if isinstance(outcome, Proof):
@@ -41,8 +42,13 @@ def _decide(subject: Subject, max_length: int | None) -> Result:
         from dpcheck.witnesses import refute  # loads numpy, which a proof does without
 
         replayable = subject.replayable
-        if replayable.call and (refutation := refute(replayable.program, replayable.call, budget, effort, max_length)):
-            return explain.violated(subject, refutation, outcome)
+        if effort == "full" and replayable is not subject.lowered:
+            # It may be only what other code could have done before the call that stands in the way of a proof.
+            refutable = isinstance(find_proof(replayable.program, budget, "quick"), Stuck)
+        if refutable and replayable.call:
+            refutation = refute(replayable.program, replayable.call, budget, effort, max_length)
+            if refutation:
+                return explain.violated(subject, refutation, outcome)
     assert isinstance(outcome, Stuck)
     length = find_bounded_proof(program, DEFAULT_MAX_LENGTH if max_length is None else max_length, budget)
     return explain.unknown(subject, outcome) if length is None else explain.bounded(subject, outcome, length)

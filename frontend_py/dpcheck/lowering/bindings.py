@@ -138,6 +138,10 @@ def names_read(node: cst.CSTNode) -> frozenset[str]:
     return frozenset(identifier(inner) for inner in descendants(node) if isinstance(inner, cst.Name))
 
 
+def own_names(function: cst.FunctionDef | cst.Lambda) -> frozenset[str]:
+    return bindings(function.body).names | {identifier(parameter.name) for parameter in parameters_of(function)}
+
+
 def changed_objects(node: cst.CSTNode) -> Iterator[cst.CSTNode]:
     """The expressions whose objects this one node plainly changes in place."""
     for target in targets_of(node):

@@ -19,6 +19,7 @@ from dpcheck.lowering.bindings import (
     dotted,
     identifier,
     names_read,
+    own_names,
     own_nodes,
     parameters_of,
     targets_of,
@@ -87,7 +88,7 @@ class _Scan:
         return bool(users) and all(user in CONSTRUCTORS for user in users)
 
     def read(self, function: cst.FunctionDef) -> None:
-        own = bindings(function.body).names | {identifier(p.name) for p in parameters_of(function)}
+        own = own_names(function)
         constructing = self._only_constructs(function)
         self.assigned |= bindings(function.body).global_names
 

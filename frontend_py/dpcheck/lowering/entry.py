@@ -19,7 +19,7 @@ from dpcheck.lowering.bindings import bindings, dotted, identifier, names_read, 
 from dpcheck.lowering.claims import Claim, Definition
 from dpcheck.lowering.endings import observe_endings, with_secret_seeds
 from dpcheck.lowering.functions import awaited, bind_arguments, define, start
-from dpcheck.lowering.guessing import Guessed, Guesses, Reguess, guessed
+from dpcheck.lowering.guessing import Guessed, Guesses, Reguess
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.modules import Project, top_scope
 from dpcheck.lowering.names import global_value
@@ -86,7 +86,7 @@ class _Entry:
     def lower(self) -> Lowered:
         m = self.m
         m.collect(self._run)
-        self._refuse_vacuous_guess()
+        self._refuse_vacuous_proof()
         body = pruned([*m.prelude, *m.statements], m.secrets)
         used = {symbol for statement, _ in walk(body) for term in own_terms(statement) for symbol in term.symbols}
         used.update(
@@ -113,18 +113,18 @@ class _Entry:
             tuple(m.float_samplers),
         )
 
-    def _refuse_vacuous_guess(self) -> None:
-        """A function that can only raise is private, but more likely its inputs were guessed wrongly."""
+    def _refuse_vacuous_proof(self) -> None:
+        """A function that can only raise may be private, but more likely it is abstract or its inputs were misread."""
         m = self.m
         statements = [statement for statement, _ in walk(m.statements)]
-        if any(
-            isinstance(s, Unsupported) or (isinstance(s, Observe) and s.channel is Channel.RETURN) for s in statements
-        ):
-            return
-        m.notes["the function raises on every input, as far as dpcheck can tell"] = None
-        if guessed(m).guesses.kinds and statements:
-            reason = "with the types guessed for its inputs, the function always raises"
-            m.statements.insert(0, Unsupported(b.TRUE, reason, "Annotate the parameters.", statements[-1].span))
+        ends = [s for s in statements if isinstance(s, Observe) and s.channel in (Channel.RETURN, Channel.RAISE)]
+        if ends and all(end.channel is Channel.RAISE for end in ends) and Unsupported not in map(type, statements):
+            m.modes_differ = True
+            if not m.replayable:
+                advice = "Annotate the parameters, or put the claim on a class that implements every method."
+                m.statements.append(
+                    Unsupported(b.TRUE, "the function seems to raise on every input", advice, ends[-1].span)
+                )
 
     def _run(self) -> None:
         m, syntax = self.m, self.definition.node

@@ -12,6 +12,7 @@ from crse.ir import build as b
 from crse.ir.program import Input, Sample, Statement, Unsupported, walk
 from crse.ir.spans import Span
 from crse.ir.terms import Role, Sort, Symbol, Term
+from crse.noise import LAWS
 from crse.theory import Oracle
 from dpcheck.lowering.store import RAISE, Address, Path, Store, Target, merge
 from dpcheck.lowering.values import (
@@ -74,6 +75,7 @@ class Machine:
         self.store: Store = {}
         self.outside: Store = {}  # what was there before the call, and outlives it
         self.written: dict[Address, Span] = {}  # where the function changed that
+        self.captured: set[Address] = set()  # variables that unread code can see through a closure
         self.ranges: list[tuple[Term, Term]] = []  # index and count of the enclosing loops
         self.statements: list[Statement] = []
         self.prelude: list[Statement] = []  # what building the inputs runs
@@ -322,9 +324,9 @@ class Machine:
         """A fresh draw. The caller has ruled out parameters that the law does not allow (docs/ir.md)."""
         if self.importing:
             self.give_up("this noise is drawn once, when the module is imported", "Draw it in the function.")
-        whole = law in ("discrete_laplace", "geometric", "categorical")
+
         name = f"{law}@{self.span.outermost.line}.{len(self.statements)}"
-        symbol = Symbol(name, Role.DRAW, Sort.INT if whole else Sort.REAL)
+        symbol = Symbol(name, Role.DRAW, Sort.INT if LAWS[law].integer else Sort.REAL)
         statement = Sample(self.condition, symbol, law, parameters, self.span, outcome)
         self.statements.append(statement)
         self.oracle.declare(statement)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import libcst as cst
 
 from crse.ir import build as b
-from dpcheck.lowering import modules, protocols
+from dpcheck.lowering import modules, protocols, unread
 from dpcheck.lowering.bindings import dotted, identifier
 from dpcheck.lowering.changes import changes_in
 from dpcheck.lowering.joining import cases_of
@@ -93,7 +93,10 @@ def look_up(m: Machine, scope: Scope, name: str) -> Value:
 
 
 def bind(m: Machine, scope: Scope, name: str, value: Value) -> None:
-    m.write(_address(m, scope, name), value)
+    address = _address(m, scope, name)
+    if address in m.captured and value is not UNBOUND:
+        unread.call(m, f"a closure over {name}", [value], changes=True)
+    m.write(address, value)
 
 
 @lowers(cst.Name)

@@ -11,9 +11,10 @@ from crse.ir.program import Channel, Observe
 from crse.ir.shapes import Choice, Leaf, Node, Shape
 from crse.ir.terms import Term
 from dpcheck.lowering import mappings, sequences
-from dpcheck.lowering.bindings import names_read
+from dpcheck.lowering.bindings import names_read, own_names
 from dpcheck.lowering.machine import Machine, NotModelled, Raised
 from dpcheck.lowering.objects import Bound, Class, Descriptor, Function, Instance, ModuleValue, Native, Scope
+from dpcheck.lowering.store import Address
 from dpcheck.lowering.values import (
     ABSENT,
     UNBOUND,
@@ -35,7 +36,6 @@ from dpcheck.lowering.values import (
     Text,
     Tuple,
     Union,
-    Unusable,
     Value,
     View,
 )
@@ -176,14 +176,18 @@ def _instance_shape(instance: Instance, describe: Describe) -> Shape:
     return node(f"object:{instance.cls.name}", *pairs)
 
 
-def reachable(m: Machine, function: Function) -> list[Value]:
-    """The values that a function has captured from the calls around it."""
-    values = list(function.defaults)
+def captured(function: Function) -> list[Address]:
+    """The variables of the calls around a function that it reads."""
+    addresses: list[Address] = []
     for name in sorted(names_read(function.node)):
         scope: Scope | None = function.scope
         while scope and scope.parent and name not in scope.names:
             scope = scope.parent
-        value = m.read((scope, name)) if scope and scope.parent else UNBOUND
-        if value is not UNBOUND and value != function and not isinstance(value, Unusable):
-            values.append(value)
-    return values
+        if scope and scope.parent and not scope.building and name not in own_names(function.node):
+            addresses.append((scope, name))
+    return addresses
+
+
+def reachable(m: Machine, function: Function) -> list[Value]:
+    values = (*function.defaults, *map(m.read, captured(function)))
+    return [value for value in values if value is not UNBOUND and value != function]

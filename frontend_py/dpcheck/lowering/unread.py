@@ -14,7 +14,7 @@ from crse.ir.terms import Role, Sort, Symbol, Term
 from dpcheck.lowering.bindings import bindings, names_read
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.objects import Function
-from dpcheck.lowering.observing import node, reachable, shape_of
+from dpcheck.lowering.observing import captured, node, reachable, shape_of
 from dpcheck.lowering.store import RAISE
 from dpcheck.lowering.values import Lazy, Num, Opaque, Ref, Value, contents
 
@@ -69,4 +69,5 @@ def _forget(m: Machine, operands: Sequence[Value], unknown: Opaque, seen: set[ob
                 seen.add(value.node)
                 if bindings(value.node.body).nonlocal_names or any("seed" in name for name in names_read(value.node)):
                     m.give_up("this function has side effects and is handed to code that is not modelled")
+                m.captured.update(captured(value))
                 _forget(m, reachable(m, value), unknown, seen, True)
