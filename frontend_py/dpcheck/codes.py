@@ -34,7 +34,7 @@ def explanation(code: Code) -> str:
     if code.failing:
         parts.append(f"This gets {code.name}" + f" with `{code.options}`" * bool(code.options) + ":")
         parts.append(f"```python\n{code.failing}```")
-    parts += [code.remedy, f"```python\n{code.mended}```"]
+    parts += [code.remedy, code.mended and f"```python\n{code.mended}```"]
     return "\n\n".join(part.strip() for part in parts if part) + "\n"
 
 

@@ -23,12 +23,16 @@ MOST_RUNS = 2**19  # of each call
 _FEWEST_RUNS = 2**8
 _FALSE_ALARM = 1e-9  # per bound; a test computes two dozen at most
 _MISS = 1e-4
+_LIBRARIES = {"math": "math", "np": "numpy", "pd": "pandas"}  # which a witness may use though its module does not
 
 
 def assert_no_leak(module: Path, *, left: str, right: str, event: str, eps: float, delta: float, runs: int) -> None:
     """Runs both calls up to `runs` times, and fails as soon as the event's counts rule out the claim."""
     __tracebackhide__ = True
     with _loaded(module.resolve()) as names:
+        for name, library in _LIBRARIES.items():
+            if name not in names and f"{name}." in left + right + event:
+                names[name] = importlib.import_module(library)
         samplers = _Sampler(left, event, names), _Sampler(right, event, names)
         done = 0
         while done < runs:
@@ -127,7 +131,7 @@ def _captured_output() -> Iterator[io.StringIO]:
 
 @contextlib.contextmanager
 def _loaded(path: Path) -> Iterator[dict[str, Any]]:
-    """The file's globals, plus the names that witnesses may use."""
+    """The file's globals."""
     top = next(folder for folder in path.parents if not (folder / "__init__.py").exists())
     package = ".".join(path.parent.relative_to(top).parts)
     module = types.ModuleType(f"{package}.{path.stem}" if package else f"checked_{path.stem}")
@@ -142,9 +146,6 @@ def _loaded(path: Path) -> Iterator[dict[str, Any]]:
             earlier = sys.modules.get(module.__name__)
         sys.modules[module.__name__] = module
         exec(compile(Sources().read(path), str(path), "exec", dont_inherit=True), vars(module))
-        for name, library in (("math", "math"), ("np", "numpy"), ("pd", "pandas")):
-            with contextlib.suppress(ImportError):
-                vars(module).setdefault(name, importlib.import_module(library))
         yield vars(module)
     finally:
         sys.path.remove(str(top))

@@ -12,7 +12,7 @@ def test_every_example():
         folder = "floats" if code.options == "--warn-floating-point" else "plain"
         write({f"{folder}/{code.name}_{kind}.py": getattr(code, kind) for kind in ("failing", "mended")})
     write({"floats/pyproject.toml": "[tool.dpcheck]\nwarn-floating-point = true\n"})
-    report = dpcheck.check(cache=False)
+    report = dpcheck.check(cache=False, timeout=120)
     found = {}
     for result in report:
         found.setdefault(result.path.split("/")[1], []).append((result.verdict, result.code))
@@ -20,7 +20,7 @@ def test_every_example():
         found[warning.location.path.split("/")[1]].append(("warning", warning.code))
 
     proved = [("proved", "DP000")]
-    expected = {f"{name}_mended.py": proved for name in CODES}
+    expected = {f"{name}_mended.py": proved for name, code in CODES.items() if code.mended}
     for code in CODES.values():
         if code.failing:
             expected[f"{code.name}_failing.py"] = proved * (code.kind == "warning") + [(code.kind, code.name)]

@@ -2,9 +2,11 @@
 
 A block after `<!-- file: NAME -->` is written to that file. In a `console` block each `$ dpcheck` or `$ pytest` line
 is run, and what follows must be its output, with `...` for any text. A `pycon` block is a doctest.
+With UPDATE_DOCS=1 set, the first output of a page that differs is rewritten, and the test still fails once.
 """
 
 import doctest
+import os
 import re
 import shlex
 
@@ -36,10 +38,17 @@ def test_examples(page, project):
             for command, expected in re.findall(
                 r"^\$ ((?:dpcheck|pytest)\b.*)\n((?:(?!\$ ).*\n)*)", body, re.MULTILINE
             ):
-                done = run(*shlex.split(command), PYTEST_DISABLE_PLUGIN_AUTOLOAD="1")
-                assert doctest.OutputChecker().check_output(expected, done.stdout, doctest.ELLIPSIS), (
-                    done.stdout + done.stderr
-                )
+                check_output(page, command, expected)
+
+
+def check_output(page, command, expected):
+    done = run(*shlex.split(command), PYTEST_DISABLE_PLUGIN_AUTOLOAD="1")
+    matches = doctest.OutputChecker().check_output(expected, done.stdout, doctest.ELLIPSIS)
+    if not matches and os.environ.get("UPDATE_DOCS"):
+        path = REPOSITORY / (page if page == "README.md" else f"docs/{page}")
+        before, after = (f"$ {command}\n{output}" for output in (expected, done.stdout))
+        path.write_text(path.read_text("utf-8").replace(before, after, 1), "utf-8")
+    assert matches, done.stdout + done.stderr
 
 
 def table_keys(page):

@@ -49,7 +49,7 @@ def test_a_file_that_dpcheck_did_not_write_is_kept():
         ("logging.getLogger('shop').debug(x)", "'1' in printed"),
         ("warnings.warn(str(x))", "'1' in printed"),
         ("1 / (x - 1)", "raised is not None"),
-        ("yield x", "out == [1]"),
+        ("yield x", "np.array_equal(out, [1])"),
     ],
 )
 def test_every_observable_is_seen(body, event):

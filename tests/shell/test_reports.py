@@ -72,6 +72,16 @@ def test_verbose_shows_what_each_draw_costs():
     assert "= proof: Laplace noise at stats.py:6:16 costs 1 (100% of the budget): hides `x`" in output
 
 
+def test_a_proof_s_assumptions_are_pointed_to():
+    report = report_of(result("proved", notes=("it takes `x` as a list",), adjacency="x: rows(), y: l2(max(a, b))"))
+    assert "add `-v`" in text.render(report, Style())
+    assert "= note: it takes `x` as a list" in text.render(report, Style(verbose=True))
+    assert wording.adjacency(report.results[0]) == (
+        "x: rows(), that is, one record added or removed; "
+        "y: l2(max(a, b)), that is, at most max(a, b) apart in the l2 norm"
+    )
+
+
 def test_underlines_follow_tabs_and_wide_characters_across_files():
     write({"helper.py": "\t人数 = draw()\n"})
     output = text.render(report_of(result(locations=(at("stats.py", 6, 5, 9), at("helper.py", 1, 7, 13)))), Style())

@@ -25,7 +25,7 @@ Json = dict[str, Any]
 
 def render(report: Report) -> str:
     root = repository_root()
-    rules = [_rule(code) for code in CODES.values() if code.failing]
+    rules = [_rule(code) for code in CODES.values() if code.kind != "proved"]
     run = {
         "tool": {"driver": {"name": "dpcheck", "version": VERSION, "rules": rules}},
         "columnKind": "unicodeCodePoints",

@@ -130,6 +130,9 @@ def _suggestion(suggestion: Suggestion, style: Style) -> list[str]:
 def _pointer(report: Report, style: Style) -> list[str]:
     if any(suggestion.decorator for suggestion in report.suggestions or ()):
         return [style.line("Check that `private=` says what you mean to protect. Import the names from `dpcheck`.")]
+    lines = []
+    if not style.verbose and any(result.notes for result in report.results if result.verdict is Verdict.PROVED):
+        lines.append(style.line("For what the proofs take for granted, add `-v`."))
     if report.failures:
-        return [style.line(f"For more about a code, run `dpcheck --explain {report.failures[0].code}`.")]
-    return []
+        lines.append(style.line(f"For more about a code, run `dpcheck --explain {report.failures[0].code}`."))
+    return lines

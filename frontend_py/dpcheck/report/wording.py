@@ -45,12 +45,16 @@ def count(number: int, noun: str) -> str:
 
 
 def adjacency(result: Result) -> str:
-    """With its meaning in words, if there is just one private input."""
-    single = re.fullmatch(r"[\w.]+: (?!.*\)[,;] [\w.]+: )(\w+\(.*\))", result.adjacency)
+    """With its meaning in words."""
+    entries = re.split(r"(?<=\)), (?=[\w.]+: )", result.adjacency)
+    return "; ".join(map(_with_meaning, entries))
+
+
+def _with_meaning(entry: str) -> str:
     for pattern, meaning in _ADJACENCIES.items():
-        if single and (found := re.fullmatch(pattern, single[1])):
-            return f"{result.adjacency}, that is, {found.expand(meaning)}"
-    return result.adjacency
+        if found := re.fullmatch(pattern, entry.partition(": ")[2]):
+            return f"{entry}, that is, {found.expand(meaning)}"
+    return entry
 
 
 def terms(result: Result) -> str:
@@ -75,7 +79,7 @@ def chances(witness: Witness) -> tuple[str, str]:
         right = _rounded(witness.p_right, digits, decimal.ROUND_CEILING)
         if float(left) > _factor(witness) * float(right) + witness.delta:
             break
-    return f"at least {left}", f"at most {right}" if witness.p_right else "0"
+    return f"at least {left}" if witness.p_left < 1 else "1", f"at most {right}" if witness.p_right else "0"
 
 
 def comparison(witness: Witness) -> str:
