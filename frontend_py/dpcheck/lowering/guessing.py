@@ -19,6 +19,7 @@ _RANKED = [
     "int",
     "str",
     "list",
+    "variadic",
     "row",
     "tuple",
     "set",
@@ -36,7 +37,7 @@ _RANKED = [
 ]
 NUMBERS = ("float", "int", "bool")
 ARRAYS = ("array", "matrix", "series", "frame")
-_COLLECTIONS = ("list", "tuple", "set", "dict", "record", *ARRAYS)
+_COLLECTIONS = ("list", "variadic", "tuple", "set", "dict", "record", *ARRAYS)
 
 # For each use: the kind that it suggests, then the others that will do.
 USES: dict[str | None, tuple[str, ...]] = {
@@ -48,6 +49,7 @@ USES: dict[str | None, tuple[str, ...]] = {
     "arithmetic": (*NUMBERS, "str", "set", *ARRAYS),
     "elementwise": ("float?", *NUMBERS, *_COLLECTIONS),
     "sequence": (*_COLLECTIONS, "str"),
+    "tuple": ("variadic", "tuple"),
     "array": ARRAYS,
     "matrix": ("matrix", "frame"),
     "[constant]": ("list", "row", "str", *_COLLECTIONS),

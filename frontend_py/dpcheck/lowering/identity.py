@@ -22,6 +22,7 @@ _USES = {
     "numbers.Integral": "int",
     "builtins.str": "str",
     "builtins.list": "sequence",
+    "builtins.tuple": "tuple",
     "builtins.dict": ".items",
     "numpy.ndarray": "array",
     "pandas.Series": ".value_counts",

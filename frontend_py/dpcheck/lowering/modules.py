@@ -259,13 +259,3 @@ def _failures(statements: list[Statement]) -> Iterator[str]:
             yield statement.reason
         elif isinstance(statement, Loop) and statement.states:
             yield "a long loop computes it"
-
-
-def seeds_on_import(m: Machine) -> cst.Call | None:
-    """A top-level call, in any module reached, that may seed a global generator."""
-    for module in list(project(m).modules.values()):
-        for statement in top_level(module.parsed.tree).statements if module.parsed else ():
-            for node in own_nodes(statement):
-                if isinstance(node, cst.Call) and "seed" in (dotted(node.func) or "").rpartition(".")[2].lower():
-                    return node
-    return None

@@ -16,7 +16,7 @@ from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.objects import Function
 from dpcheck.lowering.observing import captured, node, reachable, shape_of
 from dpcheck.lowering.store import RAISE
-from dpcheck.lowering.values import Lazy, Num, Opaque, Ref, Value, contents
+from dpcheck.lowering.values import External, Lazy, Num, Opaque, Ref, Value, contents
 
 
 def results(m: Machine, name: str, operands: Sequence[Value], *sorts: Sort, changes: bool = False) -> list[Symbol]:
@@ -65,6 +65,8 @@ def _forget(m: Machine, operands: Sequence[Value], unknown: Opaque, seen: set[ob
                 _forget(m, [m.read(value.cell)], unknown, seen, True)
                 if themselves or inner is not operand:
                     m.store[value.cell] = unknown
+            elif isinstance(value, External) and value.name.endswith(("seed", "set_state", "setstate")):
+                m.give_up(f"`{value.name}` is handed to code that is not modelled", "Leave seeding to the caller.")
             elif isinstance(value, Function) and value.node not in seen:
                 seen.add(value.node)
                 if bindings(value.node.body).nonlocal_names or any("seed" in name for name in names_read(value.node)):

@@ -17,15 +17,18 @@ from dpcheck.lowering.values import Num, Ref, Value, real, terms_in
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.numpy.array import Axes
 from dpcheck.models.samplers import replay
+from dpcheck.models.samplers.elsewhere import seeder_of_objects
 from dpcheck.models.samplers.generators import (
     KNOWN_NOISE,
     LEAVE_SEEDING,
     REPEATED_NOISE,
+    SYSTEM_RANDOM,
     Generator,
     Predictable,
     Repeated,
     Seeded,
     globals_of,
+    is_global,
 )
 from dpcheck.models.samplers.seeding import entropy
 
@@ -115,7 +118,11 @@ def seeded_at(m: Machine, generator: Value) -> Span | None:
     state = m.view(generator)
     if isinstance(state, Predictable):
         return state.span
-    return globals_of(m).seeded.get(generator.cell) if isinstance(generator, Ref) and not m.replayable else None
+    if not isinstance(generator, Ref) or m.replayable or generator.cell not in m.outside or state == SYSTEM_RANDOM:
+        return None
+    if is_global(m, generator):
+        return globals_of(m).seeded.get(generator.cell)
+    return seeder_of_objects(m)
 
 
 def is_fresh(m: Machine, generator: Value) -> bool:

@@ -16,7 +16,7 @@ from dpcheck.lowering.identity import KNOWN_CLASSES
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.observing import SHAPES, Describe
 from dpcheck.lowering.values import Bool, Cell, Ref, Value
-from dpcheck.models.samplers.on_import import seeding_on_import
+from dpcheck.models.samplers.elsewhere import AS_SCRIPT, ON_IMPORT, seeders
 
 MODERN = "numpy.random.Generator"
 LEGACY = "numpy.random.RandomState"
@@ -83,7 +83,10 @@ def globals_of(m: Machine) -> Globals:
 def global_generator(m: Machine, style: str) -> Ref:
     cells = globals_of(m).cells
     if style not in cells:
-        span = seeding_on_import(m, style.partition(".")[0])
+        found = seeders(m, style.partition(".")[0])
+        if AS_SCRIPT in found:
+            m.notes["the module is imported: run as a script it seeds the generator, and the noise is known"] = None
+        span = found.get(ON_IMPORT)
         cells[style] = Cell()
         m.outside[cells[style]] = Predictable(style, span) if span else Generator(style)
     return Ref(cells[style])

@@ -49,7 +49,7 @@ def _unsplit(m: Machine, key: Value) -> tuple[Value, Key]:
 
 @function("jax.random.PRNGKey", "jax.random.key")
 def _key(m: Machine, seed: Value) -> Value:
-    state = state_from(m, JAX, seed)
+    state = m.expect(state_from(m, JAX, seed), Generator)
     if isinstance(state, Repeated):
         m.give_up("this seed makes more than one key", _ADVICE)
     return m.new(Key(state))

@@ -13,7 +13,7 @@ from dpcheck.lowering.registry import ALIASES, function
 from dpcheck.lowering.values import NONE, Num, Value, integer, real, tuple_of
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.samplers.draws import UNIFORM, Draw, Sampler, noisy
-from dpcheck.models.samplers.generators import LEGACY, MODERN, Generator, global_generator, possible_styles
+from dpcheck.models.samplers.generators import LEGACY, MODERN, Generator, possible_styles
 from dpcheck.models.samplers.methods import read_state, sampler, unread_sampler, write_state
 from dpcheck.models.samplers.seeding import as_random_state, reseed, seed_or_generator, state_from
 from dpcheck.models.samplers.vectors import ONE, ZERO, anywhere, each_element, finite, is_negative, numbers
@@ -159,12 +159,12 @@ def _bit_generator(algorithm: str, m: Machine, /, seed: Value | None = None) -> 
 function(MODERN)(lambda m, bit_generator: _default_rng(m, bit_generator))
 function(LEGACY)(lambda m, seed=None: m.new(state_from(m, LEGACY, seed)))
 function("sklearn.utils.check_random_state")(lambda m, seed: as_random_state(m, seed, (LEGACY,)))
-function("diffprivlib.utils.global_seed")(lambda m, seed: reseed(m, global_generator(m, LEGACY), seed))
 for _name in ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64"):
     function(f"numpy.random.{_name}")(partial(_bit_generator, _name))
 
 ALIASES.update(
     {
+        "diffprivlib.utils.global_seed": "numpy.random.seed",
         "numpy.random.mtrand": "numpy.random",
         "numpy.random._generator": "numpy.random",
         "sklearn.utils.validation.check_random_state": "sklearn.utils.check_random_state",

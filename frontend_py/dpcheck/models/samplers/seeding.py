@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Op, Role, Symbol, Term
@@ -11,7 +12,7 @@ from dpcheck.lowering import guessing, unread
 from dpcheck.lowering.coercing import given, message
 from dpcheck.lowering.endings import UNOBSERVED
 from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.values import NONE, Cell, External, Lazy, Num, Ref, Value
+from dpcheck.lowering.values import NONE, Cell, External, Lazy, Num, Ref, Value, integer
 from dpcheck.models.samplers import replay
 from dpcheck.models.samplers.generators import (
     KNOWN_NOISE,
@@ -97,37 +98,52 @@ def _from_known(m: Machine, style: str, seed: Term, algorithm: str) -> Generator
     return Seeded(style, m.span, replay.started(algorithm or style, seed))
 
 
-def state_from(m: Machine, style: str, seed: Value | None, algorithm: str = "") -> Generator:
+def _from_default(m: Machine, style: str, seed: Term, default: Value, algorithm: str) -> Generator:
+    """The caller may leave the parameter out, and a witness does."""
+    m.modes_differ = True
+    if not (m.replayable and isinstance(default, Num) and default.term.is_constant):
+        return Predictable(style, m.span)
+    m.assume(b.eq(seed, default.term))
+    return _from_known(m, style, default.term, algorithm)
+
+
+def _from_integer(m: Machine, style: str, seed: Term, algorithm: str) -> Value:
+    if seed.op is Op.ITE:
+        return m.branch(seed.args[0], *(partial(_from_integer, m, style, case, algorithm) for case in seed.args[1:]))
+    if (symbol := _secret(m, seed)) is None:
+        _show(m, integer(seed))
+        return _from_known(m, style, seed, algorithm)
+    if given(default := guessing.guessed(m).defaults.get(symbol)):
+        return _from_default(m, style, seed, default, algorithm)
+    return _from_secret(m, style, symbol, algorithm)
+
+
+def _show(m: Machine, seed: Value) -> None:
+    """A proof takes known noise to be equal in both runs, so the seed must be."""
+    m.modes_differ = True
+    if not m.replayable and not m.importing and not (isinstance(seed, Num) and seed.term.is_constant):
+        unread.call(m, KNOWN_NOISE, [seed])
+
+
+def state_from(m: Machine, style: str, seed: Value | None, algorithm: str = "") -> Value:
     """A generator's state after seeding. `algorithm` names numpy's bit generator, if it is not the default."""
     if not given(seed) or style == SYSTEM:
         return Generator(style)
     number = m.view(seed, "int")
-    if isinstance(number, Num) and number.is_float is not b.FALSE and number.term.op is Op.APPLY:
-        guessing.reconsider(m, number, "int", only=("float?",))
-    if not isinstance(number, Num) or number.is_float is not b.FALSE:
-        state: Generator = Predictable(style, m.span)
-    elif (symbol := _secret(m, number.term)) is None:
-        state = _from_known(m, style, number.term, algorithm)
-    elif isinstance(default := guessing.guessed(m).defaults.get(symbol, NONE), Num) and default.term.is_constant:
-        m.modes_differ = True
-        if m.replayable:
-            m.assume(b.eq(number.term, default.term))
-        return _from_known(m, style, default.term, algorithm) if m.replayable else Predictable(style, m.span)
-    elif default is NONE:
-        return _from_secret(m, style, symbol, algorithm)
-    else:
-        state = Predictable(style, m.span)
-    m.modes_differ = True
-    if not m.replayable and not m.importing and not (isinstance(number, Num) and number.term.is_constant):
-        unread.call(m, KNOWN_NOISE, [seed])  # every later draw shows the seed
-    return state
+    if isinstance(number, Num) and number.is_float is b.FALSE:
+        return _from_integer(m, style, number.term, algorithm)
+    if isinstance(number, Num):
+        guessing.reconsider(m, number, "int")
+    _show(m, seed)
+    return Predictable(style, m.span)
 
 
 def reseed(m: Machine, generator: Value, seed: Value | None = None) -> None:
-    set_state(m, generator, state_from(m, possible_styles(m, m.expect(generator, Generator).style)[0], seed))
+    style = possible_styles(m, m.expect(generator, Generator).style)[0]
+    m.split(state_from(m, style, seed), partial(set_state, m, generator))
 
 
-def set_state(m: Machine, generator: Value, state: Generator) -> None:
+def set_state(m: Machine, generator: Value, state: Value) -> None:
     if isinstance(generator, Ref) and is_global(m, generator) and isinstance(state, Predictable):
         globals_of(m).seeded[generator.cell] = m.span
     m.update(generator, state)

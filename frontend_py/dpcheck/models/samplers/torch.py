@@ -50,7 +50,11 @@ def _sample(m: Machine, subject: Value, sample_shape: Value | None = None) -> Va
     return m.split(global_generator(m, TORCH), one)
 
 
+@function("torch.manual_seed", "torch.random.manual_seed")
+def _manual_seed(m: Machine, seed: Value) -> None:
+    m.split(global_generator(m, TORCH), lambda rng: reseed(m, rng, seed))
+
+
 function("torch.Size")(lambda m, extents, /: tuple_of(*static_items(m, extents)))
-function("torch.manual_seed", "torch.random.manual_seed")(lambda m, seed: reseed(m, global_generator(m, TORCH), seed))
 SHAPES[Laplace] = lambda m, law, describe: node("opaque", describe(law.loc), describe(law.scale))
 ALIASES["torch.distributions.laplace.Laplace"] = "torch.distributions.Laplace"
