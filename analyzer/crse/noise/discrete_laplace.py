@@ -7,7 +7,7 @@ from fractions import Fraction
 from crse.ir import build as b
 from crse.ir.terms import Term
 from crse.noise import laplace
-from crse.noise.law import Law
+from crse.noise.law import Law, Price
 
 
 def _express(x: Term, rate: Term) -> Term:
@@ -17,4 +17,13 @@ def _express(x: Term, rate: Term) -> Term:
     return b.ite(b.le(x, b.ZERO), b.neg(downward), upward)
 
 
-LAW = Law("discrete_laplace", laplace.STANDARD, _express, lambda value, rate: b.TRUE, integer=True)
+_PRICE = Price(lambda rate: rate, lambda rate: b.TRUE)
+LAW = Law(
+    "discrete_laplace",
+    laplace.STANDARD,
+    _express,
+    lambda value, rate: b.TRUE,
+    integer=True,
+    price=_PRICE,
+    symmetric=True,
+)

@@ -5,17 +5,29 @@ from __future__ import annotations
 from crse.ir import build as b
 from crse.ir.terms import Term
 from crse.noise import exponential
-from crse.noise.law import Law
+from crse.noise.law import Law, Price
+
+
+def _rate(p: Term) -> Term:
+    return b.neg(b.log(b.sub(b.ONE, p)))
 
 
 def _express(x: Term, p: Term) -> Term:
     # It exceeds k when x >= k * rate, which has chance (1 - p) ** k. At p = 1 the total log and quotient give 1.
-    rate = b.neg(b.log(b.sub(b.ONE, p)))
-    return b.add(b.ONE, b.floor(b.div(x, rate)))
+    return b.add(b.ONE, b.floor(b.div(x, _rate(p))))
 
 
 def _support(value: Term, p: Term) -> Term:
     return b.and_(b.le(b.ONE, value), b.or_(b.lt(p, b.ONE), b.eq(value, b.ONE)))
 
 
-LAW = Law("geometric", exponential.STANDARD, _express, _support, integer=True)
+_PRICE = Price(_rate, lambda p: b.lt(p, b.ONE), upwards=True)
+LAW = Law(
+    "geometric",
+    exponential.STANDARD,
+    _express,
+    _support,
+    integer=True,
+    price=_PRICE,
+    bounds=lambda value: b.le(b.ONE, value),
+)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from crse.ir import build as b
 from crse.ir.program import Sample
 from crse.ir.terms import Term
-from crse.proof.prices import PRICES
+from crse.proof.prices import is_movable, price_of
 from crse.unroll import approximate
 from dpcheck.explain.amounts import quoted
 from dpcheck.explain.evidence import Evidence
@@ -42,9 +42,9 @@ def spendings_of(evidence: Evidence) -> list[Spending]:
         draw = max((d for d in masked.draws if d.data is sample.symbol), key=lambda d: [i.data for i in d.args])
         weight = math.fabs(b.linear_form(masked.noise)[1].get(draw, 1))
         cost = None
-        if sample.law in PRICES and sample.law not in ("gaussian", "categorical"):
+        if is_movable(sample) and not price_of(sample).squared:
             parameters = (evidence.replay.left.term(p, evidence.replay.sample_of(draw)[1]) for p in sample.parameters)
-            rate = approximate(PRICES[sample.law].rate(*parameters))
+            rate = approximate(price_of(sample).rate(*parameters))
             cost = None if rate is None else abs(masked.move) / weight * rate if rate else math.inf
         scale = evidence.replay.scale(draw) if sample.law in SCALED else None
         found.setdefault(draw, Spending(masked, sample, scale and scale * weight, cost))
