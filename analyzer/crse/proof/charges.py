@@ -6,16 +6,17 @@ Questions about the movement are then linear, and only a last small one multipli
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 from crse.ir import build as b
-from crse.ir.binders import total
+from crse.ir.binders import substitute, total
 from crse.ir.program import Sample, State
-from crse.ir.terms import Rational, Symbol, Term
+from crse.ir.terms import Op, Rational, Symbol, Term, in_order
 from crse.proof.certificate import Shift
 from crse.proof.pair import Pair, Recurrence, Site
-from crse.proof.prices import PRICES
+from crse.proof.prices import price_of
 from crse.proof.right import Right
 from crse.theory import Effort
 from crse.theory.algebra import cancel, common_factors, without_factors
@@ -36,7 +37,7 @@ class Charge:
 
     @property
     def squared(self) -> bool:
-        return PRICES[self.site.statement.law].squared
+        return price_of(self.site.statement).squared
 
     def rounds(self, tallied: int, outer: int = 0) -> tuple[Term, list[Recurrence]]:
         """The sizes added up within the `outer` loops, and the states that do so for the innermost `tallied` loops."""
@@ -66,17 +67,46 @@ def charge_for(pair: Pair, right: Right, draw: Symbol, shift: Shift) -> Charge:
     when = b.and_(*(condition for condition in conditions if not condition.free))
 
     shared = Counter({f: n for f, n in common_factors(shift.paid).items() if pair.is_shared(f) and _is_given(pair, f)})
-    price, _ = cancel(b.mul(PRICES[sample.law].rate(*sample.parameters), *shared.elements()))
-    weight, factors = b.factors(price)
-    rate = b.mul(*(factor for factor in factors if not factor.free))
-    if not pair.theory().proves(b.le(b.ZERO, rate), when, Effort(rounds=1, nonlinear=True)):
-        rate = b.absolute(rate)
-    size = b.mul(without_factors(shift.paid, shared), *(factor for factor in factors if factor.free))
-    if PRICES[sample.law].squared:
-        size, weight, rate = b.mul(size, size), weight * weight, b.mul(rate, rate)
+    price, by_case = _unit_price(sample)
+    weight, factors = b.factors(cancel(b.mul(price, *shared.elements()))[0])
+    fixed = [factor for factor in factors if not factor.free]
+    size = b.mul(without_factors(shift.paid, shared), by_case, *(factor for factor in factors if factor.free))
+
+    def holds(goal: Term) -> bool:
+        return pair.theory().proves(goal, when, Effort(rounds=1, nonlinear=True))
+
+    if price_of(sample).squared:
+        size, weight, rate = b.mul(size, size), weight * weight, b.mul(*(_square(f, holds) for f in fixed))
+        constant, parts = b.factors(cancel(rate)[0])
+        weight, rate = weight * constant, b.mul(*parts)
+    else:
+        rate = b.mul(*fixed)
+    rate = rate if holds(b.le(b.ZERO, rate)) else b.absolute(rate)
     size = b.absolute(size)
     guard = b.and_(guard, when)
     return Charge(site, when, guard, b.ite(guard, size, b.ZERO), max(weight, -weight), rate, counts, pair.tallies[draw])
+
+
+def _unit_price(sample: Sample) -> tuple[Term, Term]:
+    """Two factors of the price of a shift of 1. If branches chose the scale, the second is what they differ in."""
+
+    def by_case(parameter: Term) -> Term:
+        if parameter.op is Op.ITE:
+            return b.ite(parameter.args[0], *map(by_case, parameter.args[1:]))
+        return price_of(sample).rate(parameter, *sample.parameters[1:])
+
+    if not sample.parameters or sample.parameters[0].op is not Op.ITE:
+        return price_of(sample).rate(*sample.parameters), b.ONE
+    shared = common_factors(price := by_case(sample.parameters[0]))
+    return b.mul(*in_order(shared.elements())), without_factors(price, shared)
+
+
+def _square(factor: Term, holds: Callable[[Term], bool]) -> Term:
+    if factor.op is Op.INV:
+        return b.inv(_square(factor.args[0], holds))
+    if factor.op is Op.SQRT and holds(b.le(b.ZERO, factor.args[0])):
+        return factor.args[0]
+    return b.mul(factor, factor)
 
 
 def _is_given(pair: Pair, factor: Term) -> bool:
@@ -85,6 +115,18 @@ def _is_given(pair: Pair, factor: Term) -> bool:
 
 def joint(charges: Sequence[Charge], tallied: int, outer: int = 0) -> tuple[Term, Term]:
     """When any of the charges is made, and their movements together, in one round of the `outer` loops."""
-    return b.or_(*(c.within(outer) for c in charges)), b.linear(
-        (c.weight, c.rounds(tallied, outer)[0]) for c in charges
-    )
+    # Loops of equal lengths give one sum, in which the draws of a round can make up for each other.
+    merged: dict[tuple[Term, ...], Charge] = {}
+    apart = []
+    for charge in charges:
+        if tallied or not charge.weight or any(count.free for count in charge.counts) or not charge.counts[outer:]:
+            apart.append(charge)
+        elif first := merged.get(charge.counts):
+            size = substitute(charge.size, dict(zip(charge.site.indices, first.site.indices, strict=True)))
+            merged[charge.counts] = replace(
+                first, size=b.add(first.size, b.times(Fraction(charge.weight) / first.weight, size))
+            )
+        else:
+            merged[charge.counts] = charge
+    movement = b.linear((charge.weight, charge.rounds(tallied, outer)[0]) for charge in (*apart, *merged.values()))
+    return b.or_(*(charge.within(outer) for charge in charges)), movement

@@ -46,6 +46,11 @@ def _least_sigma(eps: Rational, delta: Rational) -> Fraction:
 LEAST_SIGMA = Symbol("least_sigma", Role.FUNCTION, Sort.REAL, natural=True, evaluate=_least_sigma)
 
 
+def is_positive_deviation(sigma: Term) -> Term:
+    eps, delta = sigma.args
+    return b.implies(b.and_(b.le(b.ZERO, eps), b.lt(b.ZERO, delta), b.lt(delta, b.ONE)), b.lt(b.ZERO, sigma))
+
+
 def sufficient(spread: Term, eps: Term, delta: Term, highest_eps: Fraction | None) -> Iterator[Term]:
     """Conditions each of which is enough, given eps >= 0. `highest_eps` is a guess at an upper bound on eps."""
     square, proper = b.mul(eps, eps), b.and_(b.lt(b.ZERO, delta), b.lt(delta, b.ONE))

@@ -1,4 +1,4 @@
-"""A program at fixed lengths, written out without loops."""
+"""Special cases of a program: at fixed lengths, written out without loops, or with no budget."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ from dataclasses import replace
 from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.program import Program, Sample, Statement, Unsupported, walk
-from crse.ir.terms import Role, Sort, Symbol, Term, variable
+from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms, variable
+from crse.proof.equivalents.editing import Setting, edited, samples_of
 from crse.theory import Theory
 from crse.unroll import Draw, Machine, TooLarge
 
@@ -37,6 +38,24 @@ def instances(program: Program, longest: int) -> Iterator[Program | None]:
                 yield _written_out(program, dict(zip(lengths, choice, strict=True)), longest)
             except TooLarge:
                 yield None
+
+
+def by_zero_budget(program: Program) -> list[Program]:
+    """Cases that together cover the program. A budget of 0 is set apart if it gives some noise another scale."""
+    scales = subterms(*(parameter for site in samples_of(program) for parameter in site.statement.parameters))
+    for test in scales:
+        if (
+            test.op is Op.ZERO
+            and not test.free
+            and test.symbols
+            and test.symbols <= program.eps.symbols - program.private
+        ):
+            cases = ((b.not_(test), b.FALSE), (test, b.TRUE))
+            return [
+                replace(edited(program, Setting({test: value}), {}), assumptions=(*program.assumptions, condition))
+                for condition, value in cases
+            ]
+    return [program]
 
 
 def all_instances(program: Program, budget: Budget) -> list[Program]:

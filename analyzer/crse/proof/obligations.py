@@ -13,7 +13,7 @@ from crse.proof.certificate import Coupling, Shift
 from crse.proof.order import is_triangular
 from crse.proof.outcomes import Obligation, Stuck
 from crse.proof.pair import Pair, Site
-from crse.proof.prices import PRICES
+from crse.proof.prices import allows, is_tilted, price_of
 from crse.proof.right import Right
 from crse.proof.runs import Runs
 
@@ -24,9 +24,9 @@ def malformed(pair: Pair, coupling: Coupling) -> Stuck | None:
         site = pair.samples[draw]
         closed = all(term.free <= set(site.indices) for term in (shift.amount, shift.paid, shift.label))
         tallies = pair.right_only.intersection(shift.amount.symbols) - set(pair.primed.values())
-        if draw in coupling.uncoupled or site.statement.law not in PRICES or not closed or tallies:
+        if draw in coupling.uncoupled or not closed or tallies:
             return Stuck(Obligation.SHIFT, site.statement)
-        fixed = PRICES[site.statement.law].squared or site.statement.law in odds.TILTED
+        fixed = price_of(site.statement).squared or is_tilted(site.statement)
         if not shift.label.symbols.isdisjoint(pair.right_only) or (fixed and not shift.label.is_constant):
             return Stuck(Obligation.LABEL, site.statement)
     return None
@@ -74,7 +74,7 @@ def _usually(runs: Runs) -> Term:
 
 def _laws_match(runs: Runs, site: Site[Sample]) -> bool:
     shift, proves = runs.coupling.shifts.get(site.statement.symbol), runs.theory.proves
-    if shift is None or site.statement.law not in odds.TILTED:
+    if shift is None or not is_tilted(site.statement):
         return proves(same_parameters(runs.right, site))
     conditions = odds.within_odds(runs.right, site, shift.paid)
     return proves(runs.right.agrees(site.runs)) and any(proves(condition, site.runs) for condition in conditions)
@@ -112,5 +112,4 @@ def same_parameters(right: Right, site: Site[Sample]) -> Term:
 
 
 def _allowed(sample: Sample, shift: Shift) -> Term:
-    allowed = b.or_(b.eq(shift.amount, b.ZERO), PRICES[sample.law].allows(shift.amount, *sample.parameters))
-    return b.and_(allowed, b.le(b.absolute(shift.amount), b.absolute(shift.paid)))
+    return b.and_(allows(sample, shift.amount), b.le(b.absolute(shift.amount), b.absolute(shift.paid)))

@@ -10,11 +10,9 @@ from crse.ir.binders import substitute, total
 from crse.ir.program import Sample
 from crse.ir.terms import Op, Term, variable
 from crse.proof.pair import Site
+from crse.proof.prices import FINITE
 from crse.proof.right import Right
 from crse.theory.algebra import common_factors, expand, without_factors
-
-FINITE = "finite"  # a law whose one parameter is the chance of the outcome
-TILTED = (FINITE, "categorical")
 
 
 def weight_of(sample: Sample, outcome: Term) -> Term:

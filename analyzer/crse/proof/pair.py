@@ -10,6 +10,7 @@ from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.program import Call, Loop, Program, Sample, State, Statement, walk
 from crse.ir.terms import Role, Sort, Symbol, Term
+from crse.proof.gaussian import LEAST_SIGMA, is_positive_deviation
 from crse.proof.neighbours import Neighbours
 from crse.theory import Theory
 
@@ -72,6 +73,7 @@ class Pair:
             for symbol, site in self.samples.items()
         }
         self.right_only = frozenset((*self.primed.values(), *(t for ts in self.tallies.values() for t in ts)))
+        self._theory.add_rule(LEAST_SIGMA, is_positive_deviation)
         for site in self.samples.values():
             self._theory.declare(site.statement)
 

@@ -47,9 +47,12 @@ class Right(Replacement):
         if term.op is Op.SUM and args[1] is term.args[1]:
             return b.add(term, self._change_of_sum(term, *args))
         if term.op is Op.ITE and term.sort in (Sort.INT, Sort.REAL) and args[0] is term.args[0]:
-            change = b.sub(args[1], term.args[1])
-            if change is b.sub(args[2], term.args[2]):
-                return b.add(term, change)
+            if all(map(_only_adds, term.args[1:], args[1:])):
+                return b.add(term, b.ite(args[0], *map(b.sub, args[1:], term.args[1:])))
+        elif term.op is Op.MUL and len(changed := [n for n, new in enumerate(args) if new is not term.args[n]]) == 1:
+            old, new = term.args[changed[0]], args[changed[0]]
+            if _only_adds(old, new):
+                return b.add(term, b.mul(b.sub(new, old), *args[: changed[0]], *args[changed[0] + 1 :]))
         return super().combine(term, args)
 
     def _change_of_sum(self, term: Term, index: Term, count: Term, body: Term) -> Term:
@@ -64,3 +67,8 @@ class Right(Replacement):
         if left_body.height and (polynomial := separated(term)).height < term.height:
             return expand(self.change(polynomial), over_choices=False)
         return total(index, count, expand(difference, over_choices=False))
+
+
+def _only_adds(old: Term, new: Term) -> bool:
+    """Whether the new term is the old one plus something else."""
+    return b.linear_form(old)[1].keys().isdisjoint(b.linear_form(b.sub(new, old))[1])

@@ -16,7 +16,7 @@ from crse.proof.equivalents import equivalents
 from crse.proof.guess.accounts import Ledger
 from crse.proof.guess.attempt import Attempt, OneRunFacts
 from crse.proof.guess.plans import plans
-from crse.proof.instances import all_instances, instances, lengths_of
+from crse.proof.instances import all_instances, by_zero_budget, instances, lengths_of
 from crse.proof.outcomes import Obligation, Stuck
 from crse.proof.pair import Pair
 from crse.solver import OutOfWork
@@ -31,14 +31,21 @@ _DRAWS_PER_ALLOWANCE = 25
 
 def find_proof(program: Program, budget: Budget, effort: Effort = "full") -> Proof | Stuck:
     """A proof for all lengths, or how far the best attempt got. "quick" tries no labels. Raises `OutOfTime`."""
-    outcome = _prove_any_form(program, budget, effort)
-    if isinstance(outcome, Stuck) and effort == "full":
+    outcome = _prove_all(by_zero_budget(program), budget, effort)
+    if isinstance(outcome, Stuck) and effort == "full" and (cases := all_instances(program, budget)):
         # The longest comes first, as it is the likeliest to fail, and its costs speak for all.
-        cases = (_prove_any_form(case, budget, effort) for case in reversed(all_instances(program, budget)))
-        longest = next(cases, None)
-        if isinstance(longest, Proof) and all(isinstance(case, Proof) for case in cases):
-            return longest
+        return proof if isinstance(proof := _prove_all(cases[::-1], budget, effort), Proof) else outcome
     return outcome
+
+
+def _prove_all(cases: Sequence[Program], budget: Budget, effort: Effort) -> Proof | Stuck:
+    """The first case's proof, if every case has one."""
+    outcomes: list[Proof | Stuck] = []
+    for case in cases:
+        outcomes.append(_prove_any_form(case, budget, effort))
+        if isinstance(outcomes[-1], Stuck):
+            return outcomes[-1]
+    return outcomes[0]
 
 
 def _prove_any_form(program: Program, budget: Budget, effort: Effort) -> Proof | Stuck:
@@ -65,20 +72,22 @@ def _attempts(pair: Pair, effort: Effort, eps: Term | None) -> Iterator[tuple[At
     """For each coupling, its accounts if they fit `eps`, or the best ones if there is none, and else why not."""
     solver, one_run = pair.theory().solver, OneRunFacts()
     allowances = 1 + len(pair.samples) // _DRAWS_PER_ALLOWANCE
-    for plan in plans(pair, labelled=effort == "full"):
-        attempt = Attempt(pair, plan, one_run)
-        ledger, stuck, accounts = Ledger(attempt.runs, eps), None, None
+    proposed = plans(pair, labelled=effort == "full")
+    while solver.spent <= allowances * _WORK_FOR_ALL[effort]:
         try:
             with solver.allowance(allowances * _WORK_FOR_ONE_COUPLING):
+                if (plan := next(proposed, None)) is None:
+                    return
+                attempt = Attempt(pair, plan, one_run)
+                ledger = Ledger(attempt.runs, eps)
                 stuck = attempt.failure()
                 accounts = None if stuck else attempt.balance(ledger)
         except OutOfWork:
-            stuck = Stuck(Obligation.BUDGET, None)
+            yield Stuck(Obligation.BUDGET, None)
+            continue
         if stuck is None and accounts is None and eps is not None:
             stuck = Stuck(Obligation.BUDGET, None, spending.costs(attempt.runs, ledger.accounts))
         yield stuck or (attempt, ledger.accounts if accounts is None else accounts)
-        if solver.spent > allowances * _WORK_FOR_ALL[effort]:
-            return
 
 
 def prove_pair(pair: Pair, effort: Effort) -> Proof | Stuck:

@@ -10,9 +10,8 @@ from crse.ir.terms import Term
 from crse.proof import gaussian
 from crse.proof.certificate import Account
 from crse.proof.charges import joint
-from crse.proof.odds import TILTED
 from crse.proof.outcomes import Cost
-from crse.proof.prices import PRICES
+from crse.proof.prices import is_tilted, price_of
 from crse.proof.runs import Runs
 from crse.theory.algebra import cancel
 
@@ -97,8 +96,8 @@ def costs(runs: Runs, accounts: Sequence[Account]) -> tuple[Cost, ...]:
         bound, squared = closed_form(runs, account), runs.charges[draw].squared
         others = tuple(runs.pair.samples[other].statement for other in account.draws if other is not draw)
         movement = None
-        if (whole := whole_bound(runs, account)) is not None and sample.law not in TILTED:
-            price = PRICES[sample.law].rate(*sample.parameters)
+        if (whole := whole_bound(runs, account)) is not None and not is_tilted(sample):
+            price = price_of(sample).rate(*sample.parameters)
             movement, _ = cancel(b.mul(whole, runs.charges[draw].rate, *[b.inv(price)] * (1 + squared)))
             movement = (b.sqrt(movement) if squared else movement) if runs.pair.is_public(movement) else None
         found.append(Cost(sample, treatment, runs.coupling.shifts[draw], None if squared else bound, movement, others))

@@ -12,6 +12,7 @@ from crse.ir.binders import Rewriter, bodies, solve_for, total
 from crse.ir.terms import Op, Rational, Term, in_order, subterms, variable
 
 _LARGEST_EXPANSION = 48
+_MOST_SPLITS = 4
 
 
 def cancel(product: Term) -> tuple[Term, list[Term]]:
@@ -133,3 +134,23 @@ def exceptions(body: Term, index: Term, scope: frozenset[Term]) -> Iterator[tupl
             and point.free <= scope
         ):
             yield point, Overwrite({test: b.FALSE}, index)(body)
+
+
+def lifted(term: Term) -> Term:
+    """A sum by cases on the conditions that do not depend on its index, with the factors that do not taken outside."""
+    index, count = variable("i"), term.args[1]
+
+    def lift(body: Term, splits: int) -> Term:
+        choices = (part for part in subterms(body) if part.op is Op.ITE and index in part.free)
+        fixed = [choice.args[0] for choice in choices if choice.args[0].free <= term.free]
+        if fixed and splits:
+            cases = (Overwrite({fixed[-1]: value}, index)(body) for value in (b.TRUE, b.FALSE))
+            return b.ite(fixed[-1], *(lift(case, splits - 1) for case in cases))
+        constant, factors = b.factors(body)
+        varying = total(index, count, b.mul(*(factor for factor in factors if index in factor.free)))
+        return b.mul(b.const(constant), varying, *(factor for factor in factors if index not in factor.free))
+
+    (body,) = bodies(term, index)
+    products = (part for part in subterms(body) if part.op is Op.MUL and index in part.free)
+    scaled = any(factor.free <= term.free for product in products for factor in product.args)
+    return lift(body, _MOST_SPLITS) if scaled else term

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from crse.ir import build as b
 from crse.ir.binders import bodies, count_where, exists, pick, rebuild, substitute, total
 from crse.ir.terms import Op, Sort, Term, variable
-from crse.theory.algebra import exceptions
+from crse.theory.algebra import exceptions, lifted
 
 _PEELED_RANKS = 3
 
@@ -97,6 +97,16 @@ class Sum(Collection):
         column_norm = total(row, self.count, substitute(entry, {column: widest}))
         bounded = b.and_(b.in_range(widest, inner.args[1]), b.le(self.term, b.mul(column_norm, norm)))
         yield b.ite(b.lt(b.ZERO, inner.args[1]), bounded, b.eq(self.term, b.ZERO))
+
+    def linearity_facts(self) -> Iterator[Term]:
+        """Fixed factors come out, and the size of a difference of two scaled terms is at most their sizes added."""
+        yield b.eq(self.term, lifted(self.term))
+        index = variable("i")
+        (size,) = self.at(index)
+        parts = size.args[0].args if size.op is Op.ABS and size.args[0].op is Op.ADD else ()
+        if len(parts) == 2 and size.args[0].data[0] == 0 and any(part.op is Op.MUL for part in parts):
+            sizes = (b.absolute(b.times(weight, part)) for part, weight in b.linear_form(size.args[0])[1].items())
+            yield b.le(self.term, b.add(*(total(index, self.count, part) for part in sizes)))
 
     def peeling_facts(self) -> Iterator[Term]:
         """Takes off the last term, or the one term that keeps the body from being constant."""

@@ -8,6 +8,7 @@ from crse.ir import build as b
 from crse.ir.binders import substitute
 from crse.ir.program import Adjacency, Input, Loop, Rows, Sample
 from crse.ir.terms import Symbol, Term, variable
+from crse.noise import LAWS
 from crse.theory.lemmas import Rule
 
 Declaration = Input | Adjacency | Sample | Loop
@@ -38,14 +39,7 @@ def rules_of(declaration: Declaration) -> Iterator[tuple[Symbol, Rule]]:
 
 def support(sample: Sample, draw: Term) -> Term:
     """Where a draw lies. One that is not made is given any value that its law allows for some parameters."""
-    if sample.law == "uniform":
-        return b.and_(b.lt(b.ZERO, draw), b.lt(draw, b.ONE))
-    if sample.law == "exponential":
-        return b.le(b.ZERO, draw)
-    if sample.law == "geometric":
-        return b.le(b.ONE, draw)
-    if sample.law == "categorical":
-        count = sample.parameters[0]
-        below = b.TRUE if count.free else b.or_(b.eq(draw, b.ZERO), b.lt(draw, count))
-        return b.and_(b.le(b.ZERO, draw), below)
-    return b.TRUE
+    bounds = LAWS[sample.law].bounds(draw) if sample.law in LAWS else b.TRUE
+    if sample.law == "categorical" and not (count := sample.parameters[0]).free:
+        return b.and_(bounds, b.or_(b.eq(draw, b.ZERO), b.lt(draw, count)))
+    return bounds

@@ -124,6 +124,7 @@ class Lemmas:
             yield from once(self._library.congruence, atom)
             if atom.op is Op.SUM:
                 yield from once(Sum.peeling_facts, self._library.collection(atom))
+                yield from once(Sum.linearity_facts, self._library.collection(atom))
         elif atom.op in arithmetic.INCREASING:
             for other in self._functions[:_MOST_PAIRS]:
                 if other.op is atom.op:
@@ -166,7 +167,7 @@ class Lemmas:
                     continue
                 if isinstance(one, Sum) and isinstance(other, Sum):
                     yield from ((_comparison, x, y) for x, y in ((one, other), (other, one)) if y.term.natural)
-                    if not (one.term.natural and other.term.natural):
+                    if one.count is other.count or not (one.term.natural and other.term.natural):
                         yield Sum.equality_facts, one, other
                 elif isinstance(one, Pick) and isinstance(other, Pick):
                     if (

@@ -76,11 +76,18 @@ class Theory:
         return False
 
     def _refutes(self, lemmas: Lemmas, effort: Effort) -> bool:
-        for round_ in range(effort.rounds + 1):
-            if round_ and not lemmas.deepen():
+        if self.solver.refutes(list(lemmas.facts), Arithmetic.LINEAR, effort.work):
+            return True
+        shallow = list(lemmas.facts) if lemmas.nonlinear else []
+        for _ in range(effort.rounds):
+            if not lemmas.deepen():
                 break
             if self.solver.refutes(list(lemmas.facts), Arithmetic.LINEAR, effort.work):
                 return True
+            # Lemmas on binders can drown a question that needs only arithmetic.
+            if effort.nonlinear and shallow and self.solver.refutes(shallow, Arithmetic.EXACT, effort.work // 8):
+                return True
+            shallow = []
         if not effort.nonlinear:
             return False
         lemmas.add_products()

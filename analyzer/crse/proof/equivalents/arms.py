@@ -11,8 +11,8 @@ from crse.ir.shapes import Choice, Item, Leaf, Node, Shape
 from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms
 from crse.proof.equivalents.editing import Editor, edited, samples_of, terms_in
 from crse.proof.pair import Site
+from crse.proof.prices import is_symmetric
 
-SYMMETRIC = ("laplace", "gaussian", "discrete_laplace")
 _MOST_DRAWS = 24
 
 
@@ -55,7 +55,7 @@ def share_draws(editor: Editor, program: Program) -> Program:
         if (second := next((site for site in sites if _exclusive(editor, first, site)), None)) is None:
             continue
         one, other = first.statement, second.statement
-        sign = signs.get(one.symbol, 1) * signs.get(other.symbol, 1) if one.law in SYMMETRIC else 1
+        sign = signs.get(one.symbol, 1) * signs.get(other.symbol, 1) if is_symmetric(one) else 1
         parameters = tuple(b.ite(one.guard, *pair) for pair in zip(one.parameters, other.parameters, strict=True))
         both = replace(other, guard=b.or_(one.guard, other.guard), parameters=parameters)
         program = edited(program, _renamed(one.symbol, other.symbol, sign), {one.symbol: None, other.symbol: both})

@@ -13,9 +13,10 @@ from crse.ir import build as b
 from crse.ir.binders import Replacement, Rewriter, Substitution, bodies, count_where, substitute, total
 from crse.ir.program import Program, Sample
 from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms, variable
-from crse.proof.equivalents.editing import edited, samples_of, terms_in
-from crse.proof.odds import FINITE, weight_of
+from crse.proof.equivalents.editing import Setting, edited, samples_of, terms_in
+from crse.proof.odds import weight_of
 from crse.proof.pair import Site, in_ranges
+from crse.proof.prices import FINITE
 
 _MOST_COINS = 4
 _MOST_TESTS = 3  # of one uniform draw
@@ -97,32 +98,30 @@ class _Fold(Rewriter):
         return super()._visit(term)
 
 
-class _Setting(Rewriter):
-    """Replaces whole subterms that read a draw."""
-
-    def __init__(self, draw: Term, values: Mapping[Term, Term]) -> None:
-        self.done, self.symbol = dict(values), draw.data
-
-    def touches(self, term: Term) -> bool:
-        return self.symbol in term.symbols
-
-
 def _expectation(value: Term, sample: Sample, indices: Sequence[Term], rename: Substitution, made: Term) -> Term | None:
     draw = sample.symbol(*indices)
     if sample.law == "uniform":
         return _over_uniform(value, draw)
     outcome, count = variable("outcome"), rename(sample.parameters[0])
     weight = rename(weight_of(sample, outcome)) if len(sample.parameters) > 1 else b.ONE
-    whole = total(outcome, count, weight)
-    weighted = total(outcome, count, b.mul(weight, _Setting(draw, {draw: outcome})(value)))
+    unread = Replacement({sample.symbol: lambda *_: b.ZERO})(value)
+    literals = {p.args[0] if p.op is Op.NOT else p: b.const(p.op is not Op.NOT) for p in b.conjuncts(made)}
+    value, whole = Setting(literals)(value), total(outcome, count, weight)
+    weighted = total(outcome, count, b.mul(weight, Setting({draw: outcome})(value)))
     for chosen in subterms(value) if weight.is_constant else ():
         # An even choice among the ranks is an even choice among the indices that are present.
         if chosen.op is Op.PICK and chosen.args[2] is draw and chosen.free <= set(indices):
-            present, at_index = bodies(chosen, outcome)[0], _Setting(draw, {chosen: outcome})(value)
+            present, at_index = bodies(chosen, outcome)[0], Setting({chosen: outcome})(value)
             if count is count_where(outcome, chosen.args[1], present) and sample.symbol not in at_index.symbols:
-                weighted = total(outcome, chosen.args[1], b.ite(present, b.mul(weight, at_index), b.ZERO))
-    unread = Replacement({sample.symbol: lambda *_: b.ZERO})(value)
+                weighted = total(outcome, chosen.args[1], b.mul(weight, _where(present, at_index)))
     return b.ite(made, b.div(weighted, whole), unread)
+
+
+def _where(condition: Term, value: Term) -> Term:
+    """The value where the condition holds and else 0, as one choice, which a sum can solve for its index."""
+    if value.op is Op.ITE and value.args[2] is b.ZERO:
+        return b.ite(b.and_(condition, value.args[0]), value.args[1], b.ZERO)
+    return b.ite(condition, value, b.ZERO)
 
 
 def _over_uniform(value: Term, draw: Term) -> Term | None:
@@ -137,6 +136,6 @@ def _over_uniform(value: Term, draw: Term) -> Term | None:
             weight = b.linear_form(test.args[0])[1][draw]
             (highs if holds == (weight > 0) else lows).append(b.sub(draw, b.div(test.args[0], b.const(weight))))
         length = b.sub(functools.reduce(b.minimum, highs), functools.reduce(b.maximum, lows))
-        case = _Setting(draw, dict(zip(tests, map(b.const, answers), strict=True)))(value)
+        case = Setting(dict(zip(tests, map(b.const, answers), strict=True)))(value)
         parts.append(b.mul(b.maximum(length, b.ZERO), case))
     return b.add(*parts)

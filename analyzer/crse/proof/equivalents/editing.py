@@ -8,6 +8,7 @@ from functools import cached_property
 
 from crse.budget import Budget
 from crse.ir import build as b
+from crse.ir.binders import Rewriter
 from crse.ir.program import Branch, Loop, Program, Sample, Statement, map_statement, own_terms, walk
 from crse.ir.terms import Symbol, Term
 from crse.proof.pair import Site
@@ -32,6 +33,13 @@ class Editor:
 
     def proves(self, goal: Term, given: Term = b.TRUE) -> bool:
         return goal is b.TRUE or self.theory.proves(goal, given, Effort(rounds=1, nonlinear=False))
+
+
+class Setting(Rewriter):
+    """Replaces whole subterms."""
+
+    def __init__(self, values: Mapping[Term, Term]) -> None:
+        self.done = dict(values)
 
 
 def samples_of(program: Program) -> list[Site[Sample]]:

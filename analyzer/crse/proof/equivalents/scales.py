@@ -8,16 +8,16 @@ from dataclasses import replace
 
 from crse.ir import build as b
 from crse.ir.binders import Rewriter, rebuild
-from crse.ir.program import Program
+from crse.ir.program import Program, Sample
 from crse.ir.terms import Op, Role, Symbol, Term, in_order, subterms
-from crse.proof.equivalents.arms import SYMMETRIC
+from crse.noise import LAWS
+from crse.noise.law import scaled
 from crse.proof.equivalents.editing import Editor, edited, samples_of, terms_in
-
-_SCALED = ("laplace", "gaussian", "exponential", "gumbel")
+from crse.proof.prices import is_symmetric
 
 
 def absorb_scales(editor: Editor, program: Program) -> Program:
-    samples = {site.statement.symbol: site.statement for site in samples_of(program) if site.statement.law in _SCALED}
+    samples = {site.statement.symbol: site.statement for site in samples_of(program) if _is_scaled(site.statement)}
     factors: dict[Symbol, Counter[Term]] = {}
     roots, private = list(terms_in(program)), program.private
     reads = [(root, root) for root in roots] + [(part, term) for term in subterms(*roots) for part in term.args]
@@ -31,9 +31,13 @@ def absorb_scales(editor: Editor, program: Program) -> Program:
         factor, sample = b.mul(*in_order(taken.elements())), samples[symbol]
         if taken and editor.proves(b.le(b.ZERO, factor)):
             wider[symbol] = replace(sample, parameters=(b.mul(factor, sample.parameters[0]),))
-        elif taken and sample.law in SYMMETRIC:
+        elif taken and is_symmetric(sample):
             wider[symbol] = replace(sample, parameters=(b.mul(b.absolute(factor), sample.parameters[0]),))
     return edited(program, _Absorb({symbol: factors[symbol] for symbol in wider}), wider) if wider else program
+
+
+def _is_scaled(sample: Sample) -> bool:
+    return sample.law in LAWS and LAWS[sample.law].express is scaled
 
 
 def _is_fixed(factor: Term, private: frozenset[Symbol]) -> bool:

@@ -14,6 +14,7 @@ from crse.proof.guess.bounds import distances, least_bound, numerators
 from crse.proof.instances import lengths_of
 from crse.proof.runs import Runs
 from crse.proof.spending import fits, whole_bound
+from crse.theory.algebra import cancel
 
 
 def by_rate(runs: Runs) -> list[tuple[Symbol, ...]]:
@@ -23,8 +24,12 @@ def by_rate(runs: Runs) -> list[tuple[Symbol, ...]]:
     return [tuple(group) for group in groups.values()]
 
 
-def units_for(runs: Runs, charge: Charge) -> list[Term]:
+def units_for(runs: Runs, charge: Charge, outer: int = 0) -> list[Term]:
+    """What a bound on one round of the `outer` loops may be a multiple of."""
     rate = charge.rate.args[0] if charge.rate.op is Op.ABS else charge.rate
+    for count in charge.counts[:outer]:
+        while (cancelled := cancel(b.mul(rate, count)))[1]:
+            rate = cancelled[0]
     return [*numerators(b.inv(rate)), *(b.mul(d, d) if charge.squared else d for d in distances(runs.pair))]
 
 
@@ -107,12 +112,13 @@ class Ledger:
             first = charges[0]
             when, movement = joint(charges, tallied, outer)
             # The weight may be any constant, and the multiples that nonlinear arithmetic tries are small ones.
-            movement = b.div(movement, b.const(first.weight))
-            units = [*units_for(self.runs, first), *(cutoffs(self.runs) if tallied else ())]
-            shares = (Fraction(1, parts ** (1 + first.squared)) / first.weight for parts in (1, 2, 3, 4))
+            weight = first.weight or 1
+            movement = b.div(movement, b.const(weight))
+            units = [*units_for(self.runs, first, outer), *(cutoffs(self.runs) if tallied else ())]
+            shares = (Fraction(1, parts ** (1 + first.squared)) / weight for parts in (1, 2, 3, 4))
             bound = least_bound(self.runs.pair, self.runs.theory, movement, when, units, nonlinear, shares)
             if bound is not None:
-                return Account(draws, b.times(first.weight, bound), tallied, outer)
+                return Account(draws, b.times(weight, bound), tallied, outer)
         return Account(draws, None, tallied)
 
     def _repetitions(self, charges: Sequence[Charge], nonlinear: bool) -> list[int]:

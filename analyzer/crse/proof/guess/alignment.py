@@ -13,9 +13,8 @@ from crse.proof.certificate import Coupling, Shift
 from crse.proof.guess.tilts import tilt_for
 from crse.proof.guess.uses import Uses, sign_of
 from crse.proof.obligations import same_parameters, stays_equal
-from crse.proof.odds import TILTED
 from crse.proof.pair import Pair
-from crse.proof.prices import MOVABLE, ONE_SIDED, PRICES
+from crse.proof.prices import is_movable, is_tilted, price_of
 from crse.proof.right import Right
 from crse.theory import Effort, Theory
 from crse.theory.algebra import cancel
@@ -55,7 +54,7 @@ def _settle(uses: Uses, strategy: Callable[[Right], Amounts]) -> Coupling:
     uncoupled = frozenset(site.statement.symbol for site in unread if same_parameters(right, site) is not b.TRUE)
     shifts = {draw: Shift.by(amount) for draw, amount in amounts.items()}
     for draw, site in pair.samples.items():
-        tilted = site.statement.law in TILTED and draw in uses.symbols and same_parameters(right, site) is not b.TRUE
+        tilted = is_tilted(site.statement) and draw in uses.symbols and same_parameters(right, site) is not b.TRUE
         if tilted and (tilt := tilt_for(pair, right, site)):
             shifts[draw] = tilt
     return Coupling(shifts, uncoupled, coupling.equal_states)
@@ -92,7 +91,7 @@ class _Aligner:
 
     def _is_free(self, draw: Term) -> bool:
         symbol = draw.data
-        movable = symbol in self.uses.symbols and self.samples[symbol].statement.law in MOVABLE
+        movable = symbol in self.uses.symbols and is_movable(self.samples[symbol].statement)
         return movable and (draw not in self.partial[symbol] if symbol in self.partial else symbol not in self.amounts)
 
     def _widest_first(self, form: Term, draws: list[Term], popularity: Counter[Symbol]) -> Iterable[Term]:
@@ -102,7 +101,7 @@ class _Aligner:
 
         def price(draw: Term) -> Term:
             sample = self.samples[draw.data].statement
-            return b.div(PRICES[sample.law].rate(*sample.parameters), self.uses.split(form, draw)[0])
+            return b.div(price_of(sample).rate(*sample.parameters), self.uses.split(form, draw)[0])
 
         best = draws[0]
         for draw in draws[1:8]:
@@ -114,7 +113,7 @@ class _Aligner:
     def _has_opposite(self, form: Term, draw: Term, draws: Sequence[Term]) -> bool:
         """Of two one-sided draws that are subtracted, each can take the change in one direction."""
         signs = (sign_of(self.uses.split(form, other)[0]) for other in draws if self._is_free(other))
-        return self.samples[draw.data].statement.law in ONE_SIDED and len(set(signs)) > 1
+        return price_of(self.samples[draw.data].statement).upwards and len(set(signs)) > 1
 
     def _hide(self, form: Term, draw: Term, upwards: bool) -> None:
         symbol, indices = draw.data, self.samples[draw.data].indices
@@ -141,7 +140,7 @@ def _by_context(uses: Uses, right: Right) -> Amounts:
     """For a draw that different branches add to different values: hides whichever value the run adds it to."""
     amounts: Amounts = {}
     for symbol, site in uses.pair.samples.items():
-        if symbol not in uses.symbols or site.statement.law not in MOVABLE:
+        if symbol not in uses.symbols or not is_movable(site.statement):
             continue
         hidden_in, value = _Hidden(symbol(*site.indices)), None
         for guard, root in reversed([(guard, root) for guard, root in uses.roots if symbol in root.symbols]):

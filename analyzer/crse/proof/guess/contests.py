@@ -10,7 +10,7 @@ from crse.ir.terms import Op, Role, Symbol, Term
 from crse.proof.certificate import Coupling, Shift
 from crse.proof.guess.invariants import Carried
 from crse.proof.guess.uses import Uses
-from crse.proof.prices import MOVABLE
+from crse.proof.prices import is_movable
 from crse.proof.right import Right
 
 Hints = Callable[[Carried], Iterable[Term]]  # further candidates for a loop's invariants
@@ -44,7 +44,7 @@ def pull(uses: Uses, term: Term, visited: frozenset[Symbol] = frozenset()) -> di
     found: dict[Symbol, Term] = {}
     for read in uses.linear_reads(term):
         symbol = read.data
-        if symbol.role is Role.DRAW and uses.pair.samples[symbol].statement.law in MOVABLE:
+        if symbol.role is Role.DRAW and is_movable(uses.pair.samples[symbol].statement):
             found.setdefault(symbol, uses.split(term, read)[0])
         elif symbol in uses.pair.states and symbol not in visited:
             state = uses.pair.states[symbol].state

@@ -12,6 +12,7 @@ from crse.proof import odds
 from crse.proof.certificate import Case, Shift
 from crse.proof.guess.bounds import distances, least_bound
 from crse.proof.pair import Pair, Site
+from crse.proof.prices import FINITE
 from crse.proof.right import Right
 from crse.solver import Sat
 from crse.theory import Theory
@@ -28,7 +29,7 @@ def tilt_for(pair: Pair, right: Right, site: Site[Sample]) -> Shift | None:
 def _prices(pair: Pair, theory: Theory, right: Right, site: Site[Sample]) -> Iterator[Term]:
     sample = site.statement
     drawn = sample.symbol(*site.indices)
-    if sample.law != odds.FINITE and odds.as_softmax(sample)[1] is not b.ZERO:
+    if sample.law != FINITE and odds.as_softmax(sample)[1] is not b.ZERO:
         spread, competing = odds.logit_spread(right, site, variable("rival"))
         given = b.and_(site.runs, competing, b.in_range(drawn, sample.parameters[0]))
         units = [*distances(pair), *(t.args[0] for t in subterms(spread) if t.op is Op.INV and pair.is_public(t))]
@@ -37,7 +38,7 @@ def _prices(pair: Pair, theory: Theory, right: Right, site: Site[Sample]) -> Ite
     weight = odds.weight_of(sample, drawn)
     exponents = [b.absolute(t.args[0]) for t in subterms(weight) if t.op is Op.EXP and pair.is_public(t)]
     exponents = [unsigned for exponent in exponents for unsigned in _without_abs(theory, exponent, site.runs)]
-    differs = b.not_(right.agrees(weight)) if site.loops and sample.law == odds.FINITE else b.TRUE
+    differs = b.not_(right.agrees(weight)) if site.loops and sample.law == FINITE else b.TRUE
     for price in (*_constant_odds(theory, right, site), *exponents, pair.program.eps):
         yield b.ite(differs, price, b.ZERO)
 
