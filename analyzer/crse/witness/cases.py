@@ -159,6 +159,8 @@ class Cases:
         for part, weight in weights.items():
             if part.op is Op.FLOOR and (opened := _without_floor(atom, part, weight)) is not None:
                 return b.and_(*map(self.open, b.conjuncts(opened)))
+        if atom.op is Op.LE and (inverted := _inverted(gap)) is not None:
+            return b.ite(*map(self.open, inverted))
         return atom
 
     def _split(self, gap: Term) -> tuple[Term, Term, Term] | None:
@@ -206,6 +208,29 @@ class Cases:
         self.spend(len(inside) // 4)
         tests = (part for part in inside if part.op in _TESTS and part.symbols and part not in settled)
         return min(tests, key=lambda test: (self.depth(test), test.order[0]), default=None)
+
+
+def _inverted(gap: Term) -> tuple[Term, Term, Term] | None:
+    """`gap <= 0` as a choice, if its one noisy part is a log: that is how a hand-written sampler reads its draw."""
+    noisy = [(atom, weight) for atom, weight in b.linear_form(gap)[1].items() if atom.symbols]
+    if len(noisy) != 1:
+        return None
+    (atom, weight), factors = noisy[0], b.factors(noisy[0][0])[1]
+    logs = [factor for factor in factors if factor.symbols]
+    slope = b.times(weight, b.mul(*(factor for factor in factors if not factor.symbols)))
+    rest = b.sub(gap, b.times(weight, atom))
+    size = approximate(b.div(rest, slope))
+    if (
+        len(logs) != 1
+        or logs[0].op is not Op.LOG
+        or size is None
+        or abs(size) > 600
+        or abs(approximate(slope) or 0) < 1e-30
+    ):
+        return None
+    argument, edge = logs[0].args[0], b.exp(b.neg(b.div(rest, slope)))
+    inside = b.le(argument, edge) if (approximate(slope) or 0) > 0 else b.le(edge, argument)
+    return b.lt(b.ZERO, argument), inside, b.le(rest, b.ZERO)
 
 
 def _without_floor(atom: Term, floor: Term, weight: int | Fraction) -> Term | None:

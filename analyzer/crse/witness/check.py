@@ -82,9 +82,12 @@ class Checker:
         surely, possibly = left.surely(event), right.possibly(event)
         method: Literal["integrated", "sampled"] = "integrated"
         try:
-            integrator = Integrator(self.subject.laws, FINE, cases)
-            p_left = integrator.chance(surely).low
-            p_right = integrator.chance(possibly).high + integrator.chance(right.lost).high
+            on_left, on_right, lost = map(
+                Integrator(self.subject.laws, FINE, cases).chance, (surely, possibly, right.lost)
+            )
+            p_left, p_right = on_left.low, on_right.high + lost.high
+            if not violates(on_left.estimate, on_right.estimate, eps, delta):
+                runs = 0
         except TooHard:
             p_left, p_right = 0, 1
         if runs and not violates(p_left, p_right, eps, delta):

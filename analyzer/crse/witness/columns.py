@@ -102,12 +102,14 @@ class Column:
         step = round_step(max(size, 1e-9))
         return max(step, 1) if self.exact else step
 
-    def at(self, atom: float) -> Condition:
+    def at(self, atom: float, tolerance: float = 0.01) -> Condition:
         """That the quantity takes this one value."""
         if self.truth or self.exact:
             return Condition(self.quantity, Relation.IS, bool(atom) if self.truth else round(atom))
         others = [abs(other - atom) for other in self.atoms if abs(other - atom) > 1e-7 * max(1, abs(atom))]
-        room = min([0.01, *(gap / 2 for gap in others), *(spread / 100 for spread in self.spreads if spread > 1e-9)])
+        room = min(
+            [tolerance, *(gap / 2 for gap in others), *(spread / 100 for spread in self.spreads if spread > 1e-9)]
+        )
         radius = round_step(max(room, 1e-8 * max(1, abs(atom))))
         return Condition(self.quantity, Relation.NEAR, roundest(atom, float(radius) / 4), radius)
 

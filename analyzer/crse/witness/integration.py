@@ -39,6 +39,7 @@ class Precision:
 
 
 ROUGH = Precision(cells=160, nested=64, refinements=0)
+CLOSER = Precision(cells=160, nested=128, refinements=2)
 FINE = Precision(cells=256, nested=400, refinements=3)
 
 
@@ -164,7 +165,7 @@ class Integrator:
         law, precision = self.laws[plan.draw.data], self.precision
         nested = any(isinstance(factor, _Given) for factor in plan.factors)
         edges = _edges(law, precision.nested if nested else precision.cells)
-        for remaining in range(min(precision.refinements, 1) if nested else precision.refinements, -1, -1):
+        for remaining in range(precision.refinements // 2 if nested else precision.refinements, -1, -1):
             low, high = self._over(plan, edges[:-1], edges[1:], {})
             if not remaining or high.sum() - low.sum() <= 1e-5 * high.sum():
                 break
@@ -180,7 +181,7 @@ class Integrator:
         result = _mass(law, (starts, starts), (ends, ends))
         for factor in plan.factors:
             result = _both(result, self._factor(factor, draws, cells))
-            self.cases.spend(6 + np.size(result[0]) // 200 * (self.precision is ROUGH))
+            self.cases.spend(6 + np.size(result[0]) // (4000 if self.precision is FINE else 200))
         return result
 
     def _factor(self, factor: Term | _Between | _Given, draws: Mapping[Term, Interval], cells: Cells) -> Interval:

@@ -47,8 +47,9 @@ def classics(knobs: Knobs, start: Plan) -> Iterator[Plan]:
     answers = list(_answers(knobs)) if Part.MOVE in parts else []
     tables = list(_tables(knobs)) if parts & {Part.RECORD, Part.OTHER} else []
     budgets = [_every(knobs.budgets, eps) for eps in (Fraction(1, 4), 4)]
-    for change in (*answers[:2], *tables[:2], *budgets, *answers[2:], *tables[2:]):
-        yield {**start, **change}
+    yield from ({**start, **change} for change in (*answers[:2], *tables[:2], *budgets))
+    yield from ({**other, **change} for other in starts(knobs) for change in tables[:2])
+    yield from ({**start, **change} for change in (*answers[2:], *tables[2:]))
 
 
 def _data(knobs: Knobs, part: Part, *sorts: Sort) -> list[Knob]:
@@ -100,6 +101,20 @@ def _tables(knobs: Knobs) -> Iterator[Change]:
     yield table(2, 0, huge, 0)
     yield table(2, 1, 0, 2)
     yield {**table(2, 1, 1, 0), **second(Sort.STR)}
+    # A replaced record may leave one group or bin for another.
+    yield table(1, huge, huge, huge)
+    marks = {
+        knob.symbol: [0, *knobs.landmarks.numbers(knob.symbol)]
+        for knob in _data(knobs, Part.RECORD, Sort.INT, Sort.REAL)
+    }
+    for inset in (0, 1):
+        ends = ((Part.RECORD, min, inset), (Part.OTHER, max, -inset))
+        fills = {
+            Knob(part, symbol): constant(end(found) + step)
+            for part, end, step in ends
+            for symbol, found in marks.items()
+        }
+        yield {knob: fill for knob, fill in fills.items() if knob in knobs.options}
     yield from (table(length, 1, 1, 0) for length in (2, 3, 4, 5))
     yield table(3, huge, -huge, huge)
     yield table(6, 1, 10, 0)

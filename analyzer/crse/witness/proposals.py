@@ -209,8 +209,8 @@ class Proposer:
                 signs = [1 if drift * parts[0][1] > 0 else -1 for _, drift in parts]
                 yield Sum(tuple((plain(s * w), c.quantity) for s, w, (c, _) in zip(signs, weights, parts, strict=True)))
 
-    def slide(self, event: Event, strides: int) -> Event:
-        """The event with every threshold moved outwards."""
+    def slide(self, event: Event, strides: int, narrowing: bool = True) -> Event:
+        """The event with every threshold moved outwards, and with `narrowing` every tolerance made finer."""
         moved = []
         for condition in event:
             column = self.column(condition.quantity)
@@ -220,5 +220,8 @@ class Proposer:
                 condition = replace(condition, value=plain(condition.value + sign * step))
             elif condition.relation is Relation.FAR and column and not column.atoms and condition.radius + step > 0:
                 condition = replace(condition, radius=plain(condition.radius + step))
+            elif condition.relation is Relation.NEAR and column and column.atoms and strides > 0 and narrowing:
+                nearest = min(column.atoms, key=lambda atom: abs(atom - condition.value))
+                condition = column.at(nearest, float(condition.radius) / 10**strides)
             moved.append(condition)
         return tuple(moved)

@@ -11,10 +11,11 @@ from crse.ir import build as b
 from crse.ir.terms import Sort, Term
 from crse.unroll import Evaluator, TooLarge, Values, approximate
 from crse.witness.cases import Cases
+from crse.witness.check import violates
 from crse.witness.columns import evidence
 from crse.witness.events import Event, Sum
 from crse.witness.execution import Execution, Subject, Unreadable
-from crse.witness.integration import ROUGH, Integrator
+from crse.witness.integration import CLOSER, ROUGH, Integrator
 from crse.witness.intervals import TooHard
 from crse.witness.pairs import Pair
 from crse.witness.proposals import Proposer
@@ -69,7 +70,7 @@ class Trials:
         self.sampler = Sampler(subject.laws, SAMPLES, (0,))
         self.wild = WildSampler(subject.laws, SAMPLES, (0, 0, 2))
 
-        self.integrator = Integrator(subject.laws, ROUGH, self.cases)
+        self.rough, self.closer = (Integrator(subject.laws, each, self.cases) for each in (ROUGH, CLOSER))
         self.executions: dict[tuple[object, ...], Execution] = {}
         self.spent = 0
         self.lost = self.differing = 0  # pairs on which a run is wholly lost, and pairs with any visible difference
@@ -93,7 +94,7 @@ class Trials:
         self.budget.check()
         for sampler in (self.sampler, self.wild):
             sampler.forget()
-        self.spent += 40
+        self.spent += 100
         try:
             return _Trial(self, pair, steps, wild).best(polish)
         except (TooLarge, TooHard, Unreadable, RecursionError, OverflowError):
@@ -153,7 +154,7 @@ class _Trial:
     def _deepen(self, side: int, finding: Finding) -> Finding:
         """Looks further out in the tails, or with more samples."""
         if finding.integrated:
-            return self._climb(side, finding, "score", (1, -1) if self.delta else (4,))
+            return self._climb(side, finding, "score", (4, 1, -1) if self.delta else (4,))
         if finding.score < 0.7:
             return finding
         return self._climb(side, self._sample(side, finding.event, closely=True), "score", (1, -1))
@@ -164,11 +165,11 @@ class _Trial:
             for _ in range(8):
                 if goal == "score" and finding.leaks:
                     return finding
-                event = self.proposer.slide(finding.event, strides)
+                event = self.proposer.slide(finding.event, strides, narrowing=goal == "score")
                 if event == finding.event or self.tired:
                     break
                 moved = self._estimate(side, event) if finding.integrated else self._sample(side, event, closely=True)
-                if moved is None or getattr(moved, goal) <= getattr(finding, goal) * 1.01:
+                if moved is None or getattr(moved, goal) <= getattr(finding, goal) * (1.0005 if self.delta else 1.01):
                     break
                 finding = moved
         return finding
@@ -217,7 +218,11 @@ class _Trial:
             return None
         steps = min(500 + 3 * max(run.run.steps for run in self.runs), 8_000)
         try:
-            left, right, lost = (self.owner.integrator.chance(term, steps) for term in self._terms(side, event))
+            terms = self._terms(side, event)
+            left, right, lost = (self.owner.rough.chance(term, steps) for term in terms)
+            seems = violates(left.estimate, right.estimate + lost.estimate, self.eps, self.delta)
+            if seems and not violates(left.low, right.high + lost.high, self.eps, self.delta):
+                left, right, lost = (self.owner.closer.chance(term, 4 * steps) for term in terms)
         except TooHard:
             self.failures += steps
             return None
