@@ -50,7 +50,7 @@ class Privacy:
                 claim.malformed(f"`{name}` is not an input of the function{suggestion(name, places)}")
         for name, given in wanted.items():
             place = places[name]
-            place.type = self._without_none(place)
+            place.type = self._measurable(place.type, given)
             place.secret = Secret(given.kind, given.replace) if given else Secret(None)
             self.private[name] = place, given
             self._check_fit(name, place.type, given)
@@ -61,13 +61,11 @@ class Privacy:
         self.m.scratch[QUERIED] = next(iter(self.private.values()))[0]
 
     @staticmethod
-    def _without_none(place: Place) -> Type:
-        """`None` is no number and no table, so it has no neighbours."""
-        cases = (
-            [case for case in place.type.arguments if case.kind != "none"]
-            if place.type.kind == "union"
-            else [place.type]
-        )
+    def _measurable(type_: Type, given: PrivateInput | None) -> Type:
+        """The cases of a union that have neighbours: `None` has none, and under `within` only a number has."""
+        cases = [case for case in type_.arguments if case.kind != "none"] if type_.kind == "union" else [type_]
+        if given and given.kind in ("within", "rows"):
+            cases = [case for case in cases if (case.kind in NUMBERS) == (given.kind == "within")] or cases
         return cases[0] if len(cases) == 1 else Type("union", tuple(cases))
 
     def _check_fit(self, name: str, type_: Type, given: PrivateInput | None) -> None:
@@ -169,7 +167,7 @@ class Privacy:
 
     def adjacencies(self) -> list[Adjacency]:
         """To be asked last, since the places make their symbols as the code reads them."""
-        result: list[Adjacency] = []
+        result: list[Adjacency] = [Anything(tuple(self.m.unrelated))] if self.m.unrelated else []
         for name, (place, given) in self.private.items():
             secret = place.secret
             assert secret

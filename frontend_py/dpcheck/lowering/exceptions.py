@@ -17,6 +17,7 @@ from dpcheck.lowering.coercing import message
 from dpcheck.lowering.expressions import test
 from dpcheck.lowering.functions import awaited
 from dpcheck.lowering.identity import handles
+from dpcheck.lowering.joining import cases_of
 from dpcheck.lowering.machine import Action, Machine
 from dpcheck.lowering.managed import Managed, run_managed
 from dpcheck.lowering.names import bind
@@ -24,7 +25,7 @@ from dpcheck.lowering.objects import Class, Scope
 from dpcheck.lowering.observing import observe
 from dpcheck.lowering.store import RAISE, Path, Target
 from dpcheck.lowering.syntax import evaluate, execute, lowers
-from dpcheck.lowering.values import NONE, UNBOUND, Bool, External, Value
+from dpcheck.lowering.values import NONE, UNBOUND, Bool, External, Opaque, Value
 
 
 @lowers(cst.Raise)
@@ -143,7 +144,9 @@ def _with(m: Machine, scope: Scope, node: cst.With) -> None:
             enter(position + 1)
 
         def leave(exception: Value | None) -> Value:
-            kind = protocols.call(m, External("builtins.type"), [exception]) if exception else NONE
+            is_unread = exception and any(isinstance(case.value, Opaque) for case in cases_of(exception))
+            kind = protocols.call(m, External("builtins.type"), [exception]) if exception and not is_unread else NONE
+            kind = message("a class", exception) if exception and is_unread else kind
             traceback = message("traceback") if exception else NONE
             return awaited(
                 m, protocols.call_method(m, manager, f"{prefix}exit__", [kind, exception or NONE, traceback])

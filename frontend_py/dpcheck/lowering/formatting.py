@@ -14,6 +14,7 @@ from dpcheck.lowering.objects import Instance
 from dpcheck.lowering.values import (
     Bool,
     Container,
+    Dict,
     External,
     Formatted,
     Num,
@@ -47,9 +48,11 @@ def format_value(m: Machine, value: Value, conversion: str = "", spec: str = "")
         if spec and not conversion:
             _check_spec(m, content, spec)
         frozen = m.freeze(case)
-        plain = isinstance(content, Num | Bool) and conversion in ("", "s")
+        classes = protocols.TYPE_NAMES.get(type(content), lambda _: {})(content) if content.mutable else {}
+        plain = (isinstance(content, Num | Bool) or "numpy.ndarray" in classes) and conversion in ("", "s")
         from_numpy = any(isinstance(inner, Num | Bool) and inner.numpy is not b.FALSE for inner in contents(frozen))
-        if (from_numpy and not plain) or isinstance(content, Raised):
+        ordered = any(isinstance(inner, Dict) and inner.kind == "OrderedDict" for inner in contents(frozen))
+        if (from_numpy and not plain) or ordered or isinstance(content, Raised):
             return _unspelled(frozen)
         return texts.concatenate([Formatted(frozen, conversion, spec)])
 

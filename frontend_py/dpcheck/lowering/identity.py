@@ -52,6 +52,8 @@ def identical(m: Machine, left: Value, right: Value) -> Term:
             return b.and_(b.eq(mine.term, theirs.term), b.eq(mine.numpy, theirs.numpy))
         if isinstance(mine, Instance) and isinstance(theirs, Instance) and mine.member:
             return b.const((mine.cls, mine.member) == (theirs.cls, theirs.member))
+        if isinstance(left, Ref) and isinstance(right, Ref) and left.cell is right.cell:
+            return b.and_(*map(b.eq, left.indices, right.indices))
         if left == right and isinstance(left, Ref | Singleton | Class | External | Function):
             return b.TRUE
         if isinstance(mine, Singleton | Bool) or isinstance(theirs, Singleton | Bool):

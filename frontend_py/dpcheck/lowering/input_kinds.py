@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from crse.ir import binders
 from crse.ir import build as b
+from crse.ir.program import Channel, Input
 from crse.ir.shapes import Leaf, Node, Shape
 from crse.ir.terms import Constant, Op, Role, Sort, Symbol, Term, variable
 from dpcheck.lowering import protocols, texts
@@ -16,7 +17,7 @@ from dpcheck.lowering.comparing import equal
 from dpcheck.lowering.guessing import guessed
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.objects import Instance
-from dpcheck.lowering.observing import SHAPES, Describe, node
+from dpcheck.lowering.observing import SHAPES, Describe, node, observe
 from dpcheck.lowering.places import BUILDERS, Builder, Place, Type
 from dpcheck.lowering.registry import method
 from dpcheck.lowering.values import (
@@ -237,6 +238,7 @@ class Query(Value):
     """A function of the private input, of which the claim says only how far its answer moves."""
 
     answer: Term
+    place: Place
 
 
 QUERIED = "the arguments that queries may be asked about"
@@ -246,13 +248,30 @@ QUERIED = "the arguments that queries may be asked about"
 def _ask(m: Machine, query: Query, arguments: Sequence[Value], keywords: protocols.Keywords) -> Value:
     subject = m.scratch[QUERIED]
     assert isinstance(subject, Place)
-    asked = m.resolve(arguments[0]) if len(arguments) == 1 and not keywords else None
-    if asked != m.resolve(subject.value()) or (isinstance(asked, Ref) and asked.cell in m.store):
+    given = [*arguments, *keywords.values()]
+    data = m.resolve(subject.value())
+    others = [value for value in given if not (value == subject.value() or value == data)]
+    if len(others) != len(given) - 1 or (isinstance(data, Ref) and data.cell in m.store):
         m.give_up(
             f"a query is asked about something other than `{subject.path}` as it was passed",
             "Pass the private input itself.",
         )
-    return Num(query.answer, b.TRUE)
+    return Num(_answer_given(m, query, others) if others else query.answer, b.TRUE)
+
+
+def _answer_given(m: Machine, query: Query, others: list[Value]) -> Term:
+    """With further arguments, as in `utility(data, candidate)`, each call has an answer of its own."""
+    m.no_witness_if(b.TRUE, "no example can be written for a query with several arguments")
+    extents = tuple(count for _, count in m.ranges)
+    if any(s.role is not Role.INPUT or s in m.private for extent in extents for s in extent.symbols):
+        m.give_up("a query with several arguments is asked in a loop whose length is not a public input")
+    observe(m, Channel.WRITE, tuple_of(*others))  # the bound holds only if they are the same in both runs
+    symbol = Symbol(query.place.path, Role.INPUT, Sort.REAL)
+    m.declare(Input(symbol, m.indices, extents, span=m.span))
+    assert query.place.secret
+    query.place.secret.symbols.append(symbol)
+    m.private.add(symbol)
+    return symbol(*m.indices)
 
 
 protocols.TRUTH.register(Query)(lambda m, query: Bool(b.TRUE))
@@ -278,5 +297,5 @@ BUILDERS.update(
     instance=Builder(_instance, _instance_argument),
     callable=_unwritable,
     opaque=_unwritable,
-    query=Builder(lambda place: Query(place.symbol("", Sort.REAL)), _query_argument),
+    query=Builder(lambda place: Query(place.symbol("", Sort.REAL), place), _query_argument),
 )

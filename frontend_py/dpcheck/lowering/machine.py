@@ -14,12 +14,14 @@ from crse.ir.spans import Span
 from crse.ir.terms import Role, Sort, Symbol, Term
 from crse.noise import LAWS
 from crse.theory import Oracle
+from dpcheck.lowering.joining import join
 from dpcheck.lowering.store import RAISE, Address, Path, Store, Target, merge
 from dpcheck.lowering.values import (
     NONE,
     UNBOUND,
     Bool,
     Cell,
+    Family,
     Lazy,
     Num,
     Ref,
@@ -27,6 +29,7 @@ from dpcheck.lowering.values import (
     Union,
     Unusable,
     Value,
+    at,
     map_refs,
     string,
 )
@@ -87,6 +90,7 @@ class Machine:
         self.importing = False  # running a module's top level, whose effects are no part of the claim
         self.inputs: dict[Symbol, Input] = {}
         self.private: set[Symbol] = set()
+        self.unrelated: list[Symbol] = []  # private inputs that no claim names, such as uninitialised memory
         self.assumptions: list[Term] = []
         self.secrets: dict[Symbol, str] = {}  # seeds, which no statement may read
         self.origins: dict[Term, Span] = {}
@@ -108,7 +112,11 @@ class Machine:
     def view(self, value: Value, use: str | None = None) -> Value:
         """The contents of a value. `use` says how an unannotated input is being used; see `places.USES`."""
         value = self.resolve(value, use)
-        return self.resolve(self.read(value.cell)) if isinstance(value, Ref) else value
+        return self.resolve(self._held(value)) if isinstance(value, Ref) else value
+
+    def _held(self, ref: Ref) -> Value:
+        content = self.read(ref.cell)
+        return at(content.member, content.indices, ref.indices) if isinstance(content, Family) else content
 
     def resolve(self, value: Value, use: str | None = None) -> Value:
         """Like `view`, but stops at a reference."""
@@ -129,9 +137,13 @@ class Machine:
         subject = self.resolve(subject)
         if not isinstance(subject, Ref):
             self.give_up(
-                "this changes, in place, an object that is an item of the input or was made in an earlier loop round",
+                "this changes, in place, a part of the input or an object that an earlier loop round made",
                 "Change a copy of the object instead.",
             )
+        if subject.indices:
+            family = self.expect(self.read(subject.cell), Family)
+            this_one = b.and_(*map(b.eq, family.indices, subject.indices))
+            content = replace(family, member=join(this_one, content, family.member))
         self.write(subject.cell, content)
 
     def write(self, address: Address, value: Value) -> None:
@@ -143,11 +155,11 @@ class Machine:
         """The value with its objects as they are now, or only those made after a serial number."""
 
         def inline(ref: Ref) -> Value:
-            if ref.cell.serial <= newer_than:
+            if ref.cell.serial <= newer_than or (newer_than >= 0 and ref.cell in self.outside):
                 return ref
             if ref.cell in within:
                 return Unusable("an object that contains itself is not modelled")
-            return self.freeze(self.read(ref.cell), newer_than, (*within, ref.cell))
+            return self.freeze(self._held(ref), newer_than, (*within, ref.cell))
 
         return map_refs(value, inline)
 

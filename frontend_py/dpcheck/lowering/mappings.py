@@ -12,12 +12,14 @@ from dpcheck.lowering import sequences
 from dpcheck.lowering.comparing import equal, key_sorts, key_terms
 from dpcheck.lowering.joining import ReadsEarlier, first_of, guarded, join
 from dpcheck.lowering.machine import NotModelled
+from dpcheck.lowering.sequences import Slots
 from dpcheck.lowering.values import (
     ABSENT,
     Additions,
     Dict,
     Earlier,
     Item,
+    Lazy,
     List,
     Pair,
     Parts,
@@ -64,20 +66,29 @@ def _mentions(log: Parts, key: Value) -> Term:
     return sequences.some(log, lambda pair: equal(pair_of(pair).key, key))
 
 
-def own_entry(mapping: Dict, key: Value, impossible: Impossible) -> Value | None:
-    """The value at a key that was read from this very slot of a log without repeats, as in `d[k] for k in d`."""
-    if mapping.table or len(mapping.parts) != 1 or not isinstance(repeat := mapping.parts[0], Repeat):
-        return None
-    for term in terms_in(key):
-        for slot in (term, *term.args):
-            match at(repeat.parts, repeat.index, slot) if slot.sort is Sort.INT else None:
-                case (Item(guard=guard, value=Pair() as pair),) if (
-                    not isinstance(pair.value, Additions) and equal(pair.key, key) is b.TRUE
-                ):
-                    there = impossible(b.not_(b.and_(b.in_range(slot, repeat.count), guard)))
-                    if there and (mapping.distinct is b.TRUE or _distinct(mapping.parts, impossible)):
-                        return pair.value
+def own_slot(mapping: Dict, key: Value, impossible: Impossible) -> tuple[Slots, Term] | None:
+    """The log and the slot of it that the key was read from, as in `d[k] for k in d`, if the log has no repeats."""
+    match mapping.parts:
+        case (Repeat(parts=(Item(value=Pair(value=value)),)),) if not mapping.table and not isinstance(
+            value, Additions
+        ):
+            slots = sequences.as_slots(mapping.parts, keep_order=True)
+        case _:
+            return None
+    candidates = (
+        key.indices if isinstance(key, Lazy) else [slot for term in terms_in(key) for slot in (term, *term.args)]
+    )
+    for slot in (slot for slot in candidates if slot.sort is Sort.INT):
+        if equal(pair_of(at(slots.value, slots.index, slot)).key, key) is b.TRUE:
+            there = impossible(b.not_(b.and_(b.in_range(slot, slots.count), at(slots.present, slots.index, slot))))
+            if there and (mapping.distinct is b.TRUE or _distinct(mapping.parts, impossible)):
+                return slots, slot
     return None
+
+
+def own_entry(mapping: Dict, key: Value, impossible: Impossible) -> Value | None:
+    found = own_slot(mapping, key, impossible)
+    return pair_of(at(found[0].value, found[0].index, found[1])).value if found else None
 
 
 def lookup(mapping: Dict, key: Value) -> Value:

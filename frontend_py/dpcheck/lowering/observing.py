@@ -30,6 +30,7 @@ from dpcheck.lowering.values import (
     Opaque,
     Pair,
     Parts,
+    Ref,
     Singleton,
     Slice,
     Str,
@@ -118,7 +119,8 @@ def shape_of(m: Machine, value: Value, depth: int = 0, written: Callable[[Lazy],
                 shape = choice(case.guard, describe(case.value), shape)
             return shape
         case List() | Tuple():
-            return node_of(type(content).__name__.lower(), content.parts, describe)
+            parts = sequences.mapped(content.parts, lambda item: m.view(item) if isinstance(item, Ref) else item)
+            return node_of(type(content).__name__.lower(), sequences.tidied(parts), describe)
         case View():
             return node("opaque", node_of(content.kind, content.parts, describe))
         case Pair():
@@ -157,7 +159,8 @@ def _mapping_shape(m: Machine, mapping: Dict, describe: Describe) -> Shape:
     if mapping.kind in ("set", "frozenset"):
         return node_of("set", sequences.mapped(mapping.parts, lambda pair: mappings.pair_of(pair).key), describe)
     try:
-        return node_of(mapping.kind, mappings.final_log(mapping, _OVERWRITTEN, m.impossible), describe)
+        kind = "dict" if mapping.kind == "OrderedDict" else mapping.kind
+        return node_of(kind, mappings.final_log(mapping, _OVERWRITTEN, m.impossible), describe)
     except NotModelled:
         m.give_up("the keys of this dict cannot be compared")
 

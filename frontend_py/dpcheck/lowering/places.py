@@ -16,7 +16,7 @@ from dpcheck.lowering.joining import first_of
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.objects import Class
 from dpcheck.lowering.observing import shape_of
-from dpcheck.lowering.values import NONE, Bool, Cell, Lazy, Num, Ref, Str, Value, at
+from dpcheck.lowering.values import NONE, Bool, Cell, Family, Lazy, List, Num, Ref, Str, Value, at
 
 DISTANCES = ("within", "each", "one", "l1", "l2", "query")
 _SORTS = {"float": Sort.REAL, "int": Sort.INT, "bool": Sort.BOOL, "str": Sort.STR}
@@ -182,6 +182,9 @@ class Place:
             if self.built.mutable and not self.indices:
                 self.m.outside[cell := Cell()] = self.built
                 self.built = Ref(cell)
+            elif isinstance(self.built, List):
+                self.m.outside[cell := Cell()] = Family(self.indices, self.built)
+                self.built = Ref(cell, self.indices)
         return at(self.built, self.indices, indices) if indices != self.indices else self.built
 
     def _scalar(self, kind: str) -> Value:

@@ -14,6 +14,7 @@ from dpcheck.lowering import mappings, sequences
 from dpcheck.lowering.carried import Carried
 from dpcheck.lowering.joining import ReadsEarlier, cases_of
 from dpcheck.lowering.machine import Action, Machine
+from dpcheck.lowering.objects import Instance
 from dpcheck.lowering.store import RAISE, Address, Path, Store, age, by_exception, merge
 from dpcheck.lowering.values import (
     ABSENT,
@@ -22,12 +23,14 @@ from dpcheck.lowering.values import (
     Container,
     Dict,
     Earlier,
+    Family,
     List,
     Parts,
     Ref,
     Unusable,
     Value,
     contents,
+    map_refs,
     map_terms,
     next_serial,
 )
@@ -46,6 +49,7 @@ class Round:
     continuing: dict[Symbol, Term]  # each state's next value when the round does not leave the loop
     appended: dict[Cell, Parts]
     goes_on: list[Term]  # the conditions of the paths that reach the next round
+    families: Store  # what the round made and appended, by the cell that holds it for all rounds
     temporaries: Store  # variables that no round reads from the one before
 
 
@@ -64,6 +68,7 @@ class RoundAnalysis:
         self.temporaries: dict[Address, None] = {}
         self.lost: dict[Address, None] = {}
         self.counters: dict[Symbol, Term] = {}
+        self.families: dict[Cell, Cell] = {}
         for cell in appends_to:
             self._carry_appends(cell, m.read(cell))
 
@@ -101,6 +106,7 @@ class RoundAnalysis:
         for address, carried in self.carried.items():
             middle = appended.get(address, ()) if appended is not None and isinstance(address, Cell) else None
             value = carried.value(map_terms(carried.template, change), middle)
+            value = value if appended is None else sequences.tidied(value)
             if address in self.boxed:
                 store[cell := Cell()] = value
                 value = Ref(cell)
@@ -123,6 +129,7 @@ class RoundAnalysis:
     def _run(self, body: Action) -> Round | None:
         """One pass. None if it showed that the next must start from something more general."""
         m = self.m
+        self.families = {}
         self.install(m.store, lambda term: term)
         m.store.update(dict.fromkeys(self.temporaries, UNBOUND))
         skipped = m.here(b.not_(b.and_(self.is_running, self.present)))
@@ -145,7 +152,7 @@ class RoundAnalysis:
         stable = not exits or self.running is not None
         if not stable:
             self.running = self._flag()
-        ended = [self._frozen(replace(path, value=ABSENT)) for path in (*exits, *after)]
+        ended = [replace(self._frozen(path), value=ABSENT) for path in (*exits, *after)]
         executed = merge(ended, m.outside).store if ended else self._frozen(Path(b.TRUE, before)).store
         read = {
             address
@@ -179,19 +186,44 @@ class RoundAnalysis:
             continuing,
             appended,
             [path.condition for path in (*after, skipped)],
+            {cell: executed[cell] for cell in self.families.values() if cell in executed},
             temporaries,
         )
 
     def _frozen(self, path: Path) -> Path:
-        """The path without what the round itself made, which has no identity beyond the round."""
+        """The path without the cells that the round itself made. What it only appended to lists joins a family."""
         m = self.m
         m.store = path.store
-        store = {
-            address: value if value is self.start.store.get(address) else m.freeze(value, self.serial)
-            for address, value in path.store.items()
-            if age(address) < self.serial or address in m.outside
+        store = {a: value for a, value in path.store.items() if age(a) < self.serial or a in m.outside}
+        changed = [address for address, value in store.items() if value is not self.start.store.get(address)]
+        lists = [a for a in changed if a in self.carried and self.carried[a].earlier and isinstance(store[a], List)]
+        scratch = [a for a in changed if a in self.temporaries or (a not in self.carried and self._entry(a) is UNBOUND)]
+        handed_on = self._made([path.value, *(store[a] for a in changed if a not in lists and a not in scratch)])
+        members = {
+            cell
+            for cell in self._made([store[address] for address in lists]) - handed_on
+            if isinstance(m.read(cell), List | Dict | Instance | Family) and cell not in self._made([m.read(cell)])
         }
+
+        def keep(ref: Ref) -> Value:
+            if ref.cell not in members:
+                return m.freeze(ref, self.serial)
+            family = self.families.setdefault(ref.cell, Cell())
+            store[family] = map_refs(m.read(ref.cell), keep)
+            return Ref(family, (self.index, *ref.indices))
+
+        store.update({address: map_refs(store[address], keep) for address in changed})
         return replace(path, store=store, value=m.freeze(path.value, self.serial))
+
+    def _made(self, values: list[Value]) -> set[Cell]:
+        """The cells of this round that the values reach."""
+        found: set[Cell] = set()
+        while values:
+            for ref in contents(values.pop()):
+                if isinstance(ref, Ref) and ref.cell.serial > self.serial and ref.cell not in found:
+                    found.add(ref.cell)
+                    values.append(self.m.read(ref.cell))
+        return found - self.m.outside.keys()
 
     def _entry(self, address: Address) -> Value:
         return self.start.store.get(address) or self.m.outside.get(address, UNBOUND)
@@ -205,6 +237,8 @@ class RoundAnalysis:
                 self.boxed.remove(address)
                 self.carried[address] = Carried(self.carried[address].name, self.indices, entry)
                 stable = False
+            if address in self.families.values():
+                continue
             if address in self.carried or address in self.lost or value == before.get(address, entry):
                 continue
             partly = any(case.value is UNBOUND for case in cases_of(value))
@@ -230,7 +264,7 @@ class RoundAnalysis:
 
     def _sole_owner(self, store: Store, address: Address) -> bool:
         value = store.get(address)
-        if isinstance(address, Cell) or not isinstance(value, Ref) or value.cell in self.m.outside:
+        if isinstance(address, Cell) or not isinstance(value, Ref) or value.indices or value.cell in self.m.outside:
             return False
         if store is not self.start.store and value.cell.serial < self.serial:
             return False

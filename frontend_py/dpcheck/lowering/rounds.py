@@ -24,6 +24,7 @@ from dpcheck.lowering.values import (
     ABSENT,
     NONE,
     Cell,
+    Family,
     Item,
     Part,
     Parts,
@@ -191,7 +192,9 @@ class _Closing:
 
     def _order_is_free(self) -> bool:
         symbols = {state.symbol for state in self.all_states}
-        terms = [*terms_in((self.round.value, tuple(self.round.appended.values())))]
+        terms = [
+            *terms_in((self.round.value, tuple(self.round.appended.values()), tuple(self.round.families.values())))
+        ]
         for statement, _ in walk(self.round.statements):
             if not isinstance(statement, Sample | Branch | Loop):
                 return False
@@ -215,6 +218,15 @@ class _Closing:
             filled[cell] = (sequences.opened(repeat),) if parts else ()
         return filled
 
+    def _families(self) -> Store:
+        store: Store = {}
+        for cell, content in self.round.families.items():
+            index = variable("i")
+            content = at(map_terms(content, self.rewrite), self.index, index)
+            inner = content if isinstance(content, Family) else Family((), content)
+            store[cell] = Family((index, *inner.indices), inner.member)
+        return store
+
     def _pass_on_raises(self, raising: Term, raised: Term) -> None:
         first = binders.pick(self.index, self.count, b.ZERO, raising)
         then = binders.Substitution({self.index: first})
@@ -224,14 +236,14 @@ class _Closing:
 
         for jump in self.raises:
             which = moment(self._when(jump)) if len(self.raises) > 1 else b.TRUE
-            store = self.analysis.store_at_raise(jump.store, moment, self._appended(first))
+            store = self.analysis.store_at_raise(jump.store, moment, self._appended(first)) | self._families()
             if (condition := b.and_(self.start.condition, raised, which)) is not b.FALSE:
                 self.m.jumps.append(
                     replace(jump, condition=condition, store=store, value=map_terms(jump.value, moment))
                 )
 
     def _final_store(self) -> Store:
-        store = dict(self.start.store)
+        store = self.start.store | self._families()
         then = binders.Substitution({self.index: self.count})
         running, counters = self.analysis.is_running, self.analysis.counters
         counted = binders.Replacement(

@@ -9,7 +9,20 @@ from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.terms import Op, Term, variable
 from dpcheck.lowering.joining import ReadsEarlier, first_of, guarded
-from dpcheck.lowering.values import ABSENT, Earlier, Item, Part, Parts, Repeat, Value, at, items
+from dpcheck.lowering.values import (
+    ABSENT,
+    Earlier,
+    Item,
+    Part,
+    Parts,
+    Repeat,
+    S,
+    Value,
+    at,
+    items,
+    map_fields,
+    map_terms,
+)
 
 UNROLLED = 16  # a constant number of rounds up to this is written out
 
@@ -25,6 +38,23 @@ def opened(repeat: Repeat, index: Term | None = None) -> Repeat:
     """The same repetition over another variable, by default a fresh one."""
     index = variable("i") if index is None else index
     return replace(at(repeat, repeat.index, index), index=index)
+
+
+class _Within(binders.Rewriter):
+    def __init__(self, index: Term, count: Term) -> None:
+        facts = b.conjuncts(b.in_range(index, count))
+        self.index = index
+        self.done = {fact.args[0] if fact.op is Op.NOT else fact: b.const(fact.op is not Op.NOT) for fact in facts}
+
+    def touches(self, term: Term) -> bool:
+        return self.index in term.free
+
+
+def tidied(thing: S) -> S:
+    """Without the tests, inside a repetition, of whether its own index is in range."""
+    if isinstance(thing, Repeat):
+        return replace(thing, parts=map_terms(tidied(thing.parts), _Within(thing.index, thing.count)))  # type: ignore[return-value]
+    return map_fields(thing, tidied)
 
 
 def written_out(parts: Parts, limit: int = UNROLLED) -> Parts:

@@ -120,7 +120,7 @@ def _share_cells(path: Path, other: Path, outside: Store) -> Path:
         return other
 
     def rename(ref: Ref) -> Value:
-        return Ref(renamed[ref.cell]) if ref.cell in renamed else ref
+        return Ref(renamed[ref.cell], ref.indices) if ref.cell in renamed else ref
 
     store: Store = {}
     for address, value in other.store.items():

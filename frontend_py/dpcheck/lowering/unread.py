@@ -60,8 +60,8 @@ def _forget(m: Machine, operands: Sequence[Value], unknown: Opaque, seen: set[ob
     for operand in operands:
         for inner in contents(operand):
             value = inner.place.resolve(inner.indices, None) if isinstance(inner, Lazy) else inner
-            if isinstance(value, Ref) and value not in seen:
-                seen.add(value)
+            if isinstance(value, Ref) and value.cell not in seen:
+                seen.add(value.cell)
                 _forget(m, [m.read(value.cell)], unknown, seen, True)
                 if themselves or inner is not operand:
                     m.store[value.cell] = unknown

@@ -1,7 +1,7 @@
 """What a Python value is while lowering: a fixed structure with IR terms at its leaves.
 
 Values are immutable. A mutable object is a `Ref` to a cell of the store, which holds its present contents. Contents
-that stand where a `Ref` could are frozen: the items of a list of unknown length, for instance, have no cell each.
+that stand where a `Ref` could are frozen: they can be read, and not changed.
 """
 
 from __future__ import annotations
@@ -204,7 +204,17 @@ class Cell:
 
 @dataclass(frozen=True)
 class Ref(Value):
+    """With `indices`, one of the many objects that a loop made or an input holds. Their one cell holds a `Family`."""
+
     cell: Cell
+    indices: tuple[Term, ...] = ()
+
+
+@dataclass(frozen=True)
+class Family(Value):
+    binds = "indices"
+    indices: tuple[Term, ...]
+    member: Value
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from dpcheck.models.builtin import (
     sets,
     statistics,
     strings,
+    surroundings,
 )
 
 __all__ = [
@@ -29,4 +30,5 @@ __all__ = [
     "sets",
     "statistics",
     "strings",
+    "surroundings",
 ]

@@ -21,7 +21,21 @@ from dpcheck.lowering.modules import project, top_scope
 from dpcheck.lowering.objects import Bound, Class, Descriptor, Field, Instance, Native, Stream
 from dpcheck.lowering.registry import function
 from dpcheck.lowering.store import RAISE
-from dpcheck.lowering.values import NONE, UNBOUND, External, Num, Singleton, Value, terms_in, tuple_of
+from dpcheck.lowering.values import (
+    NONE,
+    UNBOUND,
+    Dict,
+    External,
+    Num,
+    Pair,
+    Singleton,
+    Value,
+    contents,
+    items,
+    string,
+    terms_in,
+    tuple_of,
+)
 
 _IDENTITY = Native(lambda m, subject: subject)
 
@@ -149,6 +163,23 @@ def _replace(m: Machine, obj: Value, /, **changes: Value) -> Value:
     instance = m.expect(obj, Instance)
     kept = {field.name: protocols.get_attribute(m, obj, field.name) for field in instance.cls.fields if field.in_init}
     return protocols.call(m, instance.cls, (), {**kept, **changes})
+
+
+@function("dataclasses.asdict")
+def _asdict(m: Machine, obj: Value) -> Value:
+    def plain(value: Value) -> Value:
+        content = m.view(value)
+        if isinstance(content, Instance) and content.cls.info.options.get("dataclass"):
+            names = [field.name for field in content.cls.fields]
+            pairs = (Pair(string(name), m.split(protocols.get_attribute(m, value, name), plain)) for name in names)
+            return m.new(Dict(items(*pairs)))
+        if any(isinstance(inner, Instance) and not inner.member for inner in contents(m.freeze(content))):
+            raise NotModelled
+        return protocols.call(m, External("copy.deepcopy"), [value])
+
+    if not m.expect(obj, Instance).cls.info.options.get("dataclass"):
+        raise NotModelled
+    return plain(obj)
 
 
 @function("builtins.object.__setattr__")

@@ -132,6 +132,12 @@ def _set_item(m: Machine, subject: Value, key: Value, value: Value) -> None:
 def set_item(m: Machine, subject: Value, key: Value, value: Value) -> None:
     mapping = m.expect(subject, Dict)
     key = as_key(m, mapping, key)
+    if found := mappings.own_slot(mapping, key, m.impossible):
+        slots, slot = found
+        old = pair_of(slots.value)
+        entry = Pair(old.key, join(b.eq(slots.index, slot), value, old.value))
+        m.update(subject, replace(mapping, parts=replace(slots, value=entry).parts))
+        return
     unseen = mapping.table or any(isinstance(part, Earlier) for part in mapping.parts)
     known = variable("unknown", Sort.BOOL) if unseen else m.decide(mappings.has(mapping, key))
     m.update(subject, mappings.assign(mapping, key, value, known))
@@ -243,6 +249,13 @@ def _dict(m: Machine, source: Value | None = None, /, **keywords: Value) -> Valu
         return m.new(replace(content, parts=tuple(sequences.readable(content.parts)), kind="dict", factory=NONE))
     result = m.new(Dict(()))
     _write_all(m, result, source, keywords)
+    return result
+
+
+@function("collections.OrderedDict")
+def _ordered_dict(m: Machine, source: Value | None = None, /, **keywords: Value) -> Value:
+    result = _dict(m, source, **keywords)
+    m.update(result, replace(m.expect(result, Dict), kind="OrderedDict"))
     return result
 
 

@@ -21,6 +21,7 @@ from dpcheck.lowering.registry import ALIASES, CONSTANTS, function
 from dpcheck.lowering.values import (
     NONE,
     Bool,
+    Cell,
     Dict,
     External,
     Lazy,
@@ -117,7 +118,7 @@ _ABSTRACT = (
 KNOWN_CLASSES.update(
     _number_classes(Num(b.ZERO, b.TRUE)),
     (f"{_ABC}{name}" for name in (*_ABSTRACT, "Set")),
-    ("numpy.bool", "collections.Counter", "collections.defaultdict", "types.NoneType"),
+    ("numpy.bool", "collections.Counter", "collections.OrderedDict", "collections.defaultdict", "types.NoneType"),
 )
 ALIASES.update({f"typing.{name}": f"{_ABC}{name}" for name in _ABSTRACT})
 CONSTANTS["typing.TYPE_CHECKING"] = boolean(False)
@@ -208,8 +209,13 @@ def _copy(m: Machine, x: Value) -> Value:
 @function("copy.deepcopy")
 def _deepcopy(m: Machine, x: Value) -> Value:
     copies: dict[Ref, Value] = {}
+    families: dict[Cell, Cell] = {}
 
     def duplicate(ref: Ref) -> Value:
+        if ref.indices:  # one of many, which all get copies
+            if ref.cell not in families:
+                families[ref.cell] = m.new(map_refs(m.read(ref.cell), duplicate)).cell
+            return Ref(families[ref.cell], ref.indices)
         if ref not in copies:
             content = m.view(ref)
             if isinstance(content, List | Dict) or (

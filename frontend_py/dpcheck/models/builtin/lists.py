@@ -91,7 +91,8 @@ def position_in(m: Machine, key: Value, size: Term, exception: str = "IndexError
     index = as_integer(m, key)
     position = b.ite(m.decide(b.lt(index, b.ZERO)), b.add(index, size), index)
     if not _names_a_slot(m, position, size):
-        m.fail_if(b.not_(b.in_range(position, size)), exception, message("index out of range"))
+        outside = b.or_(m.decide(b.lt(position, b.ZERO)), m.decide(b.le(size, position)))
+        m.fail_if(outside, exception, message("index out of range"))
     return position
 
 

@@ -98,6 +98,8 @@ function("math.expm1")(lambda m, x, /: protocols.binary(m, _applied(m, arithmeti
 function("math.log1p")(lambda m, x, /: _log(m, protocols.binary(m, x, "add", integer(1))))
 function("math.log2")(lambda m, x, /: _log(m, x, integer(2)))
 function("math.log10")(lambda m, x, /: _log(m, x, integer(10)))
+function("math.radians")(lambda m, x, /: protocols.binary(m, _float(m, x), "mul", real(math.pi / 180)))
+function("math.degrees")(lambda m, x, /: protocols.binary(m, _float(m, x), "mul", real(180 / math.pi)))
 function("math.fabs")(lambda m, x, /: arithmetic.absolute(_float(m, x)))
 function("math.floor")(lambda m, x, /: whole(m, x, "math.floor", b.floor))
 function("math.ceil")(lambda m, x, /: whole(m, x, "math.ceil", arithmetic.ceiling))

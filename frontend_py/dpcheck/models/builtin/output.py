@@ -1,4 +1,4 @@
-"""`print`, `logging`, `warnings`, and functions that only turn values into text or tell the time."""
+"""`print`, `logging`, `warnings`, and functions that only turn values into text."""
 
 from __future__ import annotations
 
@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from crse.ir import build as b
 from crse.ir.program import Channel
-from crse.ir.terms import Sort
-from dpcheck.lowering import protocols, texts, unread
+from dpcheck.lowering import protocols, texts
 from dpcheck.lowering.coercing import given, message
 from dpcheck.lowering.formatting import format_value, joined, percent
 from dpcheck.lowering.machine import Machine, NotModelled
@@ -31,7 +30,6 @@ from dpcheck.lowering.values import (
     Value,
     contents,
     integer,
-    real,
     string,
     terms_in,
     tuple_of,
@@ -137,12 +135,6 @@ def _dumps(m: Machine, obj: Value, *, indent: Value = NONE, sort_keys: Value = N
         ):
             raise NotModelled
     return format_value(m, message("JSON", frozen, indent, sort_keys))
-
-
-@function("time.time", "time.perf_counter", "time.monotonic")
-def _clock(m: Machine) -> Value:
-    """Running time is not observable, so the clock is one more public value."""
-    return real(unread.term(m, "time", [], Sort.REAL))
 
 
 # A progress bar shows the length, and little else.
