@@ -23,7 +23,7 @@ from dpcheck.models.numpy.creation import evenly_spaced
 from dpcheck.models.numpy.dtypes import FLOAT, INT, cast
 from dpcheck.models.numpy.elementwise import noted, operate, used_as
 from dpcheck.models.numpy.reductions import folded
-from dpcheck.models.numpy.shaping import flattened
+from dpcheck.models.numpy.shaping import as_ndarray, flattened
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,11 @@ class Bins:
     edges: Array
     count: Term
     place: Callable[[Num], tuple[Term, Term]]  # whether a value is counted, and in which bin
+    given: Value | None = None
+
+    def returned(self, m: Machine) -> Value:
+        """Edges that were given as an array come back as that same array."""
+        return as_ndarray(m, self.given) if self.given else m.new(self.edges)
 
 
 def _require_finite(m: Machine, array: Array) -> None:
@@ -68,7 +73,7 @@ def _listed_bins(m: Machine, bins: Value) -> Bins:
         within = numbers_ordered(x, edges.number(count), strict=False)
         return within, b.sub(edges_below(edges, x, strict=False, count=count), b.ONE)
 
-    return Bins(edges, count, place)
+    return Bins(edges, count, place, bins)
 
 
 def _outer_edges(m: Machine, values: Array, range_: Value | None) -> tuple[Term, Term]:
@@ -154,12 +159,12 @@ def _histogram(
     if constant_flag(m, density):
         widths = as_array(m, protocols.call(m, External("numpy.diff"), [found.edges]))
         counts = operate(m, "truediv", operate(m, "truediv", counts, widths), folded(m, folds.total, counts, [0]))
-    return tuple_of(m.new(counts), m.new(found.edges))
+    return tuple_of(m.new(counts), found.returned(m))
 
 
 @function("numpy.histogram_bin_edges")
 def _bin_edges(m: Machine, a: Value, bins: Value | None = None, range: Value | None = None) -> Value:
-    return m.new(bins_for(m, flattened(m, as_array(m, a, "sequence")), bins or integer(10), range).edges)
+    return bins_for(m, flattened(m, as_array(m, a, "sequence")), bins or integer(10), range).returned(m)
 
 
 @function("numpy.histogram2d")
@@ -177,7 +182,7 @@ def _histogram2d(m: Machine, x: Value, y: Value, bins: Value | None = None, rang
         return [grid.place(column.number(slot)) for grid, column in zip(found, columns, strict=True)]
 
     counts = tallied(m, first.axes[0], [grid.count for grid in found], places, None)
-    return tuple_of(m.new(cast(m, counts, FLOAT)), *(m.new(grid.edges) for grid in found))
+    return tuple_of(m.new(cast(m, counts, FLOAT)), *(grid.returned(m) for grid in found))
 
 
 @function("numpy.bincount")

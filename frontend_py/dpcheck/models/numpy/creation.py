@@ -8,15 +8,17 @@ from dataclasses import replace
 from functools import partial
 
 from crse.ir import build as b
+from crse.ir.program import Input
 from crse.ir.terms import Role, Sort, Symbol, Term
 from dpcheck.lowering import arithmetic
 from dpcheck.lowering.coercing import as_integer, as_number, as_real, constant_flag, constant_integer, given, message
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.parameters import is_public
 from dpcheck.lowering.places import Place
 from dpcheck.lowering.registry import CONSTANTS
 from dpcheck.lowering.values import NONE, Bool, Lazy, Num, Value, integer, real, tuple_of
-from dpcheck.models.numpy.array import Array, Axes, Axis, NDArray
+from dpcheck.models.numpy.array import Array, Axes, Axis, NDArray, fresh
 from dpcheck.models.numpy.broadcasting import broadcast_to
 from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_array, axes_of_size, axis_of_length, plain_array
@@ -95,7 +97,16 @@ def _constant(number: int, m: Machine, axes: Axes) -> Array:
 
 
 def _uninitialised(m: Machine, axes: Axes) -> Array:
-    leftover = Symbol("uninitialised", Role.FUNCTION, Sort.INT)
+    """Freed memory may hold anything, private data included. No witness can read it."""
+    m.modes_differ = True
+    leftover = Symbol("uninitialised memory", Role.FUNCTION if m.replayable else Role.INPUT, Sort.INT)
+    if not m.replayable:
+        extents = (*(count for _, count in m.ranges), *(axis.count for axis in axes))
+        if not is_public(m, b.add(*extents)):
+            raise NotModelled
+        m.declare(Input(leftover, (*m.indices, *fresh(len(axes))), extents, span=m.span))
+        m.private.add(leftover)
+        m.unrelated.append(leftover)
     return Array.of(axes, lambda *slots: integer(leftover(*m.indices, *slots)))
 
 

@@ -7,15 +7,16 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.shapes import Leaf
-from crse.ir.terms import Sort, Term
+from crse.ir.terms import Op, Sort, Term
 from dpcheck.lowering import arithmetic, protocols, texts
 from dpcheck.lowering.coercing import constant_text, given
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.observing import SHAPES, node
+from dpcheck.lowering.parameters import is_public
 from dpcheck.lowering.registry import ALIASES
 from dpcheck.lowering.values import Bool, External, Num, Singleton, Str, Value, boolean, integer, string
-from dpcheck.models.numpy.array import Array, NDArray, Scalar, as_num, inside, is_true, result
+from dpcheck.models.numpy.array import Array, NDArray, Scalar, as_num, inside, is_true
 from dpcheck.models.numpy.cases import attribute, function
 from dpcheck.models.numpy.conversion import as_array
 from dpcheck.models.numpy.windows import elements
@@ -54,6 +55,10 @@ def read_dtype(m: Machine, value: Value | None, default: DType = FLOAT) -> DType
     if isinstance(content, External) and content.name.startswith(("numpy.", "builtins.")):
         name = content.name.partition(".")[2]
     if name in _NARROW:
+        # An observer can tell the widths apart, so the data must have no say in which is used.
+        tests = (test for test in b.conjuncts(m.condition) if test.op is not Op.APPLY or not test.args)
+        if not is_public(m, b.and_(*tests)):
+            raise NotModelled
         m.scratch[_used_narrow] = True
         return _NARROW[name]
     if name not in _NAMED:
@@ -104,7 +109,8 @@ def _construct(name: str, m: Machine, x: Value | None = None, /) -> Value:
     dtype = read_dtype(m, string(name))
     if x is None:
         return string("") if dtype is TEXT else cast(m, as_array(m, integer(0)), dtype).at()
-    return result(m, cast(m, as_array(m, x), dtype))
+    array = as_array(m, x)
+    return protocols.call(m, External("numpy.asarray"), [x, dtype]) if array.rank else cast(m, array, dtype).at()
 
 
 for _name in ("float64", "int64", "bool", "str_", *_NARROW):

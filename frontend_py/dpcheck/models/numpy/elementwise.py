@@ -61,8 +61,9 @@ def apply(m: Machine, kernel: Kernel, *operands: Array, quiet: bool = False) -> 
 def used_as(m: Machine, array: Array, kind: str) -> None:
     """Lets a use decide the type of an input's elements, if nothing else has."""
     only = ("float?", "float") if kind in ("bool", "int") else ("float?", "str?")
-    if kind == "float" or array.element.term.op is Op.APPLY:
-        guessing.reconsider(m, real(array.element.term), kind, only=only)
+    term = array.element.term
+    if term.op is Op.APPLY or kind == "int":
+        guessing.reconsider(m, real(term.data() if term.op is Op.APPLY else term), kind, only=only)
 
 
 def settle_types(m: Machine, name: str, *operands: Array) -> None:

@@ -38,6 +38,9 @@ for _name, _measure in _MEASURES.items():
     function(f"numpy.{_name}")(partial(lambda measure, m, a: measure(as_array(m, a)), _measure))
 
 
+attribute(NDArray, "base")(lambda m, array: m.give_up("the array behind a view is not modelled", "Use that array."))
+
+
 @function("numpy.size")
 def _size(m: Machine, a: Value, axis: Value | None = None) -> Value:
     array = as_array(m, a)

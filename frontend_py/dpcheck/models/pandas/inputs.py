@@ -70,7 +70,6 @@ class InputColumns(Source):
         public = name.op is Op.APPLY and name.data.role is Role.INPUT and name.data not in m.private
         if not public or m.replayable or (secret and secret.kind in ("one", "l1", "l2")):
             raise NotModelled
-        m.modes_differ = True
         declared = m.inputs[name.data]
         cell = self._row.child(name.data.name + "?", Type(), *zip(declared.indices, declared.extents, strict=True))
         if not set(declared.indices).isdisjoint(self._row.indices):
@@ -78,7 +77,6 @@ class InputColumns(Source):
         return at(cell_value(cell), declared.indices, name.args)
 
     def names(self, m: Machine) -> Array:
-        m.modes_differ = True
         if m.replayable:
             known = list(guessed(m).guesses.columns.get(self.place.path) or _UNNAMED)
             fixed = m.scratch.setdefault((InputColumns, self.place), known)
@@ -97,11 +95,15 @@ class InputColumns(Source):
 def _frame(place: Place) -> Value:
     axis, span = first_axis(place)
     place.child(None, Type("record"), span)
+    place.m.modes_differ = True
     return Frame(Index.counting(axis), source=InputColumns(place, place.indices))
 
 
 def _frame_argument(place: Place) -> Shape:
-    return shape_of(place.m, _as_given(place))
+    if not place.m.replayable:
+        return node("opaque")
+    frame = place.m.expect(_as_given(place), Frame)
+    return _frame_shape(place.m, frame, lambda value: shape_of(place.m, value))
 
 
 BUILDERS.update(series=Builder(_series, _series_argument), frame=Builder(_frame, _frame_argument))
@@ -149,4 +151,13 @@ def _index_shape(m: Machine, index: Index, describe: Describe) -> Shape:
     return node("opaque", node_of("list", index.parts(index.labels.item), describe))
 
 
-SHAPES.update({Series: _series_shape, Frame: _frame_shape, Index: _index_shape})
+def _observed_frame(m: Machine, frame: Frame, describe: Describe) -> Shape:
+    """A witness needs a column that goes out as it came in, if the code has replaced all that it names."""
+    if m.replayable and isinstance(source := frame.source, InputColumns):
+        named = guessed(m).guesses.columns.get(source.place.path, [])
+        if named and all(b.const(name) in (*frame.names, *frame.dropped) for name in named):
+            source.column(m, b.const("other"), frame.index)
+    return _frame_shape(m, frame, describe)
+
+
+SHAPES.update({Series: _series_shape, Frame: _observed_frame, Index: _index_shape})
