@@ -1,18 +1,14 @@
-"""The laws that a `Sample` may name, one file each."""
+"""The laws that a `Sample` may name. Each is a file in this package that defines `LAW`."""
 
-from crse.noise import categorical, discrete_laplace, exponential, gaussian, geometric, gumbel, laplace, uniform
+import importlib
+import pkgutil
+
 from crse.noise.law import Law
 
-LAWS: dict[str, Law] = {
-    law.name: law
-    for law in (
-        laplace.LAW,
-        gaussian.LAW,
-        gumbel.LAW,
-        exponential.LAW,
-        uniform.LAW,
-        discrete_laplace.LAW,
-        geometric.LAW,
-        categorical.LAW,
-    )
-}
+
+def find_laws() -> dict[str, Law]:
+    modules = (importlib.import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__))
+    return {module.LAW.name: module.LAW for module in modules if hasattr(module, "LAW")}
+
+
+LAWS = find_laws()

@@ -61,7 +61,8 @@ class Proposer:
         self.runs, self.sampler, self.floor = runs, sampler, delta * sampler.size
         self.columns: dict[Quantity, Column | None] = {}
         self.lost = [0 if run.lost is b.FALSE else int(sampler(run.lost).sum()) for run in runs]
-        self.probed = self._build(dict.fromkeys(probe for run in runs for probe in run.view.probes()))
+        left, right = (run.view.probes() for run in runs)
+        self.probed = self._build(dict.fromkeys((*left[:1], *right[:1], *left, *right)))
         self.differs = any(column and column.differs for column in self.columns.values())
         self.best_loss = 0.0  # so far; outcomes that plainly lose less are not proposed
 

@@ -27,9 +27,10 @@ from crse.witness.trials import Finding, Trials
 from crse.witness.twins import Twins
 
 Effort = Literal["quick", "full"]
-WORK = {"quick": 35_000, "full": 400_000}  # in the steps of `Trials.work`
+WORK = {"quick": 30_000, "full": 250_000}  # in the steps of `Trials.work`
 SHRINKING_WORK = 15_000
 SOLVER_SIZES = {"quick": (2,), "full": (2, 3, 5)}
+TRIES_PER_KNOB = 40
 RARE = 1e-6
 HOPELESS = 50  # pairs that reach unread code, if no other pair shows any difference
 PATIENCE = 0.004  # how much of its score a plan loses each time that one of its neighbours is tried
@@ -75,7 +76,8 @@ class Search:
                 self.tried.append(_Tried(plan, min(finding.score, 1) if finding else -0.1))
                 if finding and finding.leaks and (confirmed := self.conclude(plan, finding)):
                     return confirmed
-            if self.work > WORK[effort] or (self.trials.lost > HOPELESS and not self.trials.differing):
+            hopeless = self.trials.lost > HOPELESS and not self.trials.differing
+            if hopeless or self.work > WORK[effort] or len(self.tried) > TRIES_PER_KNOB * (2 + len(self.knobs.options)):
                 break
         return None
 

@@ -103,7 +103,7 @@ class Trials:
 
 class _Trial:
     def __init__(self, owner: Trials, pair: Pair, steps: int, wild: bool) -> None:
-        self.owner, self.pair = owner, pair
+        self.owner, self.pair, self.wild = owner, pair, wild
         program = owner.subject.program
         claim = Evaluator(program, pair.left)
         eps, delta = approximate(claim.term(program.eps)), approximate(claim.term(program.delta))
@@ -139,9 +139,8 @@ class _Trial:
         if found and not found[0][1].leaks:
             movable = [entry for entry in found if self.proposer.slide(entry[1].event, 1) != entry[1].event]
             longest = max(movable, key=lambda entry: len(entry[1].event), default=found[0])
-            found += [
-                (side, self._deepen(side, each)) for side, each in (found[0], longest)[: 1 + (longest is not found[0])]
-            ]
+            chosen = movable if self.wild else (found[0], longest)[: 1 + (longest is not found[0])]
+            found += [(side, self._deepen(side, each)) for side, each in chosen]
         if polish:
             leaks = [(side, each) for side, each in found if each.leaks][:3]
             found += [
