@@ -161,3 +161,11 @@ def chain(node: cst.CSTNode) -> Iterator[cst.CSTNode]:
 def parameters_of(node: cst.FunctionDef | cst.Lambda) -> list[cst.Param]:
     """The named parameters, in order."""
     return [*node.params.posonly_params, *node.params.params, *node.params.kwonly_params]
+
+
+def runs_on_import(statement: cst.CSTNode) -> bool:
+    if isinstance(statement, cst.If) and isinstance(statement.test, cst.Comparison) and not statement.orelse:
+        return dotted(statement.test.left) != "__name__" or not isinstance(
+            statement.test.comparisons[0].operator, cst.Equal
+        )
+    return True

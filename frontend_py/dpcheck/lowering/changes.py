@@ -22,32 +22,48 @@ from dpcheck.lowering.bindings import (
     own_names,
     own_nodes,
     parameters_of,
+    runs_on_import,
     targets_of,
 )
 
+_ANY = "*"
 CONSTRUCTORS = ("__init__", "__post_init__")
 _GLOBAL, _ATTRIBUTE, _RESULT = "global", "attribute", "result"
 Holder = tuple[object, str]  # a function's variable, or one of the three kinds above, and the name
 
 
 @dataclass(frozen=True)
+class Names:
+    listed: frozenset[str]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.listed or _ANY in self.listed
+
+
+@dataclass(frozen=True)
 class Changes:
-    globals_assigned: frozenset[str]
-    globals_changed: frozenset[str]
-    attributes_assigned: frozenset[str]
-    attributes_changed: frozenset[str]
+    globals_assigned: Names
+    globals_changed: Names
+    attributes_assigned: Names
+    attributes_changed: Names
+    patched: Names  # attributes of imported modules
+    on_import: bool  # the top level calls one of the functions, so such a change may already have happened
 
 
 @lru_cache(maxsize=256)
 def changes_in(tree: cst.Module) -> Changes:
-    scan = _Scan(list(_definitions(tree)))
-    for function in scan.functions:
+    scan = _Scan(tree)
+    for function in (None, *scan.functions):
         scan.read(function)
-    for node in own_nodes(tree):
-        scan.attributes.update(identifier(t.attr) for t in targets_of(node) if isinstance(t, cst.Attribute))
     changed = _closure(scan.changed, scan.contains) | _closure(scan.extended, scan.same)
-    of_kind = {kind: frozenset(name for owner, name in changed if owner == kind) for kind in (_GLOBAL, _ATTRIBUTE)}
-    return Changes(frozenset(scan.assigned), of_kind[_GLOBAL], frozenset(scan.attributes), of_kind[_ATTRIBUTE])
+    globals_changed, attributes_changed = (
+        {n for owner, n in changed if owner == kind} for kind in (_GLOBAL, _ATTRIBUTE)
+    )
+    groups = (scan.assigned, globals_changed, scan.attributes, attributes_changed, scan.patched)
+    own = {function.name.value for function in scan.functions} | {"setattr", "globals"}
+    statements = [statement for statement in tree.body if runs_on_import(statement)]
+    calls = (_called(node) for statement in statements for node in own_nodes(statement) if isinstance(node, cst.Call))
+    return Changes(*(Names(frozenset(names)) for names in groups), on_import=not own.isdisjoint(calls))  # type: ignore[misc]
 
 
 def _closure(start: set[Holder], sources: dict[Holder, set[Holder]]) -> set[Holder]:
@@ -68,8 +84,11 @@ def _definitions(node: cst.CSTNode) -> Iterator[cst.FunctionDef]:
 
 
 class _Scan:
-    def __init__(self, functions: list[cst.FunctionDef]) -> None:
-        self.functions = functions
+    def __init__(self, tree: cst.Module) -> None:
+        self.tree, self.functions = tree, list(_definitions(tree))
+        aliases = (node for node in own_nodes(tree) if isinstance(node, cst.ImportAlias))
+        self.imported = {dotted(name) for alias in aliases for name in targets_of(alias)}
+        self.patched: set[str] = set()
         self.assigned: set[str] = set()
         self.attributes: set[str] = set()
         self.changed: set[Holder] = set()
@@ -87,10 +106,20 @@ class _Scan:
         ]
         return bool(users) and all(user in CONSTRUCTORS for user in users)
 
-    def read(self, function: cst.FunctionDef) -> None:
-        own = own_names(function)
-        constructing = self._only_constructs(function)
-        self.assigned |= bindings(function.body).global_names
+    def _assigns(self, subject: cst.CSTNode, name: str, constructing: bool) -> None:
+        if not (constructing and dotted(subject) == "self"):
+            self.attributes.add(name)
+        if (dotted(subject) or "").partition(".")[0] in self.imported:
+            self.patched.add(name)
+
+    def read(self, function: cst.FunctionDef | None) -> None:
+        """Reads a function or, for None, the top level. Importing runs that, but for its `__main__` block."""
+        body = function.body if function else self.tree
+        own = own_names(function) if function else frozenset()
+        constructing = function is not None and self._only_constructs(function)
+        scripts = [] if function else [statement for statement in self.tree.body if not runs_on_import(statement)]
+        self.assigned.update(bindings(body).global_names, *(bindings(script).names for script in scripts))
+        counted = {node for part in ([body] if function else scripts) for node in own_nodes(part)}
 
         def holders(expression: cst.CSTNode) -> list[Holder]:
             found: list[Holder] = []
@@ -114,12 +143,22 @@ class _Scan:
             if whole and dotted(expression):
                 self.same.setdefault(target, set()).update(sources[:1])
 
-        for node in own_nodes(function.body):
-            self.changed.update(holder for subject in changed_objects(node) for holder in holders(subject))
+        for node in own_nodes(body):
+            if any(isinstance(c, cst.Call) and dotted(c.func) == "globals" for c in changed_objects(node)):
+                self.assigned.add(_ANY)
+            if node in counted:
+                self.changed.update(holder for subject in changed_objects(node) for holder in holders(subject))
             for target in targets_of(node):
-                if isinstance(target, cst.Attribute) and not (constructing and dotted(target.value) == "self"):
-                    self.attributes.add(identifier(target.attr))
-            if isinstance(node, cst.AugAssign) and isinstance(node.target, cst.Name):
+                if isinstance(target, cst.Attribute):
+                    self._assigns(target.value, identifier(target.attr), constructing)
+            if isinstance(node, cst.Call) and dotted(node.func) == "setattr" and len(node.args) == 3:
+                name = node.args[1].value
+                self._assigns(
+                    node.args[0].value,
+                    str(name.evaluated_value) if isinstance(name, cst.SimpleString) else _ANY,
+                    constructing,
+                )
+            if isinstance(node, cst.AugAssign) and isinstance(node.target, cst.Name) and node in counted:
                 self.extended.update(holders(node.target))
             elif isinstance(node, cst.Assign):
                 for target in (leaf for inner in node.targets for leaf in targets_of(inner) if dotted(leaf)):
@@ -130,7 +169,7 @@ class _Scan:
             elif isinstance(node, cst.For):
                 for target in (leaf for leaf in targets_of(node) if isinstance(leaf, cst.Name)):
                     flows(holders(target)[0], node.iter, whole=False)
-            elif isinstance(node, cst.Return) and node.value:
+            elif isinstance(node, cst.Return) and node.value and function:
                 flows((_RESULT, function.name.value), node.value)
             elif isinstance(node, cst.Call):
                 for parameter, argument in self._passed(node):

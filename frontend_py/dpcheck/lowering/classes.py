@@ -47,7 +47,7 @@ from dpcheck.lowering.values import (
 
 # Bases that add nothing to how attributes are found.
 _PLAIN_BASES = ("builtins.object", "abc.ABC", "typing.", "enum.", "sklearn.base.")
-_MAGIC = ("__new__", "__setattr__", "__getattribute__", "__init_subclass__", "__del__", "__get__")
+_MAGIC = ("__new__", "__setattr__", "__getattribute__", "__init_subclass__", "__del__", "__get__", "__set__")
 AUTO = External("enum.auto()")
 
 
@@ -90,6 +90,10 @@ def new_class(m: Machine, name: str, scope: Scope, bases: Sequence[Value], node:
     except TypeError:
         m.give_up(f"the bases of `{name}` have no consistent order")
     cls.info.options.update({"stand-in": stand_in, "global": m.importing})
+    namesakes = m.scratch.setdefault((new_class, name), [])
+    assert isinstance(namesakes, list)
+    cls.info.namesakes = len(namesakes)
+    namesakes.append(cls)
     cls.info.lineage = [vars(base)["cls"] for base in stand_in.__mro__[:-1]]
     return cls
 

@@ -26,12 +26,16 @@ def observe_endings(m: Machine, call: Callable[[], Value], module: Module, input
         places = [place for root in inputs for place in root.descendants()]
         _observe_writes(m, module, {place.built.cell: place for place in places if isinstance(place.built, Ref)})
 
+    def hand_out(item: Value) -> None:
+        observe(m, Channel.RETURN, item)
+        m.yielded |= m.cells_within([item])
+
     def finish() -> None:
         result = call()
         if isinstance(m.view(result), Stream):
             m.modes_differ = True
             if not m.replayable:  # each item is seen as it comes, even if the generator never ends
-                for_each(m, result, lambda item: observe(m, Channel.RETURN, item))
+                for_each(m, result, hand_out)
                 result = NONE
         observe(m, Channel.RETURN, result)
         leave_behind()

@@ -33,8 +33,8 @@ def _raise(m: Machine, scope: Scope, node: cst.Raise) -> None:
     if node.exc is None and not m.handling:
         m.give_up("a bare `raise` outside `except` is not modelled")
     value = evaluate(m, scope, node.exc) if node.exc else m.handling[-1]
-    chained = [evaluate(m, scope, node.cause.item)] if node.cause else m.handling[-1:] if node.exc else []
-    for earlier in chained:  # the traceback shows it
+    cause = [evaluate(m, scope, node.cause.item)] if node.cause else []
+    for earlier in (*cause, *(m.handling[-1:] if node.exc else ())):  # the new exception keeps them
         observe(m, Channel.WRITE, earlier)
     value = m.split(value, lambda case: protocols.call(m, case) if isinstance(case, Class | External) else case)
     m.jump(RAISE, m.freeze(value))

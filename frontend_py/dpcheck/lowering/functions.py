@@ -47,6 +47,7 @@ from dpcheck.lowering.values import (
 )
 
 MAX_DEPTH = 32  # of nested calls
+_SEES_CALLERS = {"inspect", "currentframe", "_getframe", "gc"}
 CLAIM = External("dpcheck.dp")
 
 
@@ -108,7 +109,8 @@ def start(m: Machine, function: Function, bound: Mapping[str, Value]) -> Value:
     if bindings(node.body).yields:
 
         def produce(m: Machine, consume: Consumer, *held: Value) -> None:
-            _run(m, function, dict(zip(bound, held, strict=True)), consume)
+            if _run(m, function, dict(zip(bound, held, strict=True)), consume) is not NONE:
+                m.give_up("a generator that returns a value is not modelled", "Yield the value instead.")
 
         return m.new(Stream(produce, tuple(bound.values()), is_generator=True))
     if isinstance(node, cst.FunctionDef) and node.asynchronous:
@@ -167,7 +169,8 @@ def _call_function(m: Machine, function: Function, arguments: Sequence[Value], k
 
 def _looks_released(m: Machine, function: Function, operands: Sequence[Value]) -> bool:
     known = bindings(function.node.body)
-    if known.global_names or known.nonlocal_names or any("seed" in name for name in names_read(function.node)):
+    names = names_read(function.node)
+    if known.global_names or known.nonlocal_names or names & _SEES_CALLERS or any("seed" in name for name in names):
         return False
     frozen = tuple(m.freeze(operand) for operand in (*operands, *reachable(m, function)))
     if any(isinstance(inner, Lazy) and inner.place.is_private for inner in contents(frozen)):
@@ -175,6 +178,13 @@ def _looks_released(m: Machine, function: Function, operands: Sequence[Value]) -
     return all(
         t.symbols.isdisjoint(m.private) or any(s.role is not Role.INPUT for s in t.symbols) for t in terms_in(frozen)
     )
+
+
+@protocols.SET_ATTRIBUTE.register(Function)
+def _set_function_attribute(m: Machine, function: Function, name: str, value: Value) -> None:
+    if name in ("__defaults__", "__kwdefaults__", "__code__"):
+        m.give_up(f"this replaces a function's `{name}`", "Define another function.")
+    raise NotModelled
 
 
 @CALL.register(Bound)

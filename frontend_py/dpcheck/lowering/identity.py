@@ -54,6 +54,8 @@ def identical(m: Machine, left: Value, right: Value) -> Term:
             return b.const((mine.cls, mine.member) == (theirs.cls, theirs.member))
         if isinstance(left, Ref) and isinstance(right, Ref) and left.cell is right.cell:
             return b.and_(*map(b.eq, left.indices, right.indices))
+        if isinstance(left, Ref) and isinstance(right, Ref) and left.cell in m.outside and right.cell in m.outside:
+            m.give_up("whether the caller passed the same object twice is not modelled", "Compare with `==`.")
         if left == right and isinstance(left, Ref | Singleton | Class | External | Function):
             return b.TRUE
         if isinstance(mine, Singleton | Bool) or isinstance(theirs, Singleton | Bool):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 from crse.ir import build as b
 from crse.ir.shapes import Shape
@@ -36,6 +37,7 @@ from dpcheck.lowering.values import (
 Consumer = Callable[[Value], object]
 
 
+_RESIZES = "this loop resizes the collection that it runs over"
 EXHAUSTED = Derived(lambda m: (), ())
 
 
@@ -65,10 +67,21 @@ def for_each(m: Machine, value: Value, consume: Consumer, appends_to: tuple[Cell
             with _using_up(m, source):
                 _live(m, content.held, lambda: content.compute(m, *content.held), consume, appends_to)
         else:
-            watched = () if isinstance(m.view(subject), Dict) else (m.resolve(subject),)
-            _live(m, watched, lambda: items_of(m, subject), consume, appends_to, m.expect(source, Container).parts)
+            parts = m.expect(source, Container).parts
+            if isinstance(m.view(subject), Dict):
+                each_part(m, parts, partial(_keeping_keys, m, subject, consume), appends_to)
+            else:
+                _live(m, (m.resolve(subject),), lambda: items_of(m, subject), consume, appends_to, parts)
 
     m.split(value, run)
+
+
+def _keeping_keys(m: Machine, mapping: Value, consume: Consumer, key: Value) -> None:
+    """Python raises when a dict or set changes its size under a loop."""
+    size = sequences.length(m.expect(mapping, Dict).parts)
+    consume(key)
+    resized = b.not_(b.eq(sequences.length(m.expect(mapping, Dict).parts), size))
+    m.give_up_if(resized, _RESIZES, "Loop over a copy.")
 
 
 @contextmanager
@@ -105,7 +118,7 @@ def _live(
     def by_position(position: Value) -> None:
         consume(sequences.nth(current(), m.expect(position, Num).term, m.certain))
         resized = b.not_(b.eq(sequences.length(current()), size))
-        m.give_up_if(resized, "this loop resizes the collection that it runs over", "Loop over a copy.")
+        m.give_up_if(resized, _RESIZES, "Loop over a copy.")
 
     parts = current() if parts is None else parts
     checkpoint, before = m.checkpoint(), state()

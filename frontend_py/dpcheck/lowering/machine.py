@@ -30,6 +30,7 @@ from dpcheck.lowering.values import (
     Unusable,
     Value,
     at,
+    contents,
     map_refs,
     string,
 )
@@ -78,6 +79,7 @@ class Machine:
         self.store: Store = {}
         self.outside: Store = {}  # what was there before the call, and outlives it
         self.written: dict[Address, Span] = {}  # where the function changed that
+        self.yielded: set[Address] = set()
         self.captured: set[Address] = set()  # variables that unread code can see through a closure
         self.ranges: list[tuple[Term, Term]] = []  # index and count of the enclosing loops
         self.statements: list[Statement] = []
@@ -147,9 +149,21 @@ class Machine:
         self.write(subject.cell, content)
 
     def write(self, address: Address, value: Value) -> None:
+        if address in self.yielded:
+            self.give_up("this changes an object that the caller already holds", "Yield a copy.")
         self.store[address] = value
         if address in self.outside:
             self.written[address] = self.span
+
+    def cells_within(self, values: Sequence[Value]) -> set[Cell]:
+        found: set[Cell] = set()
+        pending = list(values)
+        while pending:
+            for ref in contents(pending.pop()):
+                if isinstance(ref, Ref) and ref.cell not in found:
+                    found.add(ref.cell)
+                    pending.append(self.read(ref.cell))
+        return found
 
     def freeze(self, value: Value, newer_than: int = -1, within: tuple[Cell, ...] = ()) -> Value:
         """The value with its objects as they are now, or only those made after a serial number."""

@@ -130,6 +130,8 @@ def assign(mapping: Dict, key: Value, value: Value, known: Term) -> Dict:
     """The mapping after `mapping[key] = value`. `known` is TRUE or FALSE if it is known whether the key is there."""
     if table := mapping.table:
         here = b.and_(*map(b.eq, table.keys, _table_key(table, key)))
+        if known is b.TRUE:
+            return replace(mapping, table=replace(table, value=join(here, value, table.value)))
         table = Table(table.keys, b.or_(table.has, here), join(here, value, table.value))
         return replace(mapping, parts=(*mapping.parts, *items(Pair(key, ABSENT))), distinct=b.FALSE, table=table)
     if known is b.TRUE and not _grouped(mapping.parts):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import builtins
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -14,7 +14,7 @@ import libcst as cst
 
 from crse.ir.program import Loop, Statement, Unsupported, walk
 from dpcheck.lowering import registry
-from dpcheck.lowering.bindings import bindings, chain, changed_objects, dotted, identifier, own_nodes
+from dpcheck.lowering.bindings import bindings, chain, changed_objects, dotted, identifier, own_nodes, runs_on_import
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.objects import Frame, Module, ModuleValue, Scope
 from dpcheck.lowering.parsing import parse
@@ -53,14 +53,6 @@ class TopLevel:
     star_imports: tuple[cst.ImportFrom, ...]
 
 
-def runs_on_import(statement: cst.CSTNode) -> bool:
-    if isinstance(statement, cst.If) and isinstance(statement.test, cst.Comparison) and not statement.orelse:
-        return dotted(statement.test.left) != "__name__" or not isinstance(
-            statement.test.comparisons[0].operator, cst.Equal
-        )
-    return True
-
-
 @lru_cache(maxsize=256)
 def top_level(tree: cst.Module) -> TopLevel:
     lines = (line.body if isinstance(line, cst.SimpleStatementLine) else (line,) for line in tree.body)
@@ -82,9 +74,22 @@ def top_level(tree: cst.Module) -> TopLevel:
                 names.update(
                     identifier(n) for n in touched if isinstance(n, cst.Name) and _is_assigned(n, statements, writers)
                 )
-        for name in names:
+        for name in names | _aliased(names - bindings(statement).names, statements, writers):
             writers.setdefault(name, []).append(position)
     return TopLevel(statements, writers, tuple(stars))
+
+
+def _aliased(names: Set[str], statements: tuple[cst.CSTNode, ...], writers: dict[str, list[int]]) -> set[str]:
+    """The other names under which the objects, or what holds them, are known so far."""
+    pairs: list[set[str]] = []
+    for statement in (statements[position] for positions in writers.values() for position in positions if names):
+        if isinstance(statement, cst.Assign):
+            sides = [*(target.target for target in statement.targets), *chain(statement.value)]
+            pairs.append({identifier(side) for side in sides if isinstance(side, cst.Name)})
+    found = set(names)
+    while grown := {name for pair in pairs if pair & found for name in pair} - found:
+        found |= grown
+    return {name for name in found if _is_assigned(cst.Name(name), statements, writers)}
 
 
 def _is_assigned(name: cst.Name, statements: tuple[cst.CSTNode, ...], writers: dict[str, list[int]]) -> bool:
@@ -140,6 +145,13 @@ def project(m: Machine) -> Project:
     found = m.scratch[Project]
     assert isinstance(found, Project)
     return found
+
+
+def is_certain(m: Machine, name: str) -> bool:
+    with _readable(m):
+        return name in {"dpcheck", *registry.library_roots(), *sys.stdlib_module_names} or bool(
+            project(m).find_top(name)
+        )
 
 
 def find_installed(m: Machine, name: str) -> Module | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import libcst as cst
 
 from crse.ir import build as b
+from crse.ir.terms import Sort
 from dpcheck.lowering import modules, protocols, unread
 from dpcheck.lowering.bindings import dotted, identifier
 from dpcheck.lowering.changes import changes_in
@@ -52,11 +53,9 @@ def global_value(m: Machine, module: Module, name: str) -> Value:
         if module.parsed and value is not UNBOUND:
             own = changes_in(module.parsed.tree)
             others = known_changes(m)
-            assigned = name in own.globals_assigned or any(
-                name in c.attributes_assigned for c in others if c is not own
-            )
+            assigned = name in own.globals_assigned or any(name in c.patched for c in others)
             changed = name in own.globals_changed or any(
-                name in c.attributes_changed | c.globals_changed for c in others if c is not own
+                name in c.attributes_changed or name in c.globals_changed for c in others if c is not own
             )
             value = by_now(m, value, name, assigned=assigned, changed=changed)
             age_objects(m, value, others)
@@ -104,10 +103,18 @@ def _name(m: Machine, scope: Scope, node: cst.Name) -> Value:
     return _KEYWORDS.get(node.value) or look_up(m, scope, identifier(node))
 
 
+def _may_be_missing(m: Machine, scope: Scope, path: str) -> None:
+    """In a `try`, the code is ready for a package not to be installed. Those that have models are taken to be."""
+    root = path.partition(".")[0]
+    if scope.frame.protected and root and not modules.is_certain(m, root):
+        m.fail_if(m.any_public(f"{root} is missing", Sort.BOOL), "ModuleNotFoundError", f"No module named {root!r}")
+
+
 @lowers(cst.Import)
 def _import(m: Machine, scope: Scope, node: cst.Import) -> None:
     for alias in node.names:
         path = dotted(alias.name) or ""
+        _may_be_missing(m, scope, path)
         name = dotted(alias.asname.name) if alias.asname else path.partition(".")[0]
         bind(m, scope, name or "", modules.import_module(m, path if alias.asname else name, 0, scope.module))
 
@@ -117,6 +124,7 @@ def _import_from(m: Machine, scope: Scope, node: cst.ImportFrom) -> None:
     if isinstance(node.names, cst.ImportStar):
         return  # looked through when a name is not found
     source = modules.import_module(m, dotted(node.module), len(node.relative), scope.module)
+    _may_be_missing(m, scope, "" if node.relative else dotted(node.module) or "")
     for alias in node.names:
         name = dotted(alias.name) or ""
         value = protocols.get_attribute(m, source, name)
@@ -140,6 +148,8 @@ def _set_module_attribute(m: Machine, subject: ModuleValue, name: str, value: Va
 
 @protocols.GET_ATTRIBUTE.register(External)
 def _external_attribute(m: Machine, subject: External, name: str) -> Value:
+    if any(name in changes.patched for changes in known_changes(m)):
+        m.give_up(f"other code replaces `{subject.name}.{name}`", "Leave libraries as they are.")
     return modules.external(f"{subject.name}.{name}")
 
 

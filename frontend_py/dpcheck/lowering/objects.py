@@ -108,6 +108,7 @@ class ClassInfo:
     library_bases: list[External] = field(default_factory=list)
     members: list[str] = field(default_factory=list)  # names bound in the body
     fields: list[Field] = field(default_factory=list)
+    namesakes: int = 0  # how many classes of this name were made before it
     options: dict[str, Any] = field(default_factory=dict)
 
 

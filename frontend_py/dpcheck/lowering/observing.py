@@ -126,17 +126,22 @@ def shape_of(m: Machine, value: Value, depth: int = 0, written: Callable[[Lazy],
         case Pair():
             return node("pair", describe(content.key), describe(content.value))
         case Dict():
-            return _mapping_shape(m, content, describe)
+            shape = _mapping_shape(m, content, describe)
+            usual = content.kind != "frozenset" and isinstance(content.factory, Singleton | External)
+            return shape if usual else node("opaque", shape, describe(content.factory))
         case Raised():
             return node(f"exception:{content.name.removeprefix('builtins.')}", *map(describe, content.arguments))
         case Instance():
-            return _instance_shape(content, describe)
+            shape = _instance_shape(content, describe)
+            return node("opaque", describe(content.cls), shape) if content.cls.info.namesakes else shape
         case Opaque():
             return node("opaque", Leaf("int", content.identity), *map(describe, content.sources))
         case Slice():
             return hidden(content.start, content.stop, content.step)
-        case External() | Class():
+        case External():
             return node("opaque", Leaf("str", b.const(content.name)))
+        case Class():
+            return node("opaque", Leaf("str", b.const(content.name)), Leaf("int", b.const(content.info.namesakes)))
         case ModuleValue():
             return node("opaque", Leaf("str", b.const(content.module.name)))
         case Method():

@@ -23,7 +23,8 @@ def by_now(m: Machine, value: Value, name: str, *, assigned: bool, changed: bool
         return value
     m.modes_differ = True
     if m.replayable:
-        return value
+        too_late = any(changes.on_import for changes in known_changes(m))
+        return Unusable(f"importing the module may change `{name}`") if too_late else value
     ranges, m.ranges = m.ranges, []
     try:
         anything = _like(m, content, name)

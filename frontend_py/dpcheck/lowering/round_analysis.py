@@ -217,13 +217,9 @@ class RoundAnalysis:
 
     def _made(self, values: list[Value]) -> set[Cell]:
         """The cells of this round that the values reach."""
-        found: set[Cell] = set()
-        while values:
-            for ref in contents(values.pop()):
-                if isinstance(ref, Ref) and ref.cell.serial > self.serial and ref.cell not in found:
-                    found.add(ref.cell)
-                    values.append(self.m.read(ref.cell))
-        return found - self.m.outside.keys()
+        return {
+            cell for cell in self.m.cells_within(values) if cell.serial > self.serial and cell not in self.m.outside
+        }
 
     def _entry(self, address: Address) -> Value:
         return self.start.store.get(address) or self.m.outside.get(address, UNBOUND)

@@ -31,7 +31,8 @@ def results(m: Machine, name: str, operands: Sequence[Value], *sorts: Sort, chan
     if m.importing:
         m.no_witness_if(b.TRUE, f"`{name}` runs when the module is imported, and is not modelled")
         return [m.any_public(name, sort).data for sort in sorts]
-    shape = node("arguments", *(shape_of(m, operand) for operand in operands))
+    # Any code can ask for the exception that is being handled.
+    shape = node("arguments", *(shape_of(m, operand) for operand in (*operands, *m.handling)))
     m.statements.append(Call(m.condition, name, shape, tuple(symbols), m.span))
     unknown = Opaque(identity(*m.indices), name=name)
     _forget(m, operands, unknown, set(), changes)

@@ -138,7 +138,7 @@ def set_item(m: Machine, subject: Value, key: Value, value: Value) -> None:
         entry = Pair(old.key, join(b.eq(slots.index, slot), value, old.value))
         m.update(subject, replace(mapping, parts=replace(slots, value=entry).parts))
         return
-    unseen = mapping.table or any(isinstance(part, Earlier) for part in mapping.parts)
+    unseen = not mapping.table and any(isinstance(part, Earlier) for part in mapping.parts)
     known = variable("unknown", Sort.BOOL) if unseen else m.decide(mappings.has(mapping, key))
     m.update(subject, mappings.assign(mapping, key, value, known))
 

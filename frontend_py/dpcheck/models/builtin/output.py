@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 from crse.ir import build as b
 from crse.ir.program import Channel
@@ -62,8 +63,12 @@ def _write(m: Machine, text: Value, /) -> Value:
 class Logger(Value):
     """Whatever its level and handlers, what it is given counts as seen."""
 
+    name: Value
 
-def _log(m: Machine, level: str, msg: Value, arguments: tuple[Value, ...], keywords: dict[str, Value]) -> None:
+
+def _log(
+    m: Machine, logger: Logger, level: str, msg: Value, arguments: tuple[Value, ...], keywords: dict[str, Value]
+) -> None:
     template = texts.constant_text(m.view(msg))
 
     def spelled() -> Value:
@@ -80,19 +85,22 @@ def _log(m: Machine, level: str, msg: Value, arguments: tuple[Value, ...], keywo
         m.roll_back(checkpoint)
         text = hidden
     observe(m, Channel.PRINT, text, "log")
+    observe(m, Channel.WRITE, tuple_of(logger.name, string(level)))
+
+
+def _at_level(level: str, m: Machine, logger: Logger, msg: Value, /, *arguments: Value, **keywords: Value) -> None:
+    _log(m, logger, level, msg, arguments, keywords)
+
+
+def _at_root(level: str, m: Machine, msg: Value, /, *arguments: Value, **keywords: Value) -> None:
+    _log(m, Logger(NONE), level, msg, arguments, keywords)
 
 
 for _level in _LEVELS:
+    function(f"logging.{_level}", split=False)(partial(_at_root, _level))
+    method(Logger, _level, split=False)(partial(_at_level, _level))
 
-    def _at_level(m: Machine, msg: Value, /, *arguments: Value, _level: str = _level, **keywords: Value) -> None:
-        _log(m, _level, msg, arguments, keywords)
-
-    function(f"logging.{_level}", split=False)(_at_level)
-    method(Logger, _level, split=False)(
-        lambda m, logger, /, *arguments, _code=_at_level, **keywords: _code(m, *arguments, **keywords)
-    )
-
-function("logging.getLogger")(lambda m, name=None: Logger())
+function("logging.getLogger")(lambda m, name=NONE: Logger(name))
 function("logging.basicConfig", "warnings.simplefilter", "warnings.filterwarnings")(
     lambda m, *options, **named: _configure(m, *options, *named.values())
 )
@@ -104,7 +112,7 @@ CONSTANTS.update(
         for rank, name in enumerate(("DEBUG", "INFO", "WARNING", "ERROR", "CRITICAL"))
     }
 )
-SHAPES[Logger] = lambda m, logger, describe: node("opaque")
+SHAPES[Logger] = lambda m, logger, describe: node("opaque", describe(logger.name))
 protocols.TRUTH.register(Logger)(lambda m, logger: Bool(b.TRUE))
 
 
