@@ -54,12 +54,13 @@ def terms_in(program: Program) -> Iterator[Term]:
 
 
 def edited(program: Program, change: Callable[[Term], Term], samples: Mapping[Symbol, Sample | None]) -> Program:
-    """The program with some sampling statements replaced or removed, then every term changed, and no `Branch`."""
+    """The program with some sampling statements replaced or removed, every term changed, and no idle statement."""
 
     def swap(body: Iterable[Statement]) -> Iterator[Statement]:
         for statement in body:
             if isinstance(statement, Loop):
-                yield replace(statement, body=tuple(swap(statement.body)))
+                inner = tuple(swap(statement.body))
+                yield from (replace(statement, body=inner),) if inner or statement.states or statement.endless else ()
             elif isinstance(statement, Sample):
                 yield from filter(None, [samples.get(statement.symbol, statement)])
             elif not isinstance(statement, Branch):

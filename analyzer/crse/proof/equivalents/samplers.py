@@ -79,8 +79,8 @@ def _from_signed(program: Program, site: Site[Sample]) -> Iterator[tuple[Sample,
         own = dict(zip(coin.indices, site.indices, strict=True))
         if any(substitute(x.count, own) is not y.count for x, y in zip(coin.loops, site.loops, strict=True)):
             continue
-        both = set(b.conjuncts(substitute(coin.statement.guard, own))) & set(b.conjuncts(sample.guard))
-        yield _standard(sample, "laplace", b.and_(*both)), [_signed_side(site, coin.statement, half) for half in (0, 1)]
+        guard = b.and_(*(part for part in b.conjuncts(sample.guard) if coin.statement.symbol not in part.symbols))
+        yield _standard(sample, "laplace", guard), [_signed_side(site, coin.statement, half) for half in (0, 1)]
 
 
 def _is_fair(sample: Sample) -> bool:

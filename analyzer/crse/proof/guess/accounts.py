@@ -43,8 +43,10 @@ def cutoffs(runs: Runs) -> list[Term]:
     return [symbol() for symbol in numbers if symbol not in lengths_of(pair.program) and pair.is_public(symbol())]
 
 
-def reads_states(charge: Charge) -> bool:
-    return any(symbol.role is Role.STATE for symbol in charge.size.symbols)
+def reads_states(runs: Runs, charge: Charge) -> bool:
+    """Whether invariants may bound the charge: it reads states, other than real numbers that the runs share."""
+    states = (symbol for symbol in charge.size.symbols if symbol.role is Role.STATE)
+    return any(s in charge.guard.symbols or s.sort is not Sort.REAL or s in runs.pair.right_only for s in states)
 
 
 def round_bound(runs: Runs, charge: Charge, outer: int) -> Term | None:
@@ -69,7 +71,7 @@ class Ledger:
     def balance(self, tallied: int, nonlinear: bool) -> list[Account] | None:
         """Accounts that fit the budget. Without a budget, only improves the bounds."""
         for draw, old in self.single.items():
-            if old.bound is None or (not nonlinear and reads_states(self.runs.charges[draw])):
+            if old.bound is None or (not nonlinear and reads_states(self.runs, self.runs.charges[draw])):
                 self.single[draw] = self._better(old, self._account((draw,), tallied, nonlinear))
         if self._is_bounded() and self._fits(self.accounts):
             return self.accounts
@@ -107,7 +109,7 @@ class Ledger:
 
     def _account(self, draws: tuple[Symbol, ...], tallied: int, nonlinear: bool) -> Account:
         charges = [self.runs.charges[draw] for draw in draws]
-        tallied = tallied if any(map(reads_states, charges)) else 0
+        tallied = tallied if any(reads_states(self.runs, charge) for charge in charges) else 0
         for outer in self._repetitions(charges, nonlinear):
             first = charges[0]
             when, movement = joint(charges, tallied, outer)
@@ -130,6 +132,6 @@ class Ledger:
                 break
             if count.symbols and count.symbols <= first.rate.symbols and depths[0] == depth - 1:
                 depths.insert(0, depth)
-            elif nonlinear or not any(map(reads_states, charges)):
+            elif nonlinear or not any(reads_states(self.runs, charge) for charge in charges):
                 depths.append(depth)
-        return depths
+        return depths if nonlinear or not depths[0] else depths[:1]

@@ -43,7 +43,7 @@ class Attempt:
 
     def _stages(self) -> Iterator[tuple[int, bool]]:
         """The ways to bound the costs, cheapest first. Learns what each needs just before it."""
-        carried = [charge for charge in self.runs.charges.values() if reads_states(charge)]
+        carried = [charge for charge in self.runs.charges.values() if reads_states(self.runs, charge)]
         if self.plan.postponed and any(charge.counts for charge in carried):
             return
         primed = any(not self.runs.pair.right_only.isdisjoint(charge.size.symbols) for charge in carried)

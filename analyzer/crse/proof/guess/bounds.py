@@ -81,9 +81,13 @@ def _bounding_facts(theory: Theory, term: Term, given: Term, units: Sequence[Ter
     for last in (False, True):
         if theory.solver.refutes([*lemmas.facts, b.lt(_HUGE, term)], Arithmetic.LINEAR, _WORK):
             return list(lemmas.facts)
-        if last or not lemmas.deepen():
+        if last or _has_products(term) or not lemmas.deepen():
             break
     return []
+
+
+def _has_products(term: Term) -> bool:
+    return any(part.op is Op.MUL for part in subterms(term))
 
 
 def _optimised(theory: Theory, term: Term, given: Term, unit: Term) -> Term | None:
@@ -101,6 +105,8 @@ def _tried(theory: Theory, term: Term, given: Term, unit: Term, ladder: Sequence
     def holds(multiple: Fraction) -> bool:
         return theory.proves(b.le(term, b.times(multiple, unit)), given)
 
+    if unit is not b.ONE and holds(Fraction(1)):
+        return unit
     if not holds(ladder[-1]):
         return None
     return b.times(ladder[bisect.bisect_left(ladder, True, hi=len(ladder) - 1, key=holds)], unit)
