@@ -113,7 +113,8 @@ def shape_of(m: Machine, value: Value, depth: int = 0, written: Callable[[Lazy],
         case Formatted():
             return node(f"format:{content.conversion}:{content.spec}", describe(content.value))
         case Union():
-            live = [case for case in content.cases if not m.impossible(case.guard)] or list(content.cases[:1])
+            # An argument keeps the cases that an assumption rules out, since a witness can only set what it writes.
+            live = [c for c in content.cases if written or not m.impossible(c.guard)] or list(content.cases[:1])
             shape = describe(live[-1].value)
             for case in reversed(live[:-1]):
                 shape = choice(case.guard, describe(case.value), shape)

@@ -145,6 +145,8 @@ class Place:
 
     def _one_of(self) -> Value:
         cases = list(self.type.values) or [self._case(position).value() for position in range(len(self.type.arguments))]
+        if self.default is NONE and cases[1:] == [NONE]:  # the search for a witness tries `True` first
+            return first_of([(b.not_(self.symbol("is_none", Sort.BOOL, structural=True)), cases[0]), (b.TRUE, NONE)])
         flags = [self.symbol(f"is_case{position}", Sort.BOOL, structural=True) for position in range(len(cases) - 1)]
         guards = [
             b.and_(*map(b.not_, flags[:position]), *flags[position : position + 1]) for position in range(len(cases))
