@@ -35,8 +35,8 @@ def as_argument(amount: str) -> str:
 
 
 class Amounts:
-    def __init__(self, program: Program, aliases: Mapping[str, str] | None = None) -> None:
-        """`aliases` are the user's own spellings of some inputs. Inputs go by name, so any lowering's terms do."""
+    def __init__(self, program: Program, aliases: Mapping[str, str | None] | None = None) -> None:
+        """`aliases` spell some inputs as the user does, or not at all. Inputs go by name, across lowerings."""
         self._public = {each.symbol.name for each in program.inputs if each.span and each.symbol not in program.private}
         self._aliases = aliases or {}
 
@@ -61,7 +61,7 @@ class Amounts:
             return self._name(term.data), _ATOM
         if term.op in _FUNCTIONS:
             return f"{_FUNCTIONS[term.op]}({self._at(term.args[0], _SUM)})", _ATOM
-        if term.op is Op.ITE and (found := extreme(term)):
+        if term.op is Op.ITE and (found := _extreme(term)):
             name, first, second = found
             return f"{name}({self._at(first, _SUM)}, {self._at(second, _SUM)})", _ATOM
         if term.op in (Op.CONST, Op.ADD, Op.MUL, Op.INV):
@@ -72,10 +72,14 @@ class Amounts:
         if symbol.role is not Role.INPUT or symbol.name not in self._public:
             raise _Unspellable
         if symbol.name in self._aliases:
-            return self._aliases[symbol.name]
+            if (alias := self._aliases[symbol.name]) is None:
+                raise _Unspellable
+            return alias
         name = re.sub(r"\.(\d+)", r"[\1]", re.sub(r"\|\d+", "", symbol.name))
         if name.endswith("[].length") and name.count("[]") == 1:
-            return f"{name.removesuffix('[].length')}.shape[1]"
+            return f"len({name.removesuffix('[].length')}[0])"
+        if name.endswith(".width") and symbol.natural:
+            return f"{name.removesuffix('.width')}.shape[1]"
         if "[]" in name or name.endswith(".slots"):
             raise _Unspellable
         return f"len({name.removesuffix('.length')})" if name.endswith(".length") and symbol.natural else name
@@ -110,7 +114,7 @@ class Amounts:
         return [text if count == 1 else f"{text} ** {count}" for text, count in counted]
 
 
-def extreme(choice: Term) -> tuple[str, Term, Term] | None:
+def _extreme(choice: Term) -> tuple[str, Term, Term] | None:
     """("max", a, b) or ("min", a, b), if that is what the choice computes."""
     if choice.op is Op.ITE and choice.sort in (Sort.INT, Sort.REAL):
         for first, second in itertools.permutations(choice.args[1:]):

@@ -10,7 +10,7 @@ from crse.ir.terms import BINDERS, Op, Sort, Term
 from crse.unroll import Table
 from dpcheck.explain.amounts import figure
 from dpcheck.explain.evidence import Evidence
-from dpcheck.explain.flows import arms
+from dpcheck.explain.flows import Flows, arms
 from dpcheck.explain.replay import Replay
 from dpcheck.explain.reporting import Mark, Story
 from dpcheck.explain.spendings import Spending, noise_label, value_marks
@@ -47,9 +47,13 @@ def _open_sides(evidence: Evidence, masked: Masked) -> Iterator[bool]:
 def unbounded(evidence: Evidence, spending: Spending) -> Story | None:
     masked, flows = spending.masked, evidence.flows
     sides, noun = list(_open_sides(evidence, masked)), flows.noun(masked.term)
-    lengths = {s for each in evidence.program.inputs for extent in each.extents for s in extent.symbols} & flows.private
-    nested = not lengths.isdisjoint(flows.symbols(masked.term))
-    if not sides and not (nested and _clipped_contribution(evidence, masked.term) is None and noun == "sum"):
+    proved = Flows(evidence.subject.lowered.program)  # a witness's records are equally long, and a proof's need not be
+    lengths = {
+        s.name for each in proved.program.inputs for extent in each.extents for s in extent.symbols & proved.private
+    }
+    added = [arm for arm in arms(masked.term.args[2]) if arm is not b.ZERO] if masked.term.op is Op.SUM else []
+    nested = added and all(any(symbol.name in lengths for symbol in arm.symbols) for arm in added)
+    if not sides and not nested:
         return None
     names = flows.names(masked.term)
     if not sides:

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+import sys
 from dataclasses import replace
 
 from crse.ir import build as b
 from crse.ir.program import Branch, Call, Channel, Loop, Observe, Program, Sample, Unsupported, own_terms, walk
 from crse.ir.shapes import terms_of
 from crse.ir.spans import Span
-from crse.ir.terms import Op, Role, Term
+from crse.ir.terms import Role, Term
 from crse.proof.outcomes import Obligation, Stuck
 from dpcheck.explain.exposures import effect_name
 from dpcheck.explain.flows import Flows
 from dpcheck.explain.repairs import advice_for, find_repair
 from dpcheck.explain.reporting import Mark, Story, input_marks, result
 from dpcheck.explain.seeds import predictable_noise
+from dpcheck.lowering.bindings import identifier, parameters_of
 from dpcheck.lowering.machine import LIMIT
+from dpcheck.lowering.modules import NEVER_READ
 from dpcheck.results import Result, Verdict
 from dpcheck.subjects import Subject
 
@@ -76,7 +79,7 @@ def obstacle(subject: Subject, stuck: Stuck, *, repairs: bool = True) -> Story:
     if seeded := predictable_noise(subject, None):
         return replace(seeded, code="DP203")
     if isinstance(statement, Call):
-        return _unread(flows, statement)
+        return _unread(subject, flows, statement)
     if isinstance(statement, Observe):
         return _plain_leak(flows, statement) or _plain_leak(flows) or _unhidden(flows, statement)
     if stuck.obligation is Obligation.BUDGET:
@@ -99,7 +102,7 @@ def _draw_marks(program: Program, label: str) -> list[Mark]:
     return [Mark(each.span, label, "noise") for each, _ in walk(program.body) if isinstance(each, Sample)][:3]
 
 
-def _unread(flows: Flows, call: Call) -> Story:
+def _unread(subject: Subject, flows: Flows, call: Call) -> Story:
     terms = list(own_terms(call))
     given = [term for term in terms_of(call.value) if flows.is_bare(term)]
     if given:
@@ -112,13 +115,15 @@ def _unread(flows: Flows, call: Call) -> Story:
         "Add the noise before this call, since any code may handle a released value, or write the step with what "
         "docs/models.md lists."
     ]
+    root = re.split(r"[.\[]", call.name)[0]
     if (
-        any(each.symbol.name.partition(".")[0] == call.name for each in flows.program.inputs)
-        or call.name.isidentifier()
+        root in [identifier(parameter.name) for parameter in parameters_of(subject.definition.node)]
+        and "." not in call.name
     ):
+        advice = [f'If it is a numeric query, say how far its answer can move, as in `sensitivity={{"{root}": 1}}`.']
+    elif "." in call.name and root not in NEVER_READ | sys.stdlib_module_names:
         advice.append(
-            f"If `{call.name}` is a query that the caller passes, declare it with `sensitivity=`. If it comes from a "
-            "pure Python package, install that in the project's environment."
+            f"If `{root}` is a pure Python package, installing it in the project's environment lets dpcheck read it."
         )
     marks = [Mark(call.span, "it could do anything with the data", "release"), *input_marks(flows, *terms)]
     return Story("DP202", message, marks, advice)
@@ -131,23 +136,12 @@ def _release(flows: Flows, seen: Observe, path: Term) -> Span:
     return returns[-1] if returns and seen.channel is Channel.RETURN else seen.span
 
 
-def _cases(flows: Flows, term: Term, path: Term, depth: int = 4) -> Iterator[tuple[Term, Term]]:
-    """The values that a term chooses between, each with its condition."""
-    if term.op is not Op.ITE or not depth or flows.is_bare(term):
-        yield term, path
-        return
-    condition, then, otherwise = term.args
-    if all(symbol.role is not Role.DRAW for symbol in flows.symbols(condition)):
-        yield from _cases(flows, then, b.and_(path, condition), depth - 1)
-        yield from _cases(flows, otherwise, b.and_(path, b.not_(condition)), depth - 1)
-
-
 def _plain_leak(flows: Flows, only: Observe | None = None) -> Story | None:
     """An observation that reads private data and no noise."""
     everything = [statement for statement, _ in walk(flows.program.body) if isinstance(statement, Observe)]
     for seen in [only] if only else everything:
         name = effect_name(seen)
-        for term, path in (case for whole in terms_of(seen.value) for case in _cases(flows, whole, b.TRUE)):
+        for term, path in (case for whole in terms_of(seen.value) for case in flows.cases(whole)):
             if flows.is_bare(term):
                 marks = [Mark(_release(flows, seen, path), "may get out here", "release")]
                 advice = "Keep private values in local variables, and let only noisy ones out."

@@ -9,6 +9,7 @@ from crse.ir.program import Channel, Observe, Sample
 from crse.ir.shapes import Leaf, Node
 from crse.ir.terms import Op, Role, Sort, Term
 from dpcheck.explain.evidence import Evidence
+from dpcheck.explain.flows import is_bound
 from dpcheck.explain.replay import is_noisy
 from dpcheck.explain.reporting import Mark, Story
 from dpcheck.explain.tracing import Exposed, Use
@@ -25,11 +26,15 @@ def exposure(evidence: Evidence) -> Story | None:
         for finding in evidence.exposed:
             if story := tell(evidence, finding):
                 story.marks += evidence.surroundings(finding)
-                story.advice += [_PUBLIC_SIZE] * (
-                    evidence.flows.is_size(finding.term) and finding.route.use is not Use.KIND
-                )
+                story.advice += [_PUBLIC_SIZE] * _shows_size(evidence, finding)
                 return story
     return None
+
+
+def _shows_size(evidence: Evidence, finding: Exposed) -> bool:
+    route = finding.route
+    one_for_each = route.use is not Use.LAYOUT or (route.path is b.TRUE and route.container not in _KEYED)
+    return evidence.flows.is_size(finding.term) and route.use is not Use.KIND and one_for_each
 
 
 def effect_name(seen: Observe) -> str:
@@ -114,9 +119,11 @@ def _branch(evidence: Evidence, finding: Exposed) -> Story | None:
 
 
 def _bound(evidence: Evidence, finding: Exposed) -> Story | None:
-    route, phrase = finding.route, evidence.flows.phrase(finding.term)
+    route = finding.route
     place = evidence.origin(route.through) or evidence.release(route)
-    if route.use is Use.BOUND:
+    limits = _private_bounds(evidence) if route.use is Use.CHOICE else iter([finding.term] * (route.use is Use.BOUND))
+    if (limit := next(limits, None)) is not None:
+        phrase = evidence.flows.phrase(limit)
         marks = [Mark(place, "the result can never pass this private bound", "release")]
         return Story("DP103", f"the noisy value is clipped to {phrase}", marks, [_FIX_IN_ADVANCE.format("the bounds")])
     if route.use is not Use.FACTOR:
@@ -132,6 +139,13 @@ def _bound(evidence: Evidence, finding: Exposed) -> Story | None:
         [Mark(place, "this stretches the noise by a private amount", "release")],
         [f"Add noise to the {'divisor' if divides else 'factor'} too, and split the budget between the two."],
     )
+
+
+def _private_bounds(evidence: Evidence) -> Iterator[Term]:
+    flows = evidence.flows
+    for part in flows.parts(*evidence.observed):
+        if part.op is Op.ITE and is_noisy(part.args[0]):
+            yield from (arm for arm in part.args[1:] if flows.is_bare(arm) and is_bound(part, arm))
 
 
 def _value(evidence: Evidence, finding: Exposed) -> Story | None:
@@ -192,10 +206,10 @@ def _layout(evidence: Evidence, finding: Exposed) -> Story | None:
             [Mark(place, "the keys get out with no noise", "release")],
             ["Report on a public list of keys, in a fixed order, those that do not occur in the data included."],
         )
-    size = "the number of records in " * evidence.flows.is_size(finding.term)
+    size = "the number of records in " * _shows_size(evidence, finding)
     return Story(
         "DP106",
-        f"the length or the order of the result follows {size}{names}",
+        f"the length or the order of the result depends on {size}{names}",
         [Mark(place, "noise on the values does not hide how many there are", "release")],
         ["Give the result a public length and order, such as one entry for each of a fixed list of bins."],
     )

@@ -9,7 +9,7 @@ from crse.ir import build as b
 from crse.ir.binders import substitute
 from crse.ir.program import Anything, Loop, Program, Rows, walk
 from crse.ir.spans import Span
-from crse.ir.terms import Op, Role, Symbol, Term, subterms, variable
+from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms, variable
 
 _ANY_INDEX = variable("i")
 
@@ -56,8 +56,18 @@ class Flows:
 
     def is_bare(self, term: Term) -> bool:
         """Whether the term reads private data and no noise."""
-        symbols = self.symbols(term)
-        return not symbols.isdisjoint(self.private) and all(symbol.role is not Role.DRAW for symbol in symbols)
+        return not self.symbols(term).isdisjoint(self.private) and not self.has_noise(term)
+
+    def has_noise(self, term: Term) -> bool:
+        return any(symbol.role is Role.DRAW for symbol in self.symbols(term))
+
+    def cases(self, term: Term, path: Term = b.TRUE, depth: int = 4) -> Iterator[tuple[Term, Term]]:
+        """The values that the term chooses between before any noise has a say, each with its condition."""
+        if term.op is not Op.ITE or not depth or not self.has_noise(term):
+            yield term, path
+        elif not self.has_noise(term.args[0]):
+            yield from self.cases(term.args[1], b.and_(path, term.args[0]), depth - 1)
+            yield from self.cases(term.args[2], b.and_(path, b.not_(term.args[0])), depth - 1)
 
     def sources(self, *terms: Term) -> dict[str, Span | None]:
         """The private parameters that the terms read, or all of them if they read none."""
@@ -97,12 +107,21 @@ class Flows:
     def phrase(self, term: Term) -> str:
         """Such as "the exact number of records in `people`"."""
         names = self.names(term)
-        if term.op is Op.SUM and self.is_size(term) and self.noun(term) == "count":
+        if self.is_size(term) and self.noun(term) == "count":
             return f"the exact number of records in {names}"
         if term.op is Op.APPLY and term.data in self.private:
             return f"an exact value from {names}" if term.args else f"the exact value of {names}"
         noun = self.noun(term)
         return f"a value computed from {names}" if noun == "value" else f"an exact {noun} over {names}"
+
+
+def is_bound(choice: Term, limit: Term) -> bool:
+    """Whether the choice gives `limit`, one of its arms, in place of a value that has passed it."""
+    condition, *both = choice.args
+    if condition.op is not Op.LE or choice.sort not in (Sort.INT, Sort.REAL):
+        return False
+    tested = [b.linear_form(combine(limit, condition.args[0]))[1] for combine in (b.add, b.sub)]
+    return any(b.linear_form(value)[1] in tested for arm in both if arm is not limit for value in (arm, *arms(arm)))
 
 
 def arms(term: Term) -> Iterator[Term]:

@@ -19,6 +19,7 @@ from dpcheck.explain.amounts import Amounts, as_argument
 from dpcheck.explain.doubts import obstacle
 from dpcheck.explain.flows import Flows, listed, parameter_of
 from dpcheck.explain.repairs import grows_with_length
+from dpcheck.explain.reporting import amounts_of
 from dpcheck.explain.unclaimed import find_unclaimed
 from dpcheck.lowering.bindings import descendants, dotted, identifier, parameters_of
 from dpcheck.results import InputError, Suggestion
@@ -66,7 +67,11 @@ def infer_claim(target: Target, sources: Sources, timeout: float) -> Suggestion:
     if best is None:
         return Suggestion(str(target.path), target.function, target.line, None, search.failure)
     others = [draft.adjacency for draft in search.failed if draft.private == best.private]
-    reason = f"No closed bound was proved under {listed(f'`{other}`' for other in others)}." if others else ""
+    remarks = [f"No claim was proved under {listed(f'`{other}`' for other in others)}."] if others else []
+    claimed = (best.private, *(name for name, _ in best.queries))
+    if public := [f"`{name}`" for name in search.candidates if name not in claimed and "." not in name]:
+        remarks.append(f"This takes {listed(public)} to be public.")
+    reason = " ".join(remarks)
     return Suggestion(str(target.path), target.function, target.line, str(best), reason)
 
 
@@ -75,6 +80,7 @@ class _Search:
         self.target, self.sources, self.budget = target, sources, budget
         self.best: _Draft | None = None
         self.failed: list[_Draft] = []
+        self.candidates: list[str] = []  # inputs that may hold data
         self.failure = ""  # why the first guess failed
 
     def _subject(self, draft: _Draft) -> Subject:
@@ -85,7 +91,8 @@ class _Search:
 
     def run(self) -> None:
         names = self._inputs()
-        for name in [name for name in names if not _SETTING.search(name.removeprefix("self."))][:_MOST_PRIVATE]:
+        self.candidates = [name for name in names if not _SETTING.search(name.removeprefix("self."))]
+        for name in self.candidates[:_MOST_PRIVATE]:
             with suppress(InputError):  # it is no input, such as a method
                 self._protect(name, names)
             if self.best or self.failed:
@@ -96,8 +103,10 @@ class _Search:
         """The parameters, and then the attributes that the function reads."""
         function = self._subject(_Draft("", "anything()")).definition.node
         parameters = [identifier(parameter.name) for parameter in parameters_of(function)]
-        read = (dotted(node) or "" for node in descendants(function.body))
-        attributes = dict.fromkeys(name for name in read if re.fullmatch(r"self\.\w+", name))
+        nodes = list(descendants(function.body))
+        methods = {dotted(getattr(node, "func", None)) for node in nodes}
+        read = (dotted(node) or "" for node in nodes)
+        attributes = dict.fromkeys(name for name in read if re.fullmatch(r"self\.\w+", name) and name not in methods)
         return [name for name in parameters if name not in ("self", "cls")] + list(attributes)
 
     def _protect(self, name: str, names: Sequence[str]) -> None:
@@ -127,15 +136,16 @@ class _Search:
 
     def _least(self, draft: _Draft, names: Sequence[str]) -> tuple[_Draft | None, bool]:
         """The proved claim with the least eps under this adjacency, and whether that grows with a length."""
-        program = self._subject(draft).lowered.program
-        draft = replace(draft, assume=tuple(dict.fromkeys(_conditions(next(equivalents(program, self.budget))))))
+        subject = self._subject(draft)
+        program = next(equivalents(subject.lowered.program, self.budget))
+        draft = replace(draft, assume=tuple(dict.fromkeys(_conditions(program, amounts_of(subject, program)))))
         subject = self._subject(draft)
         program = subject.lowered.program
         eps = least_budget(program, self.budget)
         if eps is b.ZERO:
             self._fail(f"what it shows does not depend on `{draft.private}`")
             return None, False
-        text = Amounts(program).python(eps)
+        text = amounts_of(subject, program).python(eps)
         for candidate in [replace(draft, eps=text)] if text else _as_named(draft, names, program):
             if self._proves(candidate):
                 return self._with_fewest_assumptions(candidate), eps is not None and grows_with_length(program, eps)
@@ -171,9 +181,8 @@ def _adjacencies(program: Program, distance: str) -> list[str]:
     return tables + vectors if distance == "1" else vectors + tables
 
 
-def _conditions(program: Program) -> Iterator[str]:
+def _conditions(program: Program, amounts: Amounts) -> Iterator[str]:
     """That each public factor of a scale is above 0."""
-    amounts = Amounts(program)
     for statement, _ in walk(program.body):
         for parameter in statement.parameters[:1] if isinstance(statement, Sample) else ():
             for factor in b.factors(parameter)[1]:

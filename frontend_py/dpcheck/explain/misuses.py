@@ -76,8 +76,21 @@ def _clashing(findings: list[Masked]) -> tuple[Masked, Masked] | None:
     return None
 
 
+def _shown_noise(evidence: Evidence) -> tuple[Masked, Masked] | None:
+    """A noisy value, and another that is made of its noise alone, such as the size of the error."""
+    flows, shown = evidence.flows, released(evidence)
+    for other in (
+        masked for masked in shown if not masked.move and flows.symbols(masked.term).isdisjoint(flows.private)
+    ):
+        for moved in shown:
+            together = b.and_(moved.route.path, other.route.path) is not b.FALSE
+            if moved.move and together and moved.draws and set(moved.draws) <= set(other.draws):
+                return moved, other
+    return None
+
+
 def shared_noise(evidence: Evidence) -> Story | None:
-    if (clash := _clashing(released(evidence))) is None:
+    if (clash := _clashing(released(evidence)) or _shown_noise(evidence)) is None:
         return None
     moved, other = sorted(clash, key=lambda masked: not masked.move)
     samples = evidence.samples_in(moved)

@@ -77,13 +77,13 @@ def _shift(amounts: Amounts, cost: Cost, draws: int) -> str:
     if cost.sample.law in ("categorical", "finite"):
         return "its odds differ between the two inputs by no more than this cost allows"
     movement = amounts.python(cost.movement) if draws == 1 or cost.shared_with else None
-    extent = f", by at most {quoted(movement)} in all" if movement else ""
+    extent = f", moving by at most {quoted(movement)} in all" if movement else ""
     shared = "; draws that share this bound are charged once" * bool(cost.shared_with)
     if not cost.shift.label.is_constant:
-        return f"it moves only for a value that passes or wins, to keep that outcome{extent}{shared}"
+        return f"it pays only for a value that passes or wins, to keep that outcome{extent}{shared}"
     if cost.shift.amount.is_constant or amounts.python(cost.shift.amount):
-        return f"it moves by a fixed amount, so that values which failed a comparison still fail{extent}{shared}"
-    return f"it moves to cancel the change in the private value{extent}{shared}"
+        return f"it pays once for all the values that fail a comparison with it{extent}{shared}"
+    return f"it absorbs the change in the private value{extent}{shared}"
 
 
 def _share(program: Program, cost: Term) -> float | None:

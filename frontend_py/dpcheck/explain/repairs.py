@@ -23,8 +23,8 @@ from dpcheck.explain.reporting import amounts_of
 from dpcheck.subjects import Subject
 
 SCALED = ("laplace", "gaussian", "exponential", "gumbel")
-_QUESTIONS = 150  # to the solver, for a program whose releases simply add up
-_QUESTIONS_WITH_COMPARISONS = 1500
+_QUESTIONS = 200  # to the solver, for a program whose releases simply add up
+_QUESTIONS_WITH_COMPARISONS = 700
 
 
 class Allowance(Budget):
@@ -47,7 +47,6 @@ class Repair:
     eps: Term | None = None  # a claim that holds
     scales: dict[Sample, Term] = field(default_factory=dict)  # with which the present claim holds
     factor: Term | None = None  # by which they all grow
-    assumption: str | None = None  # under which the present claim holds
 
 
 def find_repair(
@@ -68,9 +67,10 @@ def find_repair(
             own = {each.symbol.name: each.symbol for each in program.inputs}
             movement = Replacement({s: own[s.name] for s in movement.symbols if s.name in own})(movement)
         if any(sample.law == "gaussian" for sample in samples):
-            _calibrate(subject, program, samples, repair, budget, movement)
+            known = [cost.movement for cost in repair.costs if cost.movement is not None]
+            repair.scales = _calibrated(program, samples[0], known[0], budget) if known and len(samples) == 1 else {}
             return repair
-        if compares:
+        if compares or not (rescale or repair.costs):
             repair.eps = least_budget(program, budget)
         else:
             guess = _total(repair.costs)
@@ -99,30 +99,19 @@ def _product(first: Term, second: Term) -> Term:
     return cancel(b.mul(without_factors(first, shared), *in_order(shared.elements()), second))[0]
 
 
-def holds_above_zero(subject: Subject) -> Repair:
-    """For a claim that fails at eps = 0."""
-    program, repair = subject.lowered.program, Repair()
+def holds_assuming(subject: Subject, condition: Term) -> bool:
     with suppress(OutOfTime):
-        if _holds(_assuming(program, b.lt(b.ZERO, program.eps)), [], Allowance(subject.budget, _QUESTIONS)):
-            repair.assumption = f"{subject.claim.eps} > 0"
-    return repair
+        return _holds(_assuming(subject.lowered.program, condition), [], Allowance(subject.budget, _QUESTIONS))
+    return False
 
 
-def _calibrate(
-    subject: Subject, program: Program, samples: Sequence[Sample], repair: Repair, budget: Budget, guess: Term | None
-) -> None:
-    """Tries the classical deviation, and the range of eps in which that is valid."""
-    if program.delta is b.ZERO:
-        return
-    if not program.eps.is_constant and _holds(_assuming(program, b.le(program.eps, b.ONE)), [], budget):
-        repair.assumption = f"{subject.claim.eps} <= 1"
-        return
-    movement = next((cost.movement for cost in repair.costs if cost.movement is not None), guess)
-    if len(samples) == 1 and movement is not None:
-        spread = b.sqrt(b.times(2, b.log(b.div(b.const(1.25), program.delta))))
-        scales = {samples[0]: b.div(b.mul(movement, spread), program.eps)}
-        if _holds(_rescaled(program, scales), [*scales.values(), b.inv(program.delta)], budget):
-            repair.scales = scales
+def _calibrated(program: Program, sample: Sample, movement: Term, budget: Budget) -> dict[Sample, Term]:
+    """The classical deviation for Gaussian noise, if the claim holds with it."""
+    spread = b.sqrt(b.times(2, b.log(b.div(b.const(1.25), program.delta))))
+    scales = {sample: b.div(b.mul(movement, spread), program.eps)}
+    changes = program.delta is not b.ZERO and scales[sample] is not sample.parameters[0]
+    written = [scales[sample], b.inv(program.delta)]
+    return scales if changes and _holds(_rescaled(program, scales), written, budget) else {}
 
 
 def _total(costs: Sequence[Cost]) -> Term | None:
@@ -167,13 +156,12 @@ def advice_for(subject: Subject, repair: Repair) -> list[str]:
     distinct, factor = list(dict.fromkeys(filter(None, scales))), amounts.python(repair.factor)
     if len(distinct) == 1 and None not in scales:
         which = "the noise" if len(scales) == 1 else "each draw"
-        advice.append(f"Give {which} a scale of `{distinct[0]}`. With that change the claim is proved.")
+        ratio = f", {factor} times what it has" if factor and quoted(factor) == factor else ""
+        advice.append(f"Give {which} a scale of `{distinct[0]}`{ratio}. With that change the claim is proved.")
     elif factor:
         spelled = f", to {listed(f'`{scale}`' for scale in scales)}" if None not in scales and len(scales) <= 3 else ""
         advice.append(f"Multiply each scale by {quoted(factor)}{spelled}. With that change the claim is proved.")
     if eps := amounts.python(repair.eps):
         amount = f"eps = {eps}" if quoted(eps) == eps else quoted(eps)
         advice.append(f"As the code stands, the claim holds for {amount}, written `eps={as_argument(eps)}`.")
-    if repair.assumption:
-        advice.append(f'The claim is proved with `assume="{repair.assumption}"` added.')
     return advice

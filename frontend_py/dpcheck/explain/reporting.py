@@ -64,7 +64,18 @@ def amounts_of(subject: Subject, program: Program) -> Amounts:
         if isinstance(adjacency, Distance):
             named.append((adjacency.bound, distances.get(parameter_of(adjacency.symbols[0]))))
     plain = ((term.data.name, str(amount)) for term, amount in named if amount and term.op is Op.APPLY)
-    return Amounts(program, {name: text for name, text in plain if text.replace(".", "_").isidentifier()})
+    aliases = {name: text for name, text in plain if text.replace(".", "_").isidentifier()}
+    return Amounts(program, {**_attributes(subject, program), **aliases})
+
+
+def _attributes(subject: Subject, program: Program) -> dict[str, str | None]:
+    """An input `self.x` is the constructor's parameter `x`. This finds the attribute that keeps it, if any does."""
+    text, found = subject.sources.read(subject.target.path), {}
+    for name in (each.symbol.name for each in program.inputs if re.fullmatch(r"self\.\w+", each.symbol.name)):
+        parameter = name.removeprefix("self.")
+        copy = re.search(rf"(self\.\w+)(:[^=\n]+)? *= *(float\()?{parameter}\)? *(#|;|$)", text, re.MULTILINE)
+        found[name] = name if re.search(rf"self\.{parameter}\b", text) else copy[1] if copy else None
+    return found
 
 
 def _locations(subject: Subject, marks: Iterable[Mark]) -> tuple[Location, ...]:

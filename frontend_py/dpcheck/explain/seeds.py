@@ -5,6 +5,7 @@ from __future__ import annotations
 from crse.ir.program import Call, Observe, walk
 from crse.ir.shapes import terms_of
 from crse.ir.spans import Span
+from crse.ir.terms import Op, Term
 from dpcheck.explain.flows import Flows
 from dpcheck.explain.reporting import Mark, Story, input_marks, is_inside
 from dpcheck.models.samplers.generators import KNOWN_NOISE
@@ -16,9 +17,12 @@ def predictable_noise(subject: Subject, release: Span | None) -> Story | None:
     flows = Flows(subject.lowered.program)
     statements = [statement for statement, _ in walk(flows.program.body)]
     seeded = [statement for statement in statements if isinstance(statement, Call) and statement.name == KNOWN_NOISE]
+    if not seeded:
+        return None
     shown = [term for seen in statements if isinstance(seen, Observe) for term in terms_of(seen.value)]
+    sums = [part for part in flows.parts(*shown) if part.op is Op.ADD and not part.symbols.isdisjoint(flows.private)]
     for call in seeded:
-        hidden = [term for term in shown if flows.is_bare(term) and call.results[0] in flows.symbols(term)]
+        hidden = [term for term in (*sums, *shown) if _hides(flows, call, term)]
         if hidden:
             marks = [Mark(call.span, "the seed is fixed here", "noise"), Mark(release, "released here", "release")]
             return Story(
@@ -28,3 +32,12 @@ def predictable_noise(subject: Subject, release: Span | None) -> Story | None:
                 ["Leave the generator unseeded. For repeatable tests, let the caller pass a generator or a seed."],
             )
     return None
+
+
+def _hides(flows: Flows, call: Call, term: Term) -> bool:
+    """Whether the term joins private data to the known draw, and to no other noise on that path."""
+    if call.results[0] not in flows.symbols(term):
+        return False
+    parts = term.args if term.op is Op.ADD else (term,)
+    known = [[case for case, _ in flows.cases(part) if not flows.has_noise(case)] for part in parts]
+    return all(known) and any(flows.is_bare(case) for cases in known for case in cases)

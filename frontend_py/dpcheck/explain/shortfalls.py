@@ -82,6 +82,8 @@ def _too_little(evidence: Evidence, worst: Spending, together: list[Spending], r
     notes, delta = [], evidence.confirmed.delta
     if worst.scale == 0:
         message = f"the scale of the noise comes to 0 in the example, so {what} is released exactly"
+    elif eps == 0 and not evidence.program.eps.is_constant:
+        message = f"at eps = 0 nothing may be revealed, but {mover} still moves {what}"
     elif most and covered:
         only = "only " * (quoted(covered) == covered and quoted(most) == most)
         message = f"{mover} moves {what} by up to {quoted(most)}{total}, but the noise covers {only}{quoted(covered)}"
@@ -106,6 +108,8 @@ def _too_little(evidence: Evidence, worst: Spending, together: list[Spending], r
         advice = "Widen the noise, so that each step from 0 divides its chance by at most `exp(eps / sensitivity)`."
     label = f"moves by up to {quoted(most)}{total}" if most and plain else f"moves by {moved}{total} in the example"
     marks = [Mark(sample.span, f"{noise_label(evidence, sample)} is too little", "noise")]
+    if evidence.flows.tables and costs and all(cost.movement is None for cost in costs):
+        notes.append("dpcheck found no limit on how far one record can move it, so a larger scale may not be enough")
     return Story("DP101", message, marks + value_marks(evidence, masked, label), [advice], notes)
 
 
@@ -123,7 +127,7 @@ def _overspent(evidence: Evidence, spendings: list[Spending], repair: Repair) ->
         marks.append(Mark(here[0].sample.span, f"spends {spent}" + ", over all its draws" * (len(here) > 1), "noise"))
     claimed, spent_in_all = quoted(str(evidence.subject.claim.eps)), amounts.python(repair.eps)
     if spent_in_all:
-        message = f"the releases together spend {quoted(spent_in_all)}, and the claim allows {claimed}"
+        message = f"the releases together spend up to {quoted(spent_in_all)}, and the claim allows {claimed}"
     else:
         total = figure(sum(spending.cost or 0 for spending in spendings))
         allowed = figure(evidence.confirmed.eps)

@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 from crse.ir import build as b
 from crse.ir.binders import Rewriter
 from crse.ir.program import Observe, Sample
-from crse.ir.shapes import Choice, Item, Leaf, Node, Part, Shape
+from crse.ir.shapes import Choice, Item, Leaf, Node, Part, Repeat, Shape, terms_of
 from crse.ir.spans import Span
-from crse.ir.terms import BINDERS, Op, Role, Sort, Term
-from dpcheck.explain.amounts import extreme
-from dpcheck.explain.flows import Flows
+from crse.ir.terms import BINDERS, Op, Role, Sort, Term, subterms
+from dpcheck.explain.flows import Flows, is_bound
 from dpcheck.explain.replay import At, Replay, draws_of, is_noisy
 
 
@@ -36,6 +35,7 @@ class Route:
     use: Use
     stored: Span | None = None
     container: str = ""  # the kind of the innermost one
+    whole: bool = False  # it was released as a whole, so it does not matter where its items were stored
     path: Term = b.TRUE  # what the noise must satisfy, in the left run
     cover: Term = b.ZERO  # noise that is added further on
     through: Term | None = None  # the comparison, product or choice that `use` speaks of
@@ -91,7 +91,7 @@ class Trace:
 
     def _shape(self, shape: Shape, at: At, route: Route) -> None:
         if isinstance(shape, Leaf):
-            self._term(shape.term, at, replace(route, stored=shape.span or route.stored))
+            self._term(shape.term, at, _stored(shape, route))
         elif isinstance(shape, Choice):
             test = replace(route, use=Use.KIND, container=f"{_kind(shape.then)} {_kind(shape.otherwise)}")
             for condition, arm in ((shape.condition, shape.then), (b.not_(shape.condition), shape.otherwise)):
@@ -99,9 +99,15 @@ class Trace:
                     self._shape(arm, at, replace(route, path=inside.path))
         else:
             inner = route if shape.kind == "pair" else replace(route, container=shape.kind)
+            if shape.kind in ("text", "opaque") or (route.container and self._is_exact_list(shape)):
+                inner = replace(inner, whole=True)
             for position, part in enumerate(shape.parts):
                 labels = position == 0 and (shape.kind == "pair" or shape.kind.startswith("ndarray"))
                 self._part(part, at, replace(inner, use=Use.LAYOUT) if labels or shape.kind == "set" else inner)
+
+    def _is_exact_list(self, node: Node) -> bool:
+        repeats = any(isinstance(part, Repeat) for part in node.parts)
+        return repeats and not any(map(self.flows.has_noise, terms_of(node)))
 
     def _part(self, part: Part, at: At, route: Route, within: Term = b.TRUE) -> None:
         layout = replace(route, use=Use.LAYOUT)
@@ -122,7 +128,7 @@ class Trace:
     def _lone_item(self, leaf: Leaf, at: At, route: Route) -> None:
         """An item that only one run has."""
         if leaf.term.sort is not Sort.STR and self.flows.is_bare(leaf.term):
-            self.exposed.append(Exposed(leaf.term, at, replace(route, stored=leaf.span)))
+            self.exposed.append(Exposed(leaf.term, at, _stored(leaf, route)))
 
     def _is_noisy(self, term: Term, at: At) -> bool:
         return is_noisy(*self.replay.values(term, at))
@@ -221,7 +227,7 @@ class Trace:
         test = replace(route, use=Use.CHOICE, cover=b.ZERO)
         for holds, arm in zip((condition, b.not_(condition)), arms, strict=True):
             if inside := self._guard(holds, at, test):
-                clips = is_noisy(left) and not self._is_noisy(arm, at) and extreme(term)
+                clips = is_noisy(left) and not self._is_noisy(arm, at) and is_bound(term, arm)
                 use = replace(route, use=Use.BOUND, through=term) if clips else route
                 self._term(arm, at, replace(use, path=inside.path))
 
@@ -262,6 +268,12 @@ class Trace:
                 self._term(argument, at, factor)
             else:
                 self._term(argument, at, route)
+
+
+def _stored(leaf: Leaf, route: Route) -> Route:
+    """A leaf keeps its span when it is taken out of a container again, and that place is no release."""
+    taken_out = not leaf.term.free and any(part.op is Op.PICK for part in subterms(leaf.term))
+    return replace(route, stored=leaf.span) if route.container and not (route.whole or taken_out) else route
 
 
 def _kind(shape: Shape) -> str:

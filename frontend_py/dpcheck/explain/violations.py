@@ -6,15 +6,18 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from crse.budget import OutOfTime
+from crse.ir import build as b
 from crse.ir.program import Sample, walk
+from crse.ir.terms import Op
 from crse.proof.equivalents import equivalents
 from crse.proof.outcomes import Stuck
 from crse.unroll import TooLarge
 from dpcheck.explain import misuses
+from dpcheck.explain.amounts import figure
 from dpcheck.explain.evidence import Evidence
 from dpcheck.explain.exposures import exposure
 from dpcheck.explain.flows import Flows
-from dpcheck.explain.repairs import advice_for, holds_above_zero
+from dpcheck.explain.repairs import holds_assuming
 from dpcheck.explain.reporting import Mark, Story, input_marks, result
 from dpcheck.explain.seeds import predictable_noise
 from dpcheck.explain.shortfalls import shortfall
@@ -27,20 +30,45 @@ if TYPE_CHECKING:
 
 def violated(subject: Subject, refutation: Refutation, stuck: Stuck | None = None) -> Result:
     """`stuck` is how far the search for a proof got, which saves repeating it."""
-    program, story = subject.replayable.program, None
+    program = subject.replayable.program
     with suppress(OutOfTime):
         program = next(equivalents(program, subject.budget))
-    with suppress(TooLarge, RecursionError):
-        story = _cause(Evidence(subject, program, refutation.confirmed), stuck)
-    story = story or _unclassified(subject)
-    if refutation.confirmed.eps == 0 and not program.eps.is_constant:
-        story.notes.append("the example has eps = 0, which the claim covers unless an `assume` rules it out")
-        story.advice += advice_for(subject, holds_above_zero(subject))
+    try:
+        story = _cause(Evidence(subject, program, refutation.confirmed), stuck) or _unclassified(subject)
+    except (TooLarge, RecursionError):
+        story = _unclassified(subject)
+    except Exception as error:  # the witness is confirmed, so a fault in naming its cause must not cost the verdict
+        story = _unclassified(subject)
+        story.notes.append(f"a bug in dpcheck kept it from naming the cause ({type(error).__name__}: {error})")
+    story.advice += _narrower_claim(subject, refutation.confirmed.eps)
     return result(subject, Verdict.VIOLATED, story, witness=refutation.witness)
+
+
+def _narrower_claim(subject: Subject, eps: float) -> list[str]:
+    """For a witness at eps = 0, or beyond the range of the classical Gaussian calibration."""
+    program = subject.lowered.program
+    if eps == 0:
+        condition, text = b.lt(b.ZERO, program.eps), f"{subject.claim.eps} > 0"
+    elif eps > 1 and program.delta is not b.ZERO:
+        condition, text = b.le(program.eps, b.ONE), f"{subject.claim.eps} <= 1"
+    else:
+        return []
+    if program.eps.is_constant or not holds_assuming(subject, condition):
+        return []
+    return [f'The example has eps = {figure(eps)}. With `assume="{text}"` added, the claim is proved.']
+
+
+def _is_inverted(evidence: Evidence) -> bool:
+    """Whether a value is drawn by inverting a distribution that depends on the data, so it has no separate noise."""
+    uniform = {sample.symbol for sample in evidence.samples if sample.law == "uniform"}
+    logs = (part for part in evidence.flows.parts(*evidence.observed) if part.op is Op.LOG)
+    return any(part.symbols & uniform and part.symbols & evidence.flows.private for part in logs)
 
 
 def _cause(evidence: Evidence, stuck: Stuck | None) -> Story | None:
     """The gravest one: data with no noise on it, then noise that cannot work, then noise that is too little."""
+    if _is_inverted(evidence):
+        return None
     release = evidence.release(evidence.exposed[0].route) if evidence.exposed else None
     if release and (story := predictable_noise(evidence.subject, release)):
         return story
