@@ -9,7 +9,8 @@ from dataclasses import replace
 
 from crse.budget import Budget
 from crse.ir import build as b
-from crse.ir.program import Program, Sample, Statement, Unsupported, walk
+from crse.ir.program import Observe, Program, Sample, Statement, Unsupported, walk
+from crse.ir.shapes import terms_of
 from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms, variable
 from crse.proof.equivalents.editing import Setting, edited, samples_of
 from crse.theory import Theory
@@ -41,9 +42,10 @@ def instances(program: Program, longest: int) -> Iterator[Program | None]:
 
 
 def by_zero_budget(program: Program) -> list[Program]:
-    """Cases that together cover the program. A budget of 0 is set apart if it gives some noise another scale."""
-    scales = subterms(*(parameter for site in samples_of(program) for parameter in site.statement.parameters))
-    for test in scales:
+    """Cases that cover the program. A budget of 0 is set apart if values depend on it, as numpy's `1 / 0` does."""
+    shown = (terms_of(statement.value) for statement, _ in walk(program.body) if isinstance(statement, Observe))
+    scales = (site.statement.parameters for site in samples_of(program))
+    for test in subterms(*itertools.chain(*scales, *shown)):
         if (
             test.op is Op.ZERO
             and not test.free

@@ -9,7 +9,7 @@ from crse.ir.binders import Replacement, bodies, substitute, total
 from crse.ir.terms import Op, Sort, Symbol, Term
 from crse.proof.certificate import Coupling
 from crse.proof.pair import Pair
-from crse.theory.algebra import exceptions, expand, separated
+from crse.theory.algebra import Overwrite, exceptions, expand, separated
 
 
 class Right(Replacement):
@@ -49,6 +49,12 @@ class Right(Replacement):
         if term.op is Op.ITE and term.sort in (Sort.INT, Sort.REAL) and args[0] is term.args[0]:
             if all(map(_only_adds, term.args[1:], args[1:])):
                 return b.add(term, b.ite(args[0], *map(b.sub, args[1:], term.args[1:])))
+        elif term.op is Op.AND:
+            # Beside `index != place`, an input is as in the left run.
+            for test in (part.args[0] for part in term.args if part.op is Op.NOT and part.args[0].op is Op.ZERO):
+                if len(test.free) == 1 and test.symbols and test.symbols <= self._places:
+                    elsewhere = Overwrite({test: b.FALSE}, next(iter(test.free)))
+                    return b.and_(b.not_(test), *map(elsewhere, args))
         elif term.op is Op.MUL and len(changed := [n for n, new in enumerate(args) if new is not term.args[n]]) == 1:
             old, new = term.args[changed[0]], args[changed[0]]
             if _only_adds(old, new):

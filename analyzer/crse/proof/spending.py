@@ -13,6 +13,7 @@ from crse.proof.charges import joint
 from crse.proof.outcomes import Cost
 from crse.proof.prices import is_tilted, price_of
 from crse.proof.runs import Runs
+from crse.theory import THOROUGH, Effort
 from crse.theory.algebra import cancel
 
 
@@ -53,7 +54,9 @@ def fits(runs: Runs, accounts: Sequence[Account], eps: Term) -> bool:
     # Without their conditions the prices add up to one linear form, however many there are.
     if len(pure) > 4 and (bound := _public_total(runs, pure)) is not None and runs.theory.proves(b.le(bound, eps)):
         return True
-    return runs.theory.proves(b.le(b.add(*(spent(runs, account) for account in pure)), eps))
+    # With closed bounds, binders are left only in the conditions, where they seldom matter.
+    effort = THOROUGH if any(account.bound is None for account in pure) or eps.height else Effort(0, nonlinear=True)
+    return runs.theory.proves(b.le(b.add(*(spent(runs, account) for account in pure)), eps), effort=effort)
 
 
 def _public_total(runs: Runs, accounts: Sequence[Account]) -> Term | None:

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 from crse.ir import build as b
 from crse.ir.binders import bodies, count_where, exists, pick, rebuild, substitute, total
-from crse.ir.terms import Op, Sort, Term, variable
+from crse.ir.terms import Op, Sort, Term, subterms, variable
 from crse.theory.algebra import exceptions, lifted
 
 _PEELED_RANKS = 3
@@ -99,12 +99,12 @@ class Sum(Collection):
         yield b.ite(b.lt(b.ZERO, inner.args[1]), bounded, b.eq(self.term, b.ZERO))
 
     def linearity_facts(self) -> Iterator[Term]:
-        """Fixed factors come out, and the size of a difference of two scaled terms is at most their sizes added."""
+        """Fixed factors come out, and the size of a difference is at most their sizes added."""
         yield b.eq(self.term, lifted(self.term))
         index = variable("i")
         (size,) = self.at(index)
         parts = size.args[0].args if size.op is Op.ABS and size.args[0].op is Op.ADD else ()
-        if len(parts) == 2 and size.args[0].data[0] == 0 and any(part.op is Op.MUL for part in parts):
+        if len(parts) == 2 and size.args[0].data[0] == 0 and all(part.op is not Op.APPLY for part in parts):
             sizes = (b.absolute(b.times(weight, part)) for part, weight in b.linear_form(size.args[0])[1].items())
             yield b.le(self.term, b.add(*(total(index, self.count, part) for part in sizes)))
 
@@ -140,6 +140,28 @@ class Sum(Collection):
             repeated = b.or_(*(b.eq(index, earlier) for earlier in indices[:position]))
             parts.append(b.ite(repeated, b.ZERO, self.value(index)))
         yield b.implies(b.le(b.ZERO, self.at(self.lowest)[0]), b.le(b.add(*parts), self.term))
+
+    def leader_facts(self) -> Iterator[Term]:
+        """For terms that vanish on one side of a pick: exactly rank + 1 present indices come no later than it."""
+        (body,) = self.at(variable("i"))
+        parts, most = subterms(body), body
+        while most.op is Op.ITE:
+            most = most.args[2 if most.args[1] is b.ZERO else 1]
+        for part in parts if most.is_constant else ():
+            if (
+                part.op is Op.PICK
+                and part.free <= self.term.free
+                and not part.args[2].is_constant
+                and len(part.args) > 4
+            ):
+                chosen = Pick(part)
+                for number, from_start in ((b.add(chosen.rank, b.ONE), True), (b.sub(chosen.size, chosen.rank), False)):
+                    larger = variable("larger")
+                    beyond = chosen.precedes(part, larger) if from_start else chosen.precedes(larger, part)
+                    limit = b.ite(b.and_(chosen.present(larger), b.not_(beyond)), most, b.ZERO)
+                    yield b.implies(
+                        b.and_(chosen.found, b.le(self.value(larger), limit)), b.le(self.term, b.mul(most, number))
+                    )
 
     def equality_facts(self, other: Sum) -> Iterator[Term]:
         index = variable("unequal")

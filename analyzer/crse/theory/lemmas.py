@@ -140,7 +140,8 @@ class Lemmas:
         new = [self._library.collection(term) for term in self._binders[len(earlier) :][:_MOST_BINDERS]]
         self._opened += new
         self._apply(((type(binder).facts, binder) for binder in new), _MOST_BINDERS)
-        self._apply(((Sum.exchange_facts, binder) for binder in new if isinstance(binder, Sum)), _MOST_BINDERS)
+        for lemma in (Sum.exchange_facts, Sum.leader_facts):
+            self._apply(((lemma, binder) for binder in new if isinstance(binder, Sum)), _MOST_BINDERS)
         self._apply(((Sum.sparse_facts, binder) for binder in earlier if isinstance(binder, Sum)), _MOST_PAIRS)
         self._apply(self._pairs(earlier), _MOST_PAIRS)
         self._apply(self._instances(), _MOST_INSTANCES)

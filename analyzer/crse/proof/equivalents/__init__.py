@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from crse.budget import Budget
-from crse.ir import build as b
 from crse.ir.program import Program
 from crse.proof.equivalents.arms import join_returns, share_draws
 from crse.proof.equivalents.coins import sum_out_coins
@@ -22,9 +21,7 @@ from crse.proof.equivalents.scales import absorb_scales
 def equivalents(program: Program, budget: Budget) -> Iterator[Program]:
     """Distinct forms of the program, the likeliest to be proved first."""
     editor = Editor(program, budget)
-    program = prune_positions(editor, program)
-    if program.delta is not b.ZERO:
-        program = differing_row_last(program)
+    program = differing_row_last(prune_positions(editor, program))
     joined = join_returns(program)
     recognised = recognise_samplers(editor, joined)
     yield absorb_scales(editor, program if recognised is joined else recognised)

@@ -77,12 +77,14 @@ def least_bound(
 
 def _bounding_facts(theory: Theory, term: Term, given: Term, units: Sequence[Term]) -> list[Term]:
     """Facts that bound the term when the units are 1, if there are such. Far quicker to ask than the optimiser."""
-    lemmas = theory.lemmas((given, *(b.eq(unit, b.ONE) for unit in units)), 2 if term.height else 0, (term,))
-    for last in (False, True):
+    lemmas = theory.lemmas((given, *(b.eq(unit, b.ONE) for unit in units)), about=(term,))
+    # One round alone tends to give a bound that the next improves on.
+    for rounds in (0, 2) if _has_products(term) else (0, 2, 1):
+        deeper = [lemmas.deepen() for _ in range(rounds)]
+        if deeper and not any(deeper):
+            break
         if theory.solver.refutes([*lemmas.facts, b.lt(_HUGE, term)], Arithmetic.LINEAR, _WORK):
             return list(lemmas.facts)
-        if last or _has_products(term) or not lemmas.deepen():
-            break
     return []
 
 

@@ -215,6 +215,7 @@ def _tally_facts(carried: Carried, tally: Term, bounds: Sequence[Term]) -> Itera
                 gap = b.times(sign_of(step), b.sub(b.mul(tally, step), b.mul(bound, progress)))
                 yield from (b.implies(switch, b.le(gap, b.ZERO)) for switch in (b.TRUE, *carried.switches))
                 if step.is_constant:
+                    yield b.le(gap, b.mul(bound, b.absolute(step)))
                     one_fewer = b.le(b.add(gap, b.mul(bound, b.absolute(step))), b.ZERO)
                     yield from (b.implies(flag, one_fewer) for flag in carried.flags)
         for used in _used_so_far(carried, bound):

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from crse.ir import build as b
-from crse.ir.binders import exists, substitute
-from crse.ir.terms import Op, Role, Symbol, Term, subterms, variable
+from crse.ir.binders import pick, substitute
+from crse.ir.terms import Op, Role, Symbol, Term, subterms
 from crse.proof.certificate import Case, Shift
 from crse.proof.guess.bounds import directed_bound, least_bound, units_of
 from crse.proof.guess.contests import Contest, Proposal, pull
@@ -130,7 +130,8 @@ class _Proposer:
         return lifts, cases
 
     def _narrowings(self) -> Iterator[Callable[[Test, Term], Term]]:
-        """Which hits count: all, those that the program looks at, or the first."""
+        """Which hits count: those before the loop stops, all, those that the program looks at, or the first."""
+        yield self._is_read
         yield lambda test, hit: b.TRUE
         yield from (functools.partial(self._context, number) for number in range(_MOST_CONTEXTS))
         yield self._is_first
@@ -154,9 +155,23 @@ class _Proposer:
             at_most = hit is b.le(test.gap, b.ZERO)
             gaps = [t.gap if t.coefficient is test.coefficient else b.neg(t.gap) for t in earlier if not t.gap.free]
             return b.and_(*(b.lt(b.ZERO, gap) if at_most else b.le(gap, b.ZERO) for gap in gaps))
-        index = variable("i")
-        before = substitute(b.and_(site.statement.guard, hit), {site.indices[-1]: index})
-        return b.not_(exists(index, site.indices[-1], before))
+        loop = site.loops[-1]
+        return b.eq(loop.index, pick(loop.index, loop.count, b.ZERO, b.and_(site.statement.guard, hit)))
+
+    def _is_read(self, test: Test, hit: Term) -> Term:
+        """Noise that is drawn beforehand counts only until the loop that reads it stops."""
+        site = self.pair.samples[test.answer]
+        for reader in self.pair.loops:
+            running = reader.statement.running
+            reads = any(test.answer in state.step.symbols for state in reader.statement.states)
+            if (
+                running
+                and reads
+                and len(reader.loops) + 1 == len(site.loops)
+                and reader.statement is not site.loops[-1]
+            ):
+                return running(*site.indices)
+        return b.TRUE
 
     def _hints(self, lifts: Mapping[Symbol, Term]) -> Callable[[Carried], Iterator[Term]]:
         def hints(carried: Carried) -> Iterator[Term]:

@@ -7,13 +7,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from crse.ir import build as b
-from crse.ir.binders import Substitution, bodies, exists, pick, substitute
-from crse.ir.terms import Op, Role, Sort, Symbol, Term, in_order, variable
+from crse.ir.binders import Substitution, bodies, exists, for_all, pick, substitute
+from crse.ir.terms import Op, Role, Sort, Symbol, Term, variable
 from crse.proof.certificate import Case, Shift
 from crse.proof.guess.bounds import directed_bound, least_bound, units_of
 from crse.proof.guess.contests import Contest, Proposal, pull
 from crse.proof.guess.invariants import Carried
 from crse.proof.guess.uses import Uses, sign_of
+from crse.theory.collections import Pick
 
 
 @dataclass(frozen=True)
@@ -64,22 +65,38 @@ def _when(condition: Term, case: Case) -> Shift:
 
 def _picked(contest: Contest) -> dict[Symbol, Term]:
     """For each draw in the key of a pick, the condition under which the program picks it."""
-    uses = contest.uses
+    uses, index = contest.uses, variable("i")
     labels: dict[Symbol, Term] = {}
     for chosen in contest.picks:
-        index = variable("i")
-        key = bodies(chosen, index)[1]
+        present, key = bodies(chosen, index)[:2]
         for draw in uses.draws_in(key):
-            indices = uses.pair.samples[draw.data].indices
-            pairs = list(zip(draw.args, indices, strict=True))
+            site = uses.pair.samples[draw.data]
+            pairs = list(zip(draw.args, site.indices, strict=True))
             outer = Substitution({argument: own for argument, own in pairs if argument in chosen.free})
-            drawn = b.and_(_arm_of(uses, key, draw), *(b.eq(argument, own) for argument, own in pairs))
-            wins = outer(substitute(drawn, {index: chosen}))
-            for rank in in_order(wins.free - set(indices)):
-                wins = exists(rank, uses.counts[rank], wins) if rank in uses.counts else b.FALSE
-            if wins.free <= set(indices):
+            added = _arm_of(uses, key, draw)
+            wins = substitute(b.and_(added, *(b.eq(argument, own) for argument, own in pairs)), {index: chosen})
+            if (
+                draw.args[-1:] == (index,)
+                and (leading := _among_leaders(uses, outer(chosen), site.indices)) is not None
+            ):
+                wins = leading
+            # If the loop that draws raises halfway, no one wins.
+            made = substitute(site.statement.guard, {own: argument for argument, own in pairs})
+            wins = outer(b.and_(wins, for_all(index, chosen.args[1], b.implies(b.and_(present, added), made))))
+            if wins.free <= set(site.indices):
                 labels[draw.data] = b.or_(labels.get(draw.data, b.FALSE), wins)
-    return {draw: label for draw, label in labels.items() if label is not b.FALSE}
+    return labels
+
+
+def _among_leaders(uses: Uses, chosen: Term, indices: tuple[Term, ...]) -> Term | None:
+    """For picks at a range of ranks from one end: whether the last index is among them."""
+    ranks = chosen.free - set(indices)
+    if len(ranks) != 1 or (rank := next(iter(ranks))) not in uses.counts:
+        return None
+    last, own = Pick(substitute(chosen, {rank: b.sub(uses.counts[rank], b.ONE)})), indices[-1]
+    from_start = b.linear_form(chosen.args[2])[1].get(rank) == 1
+    beyond = last.precedes(last.term, own) if from_start else last.precedes(own, last.term)
+    return b.and_(last.found, last.present(own), b.not_(beyond))
 
 
 def _arm_of(uses: Uses, term: Term, draw: Term) -> Term:
