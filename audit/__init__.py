@@ -1,0 +1,1 @@
+"""Tests dpcheck's verdicts against real execution. See docs/audit.md."""

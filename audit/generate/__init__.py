@@ -1,0 +1,1 @@
+"""Makes programs to check. The same seed always gives the same program."""

@@ -1,0 +1,1 @@
+"""Judges a claim by running the real function. Nothing here imports dpcheck or its engine."""
