@@ -319,6 +319,7 @@ def _call(m: Machine, scope: Scope, node: cst.Call) -> Value:
     if spread:
         operands = [callee, *arguments, *keywords.values(), *spread]
         return unread.call(m, protocols.name_of(callee), operands, changes=True)
+    m.scratch[Scope] = scope  # for a library that reads its caller's variables
     return protocols.call(m, callee, arguments, keywords)
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from crse.ir.terms import Symbol
+from crse.ir.terms import Op, Symbol
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.protocols import UNKNOWN_ATTRIBUTE
-from dpcheck.lowering.values import Num, Value, terms_in
+from dpcheck.lowering.values import Num, Str, Text, Value, real, terms_in
 
 # A guess only ever moves to a later kind, so starting again ends. "?" marks a guess that nothing has asked for yet.
 _RANKED = [
@@ -128,6 +128,14 @@ def reconsider(m: Machine, value: Value, kind: str, *, only: tuple[str, ...] = (
     for symbol in sorted(candidates, key=lambda symbol: symbol not in m.private):
         if state.guesses.kinds.get(state.paths[symbol]) in only:
             state.guesses.revise(state.paths[symbol], kind)
+
+
+def compared_with_text(m: Machine, *sides: Value) -> None:
+    """An input that was taken for a number only for want of a use, such as an array's element, is then text."""
+    if any(isinstance(side, Str | Text) for side in sides):
+        for side in sides:
+            if isinstance(side, Num) and side.term.op is Op.APPLY:
+                reconsider(m, real(side.term.data()), "str?", only=("float?",))
 
 
 def _number_used_as_array(m: Machine, subject: Value, name: str) -> None:

@@ -10,6 +10,7 @@ from crse.ir.terms import Sort, Term, variable
 from dpcheck.lowering import mappings, protocols, sequences, texts
 from dpcheck.lowering.coercing import given, static_items
 from dpcheck.lowering.comparing import equal, key_sorts, key_terms
+from dpcheck.lowering.guessing import compared_with_text
 from dpcheck.lowering.input_kinds import expect_width, wanted_keys
 from dpcheck.lowering.iterating import for_each, items_of
 from dpcheck.lowering.joining import guarded, join
@@ -64,6 +65,7 @@ def as_key(m: Machine, mapping: Dict, key: Value) -> Value:
             equal(others[0], key)
         key = m.resolve(key, "key")
     equal(key, key)
+    compared_with_text(m, key, *others[:1])
     if (text := texts.constant_text(key)) is not None and text not in wanted_keys(m):
         wanted_keys(m).append(text)
     return key

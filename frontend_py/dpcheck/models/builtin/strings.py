@@ -13,6 +13,7 @@ from dpcheck.lowering.arithmetic import TooLarge
 from dpcheck.lowering.coercing import constant_integer, constant_text, given, message
 from dpcheck.lowering.comparing import as_scalar, equal
 from dpcheck.lowering.formatting import format_value, joined, percent
+from dpcheck.lowering.guessing import compared_with_text
 from dpcheck.lowering.iterating import items_of
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.registry import function, method
@@ -54,6 +55,7 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
             raise TooLarge
         return string(constant_text(m, text) * repeats)
     if name in ("eq", "ne"):
+        compared_with_text(m, m.view(left), m.view(right))
         same = equal(m.view(left), m.view(right))
         return Bool(same if name == "eq" else b.not_(same))
     if not isinstance(left, STRINGS) or not isinstance(right, STRINGS):

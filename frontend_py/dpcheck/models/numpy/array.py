@@ -12,12 +12,25 @@ from dataclasses import dataclass, replace
 
 from crse.ir import binders
 from crse.ir import build as b
-from crse.ir.terms import Term, variable
+from crse.ir.terms import Op, Term, subterms, variable
 from dpcheck.lowering import sequences
 from dpcheck.lowering.joining import guarded
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.rounds import for_index
-from dpcheck.lowering.values import ABSENT, Bool, Num, Parts, Repeat, Str, Structure, Value, at, items
+from dpcheck.lowering.values import (
+    ABSENT,
+    Bool,
+    Num,
+    Parts,
+    Repeat,
+    Str,
+    Structure,
+    Value,
+    at,
+    items,
+    map_terms,
+    terms_in,
+)
 
 Scalar = Num | Bool | Str
 Indices = tuple[Term, ...]
@@ -128,6 +141,8 @@ class Array(NDArray):
         if not isinstance(element, Num | Bool | Str):
             raise NotModelled
         scalar = element if isinstance(element, Str) else replace(element, numpy=b.TRUE)
+        if len(axes) == 2:
+            scalar = _with_rows_found(scalar, indices, [axis.count for axis in axes])
         return Array(tuple(axes), type(scalar), Formula.of(indices, scalar))
 
     @staticmethod
@@ -159,6 +174,16 @@ class Array(NDArray):
     def some(self, test: Callable[[Scalar], Term]) -> Term:
         indices = fresh(self.rank)
         return anywhere(self.axes, indices, test(self.at(*indices)))
+
+
+def _with_rows_found(element: Scalar, slots: Indices, counts: Sequence[Term]) -> Scalar:
+    """Undoes the arithmetic of flattening a matrix and giving it its shape again."""
+    row = slots_at(place_of(slots, counts), counts)[0]
+    if row.op is not Op.FLOOR or row not in subterms(*terms_in(element)):
+        return element
+    rewrite = binders.Rewriter()
+    rewrite.done[row] = slots[0]
+    return map_terms(element, rewrite)
 
 
 def as_num(scalar: Value) -> Num:
@@ -209,8 +234,35 @@ def inside(m: Machine, axes: Sequence[Axis]) -> Iterator[Indices]:
         m.condition, m.ranges = saved
 
 
+def slots_at(place: Term, counts: Sequence[Term]) -> Indices:
+    """The slot on each axis of the element at this place, last axis fastest."""
+    slots: list[Term] = []
+    for count in reversed(counts[1:]):
+        rest = b.floor(b.div(place, count))
+        slots.insert(0, b.sub(place, b.mul(rest, count)))
+        place = rest
+    return (place, *slots)[: len(counts)]
+
+
+def place_of(slots: Sequence[Term], counts: Sequence[Term]) -> Term:
+    place = b.ZERO
+    for slot, count in zip(slots, counts, strict=True):
+        place = b.add(b.mul(place, count), slot)
+    return place
+
+
+def _sides(m: Machine, count: Term) -> list[Term] | None:
+    """The two lengths of inputs whose product this is, in the order in which they were declared."""
+    sides = [symbol() for symbol in m.inputs if count.op is Op.MUL and symbol() in count.args]
+    return sides if len(sides) == len(count.args) == 2 and all(side.natural for side in sides) else None
+
+
 def generate(m: Machine, axes: Sequence[Axis], element: Callable[..., Value], blank: Scalar) -> Array:
     """Like `Array.of`, for code that may draw or raise. `blank` gives the type of an array that is surely empty."""
+    if len(axes) == 1 and axes[0].is_dense and (sides := _sides(m, axes[0].count)):
+        # The flattened cells of a matrix are drawn by row and column, which a reshape then finds again.
+        grid = generate(m, list(map(Axis, sides)), lambda *slots: element(place_of(slots, sides)), blank)
+        return Array.of(axes, lambda place: grid.at(*slots_at(place, sides)))
     indices = fresh(len(axes))
 
     def from_axis(depth: int) -> Value:

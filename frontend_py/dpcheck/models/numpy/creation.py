@@ -22,7 +22,7 @@ from dpcheck.models.numpy.array import Array, Axes, Axis, NDArray, fresh
 from dpcheck.models.numpy.broadcasting import broadcast_to
 from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_array, axes_of_size, axis_of_length, plain_array
-from dpcheck.models.numpy.dtypes import FLOAT, DType, cast, dtype_of, read_dtype
+from dpcheck.models.numpy.dtypes import FLOAT, DType, cast, cast_anyhow, dtype_of, read_dtype
 from dpcheck.models.numpy.shaping import as_ndarray, at_least
 from dpcheck.models.numpy.windows import ELEMENTS, Converted, elements
 
@@ -77,7 +77,7 @@ def _asarray(m: Machine, a: Value, dtype: Value | None = None) -> Value:
 def _astype(m: Machine, a: Value, dtype: Value, *, copy: Value | None = None) -> Value:
     if not constant_flag(m, copy, default=True):
         return _asarray(m, a, dtype)
-    return m.new(cast(m, elements(m, a), read_dtype(m, dtype)))
+    return m.new(cast_anyhow(m, elements(m, a), read_dtype(m, dtype)))
 
 
 method(NDArray, "copy")(lambda m, a: m.new(replace(elements(m, a), row_major=b.TRUE)))

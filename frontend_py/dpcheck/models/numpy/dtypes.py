@@ -7,12 +7,12 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.shapes import Leaf
-from crse.ir.terms import Op, Sort, Term
+from crse.ir.terms import Op, Role, Sort, Symbol, Term
 from dpcheck.lowering import arithmetic, protocols, texts
-from dpcheck.lowering.coercing import constant_text, given
+from dpcheck.lowering.coercing import constant_text, given, numpy_warning
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.observing import SHAPES, node
+from dpcheck.lowering.observing import SHAPES, node, warn_if
 from dpcheck.lowering.parameters import is_public
 from dpcheck.lowering.registry import ALIASES
 from dpcheck.lowering.values import Bool, External, Num, Singleton, Str, Value, boolean, integer, string
@@ -90,6 +90,24 @@ def cast(m: Machine, array: Array, dtype: DType) -> Array:
     if truncates is b.TRUE:
         number = replace(number, inf=b.FALSE, nan=b.FALSE)
     return Array.over(array.axes, slots, replace(number, is_float=dtype.is_float))
+
+
+_GARBAGE = Symbol("the cast of a number that is not finite", Role.FUNCTION, Sort.INT)
+
+
+def cast_anyhow(m: Machine, array: Array, dtype: DType) -> Array:
+    """`astype`, which warns of a NaN or an infinity and makes of it an integer that depends on the processor."""
+    if array.kind is not Num or dtype != INT or as_num(array.element).finite is b.TRUE:
+        return cast(m, array, dtype)
+    spoiled = array.some(lambda x: b.not_(as_num(x).finite))
+    warn_if(m, spoiled, numpy_warning(arithmetic.INVALID))
+    m.no_witness_if(spoiled, "a number that is not finite is cast to an integer")
+
+    def whole(scalar: Scalar) -> Value:
+        x = as_num(scalar)
+        return integer(b.ite(x.finite, arithmetic.truncate(x.term), _GARBAGE(x.term)))
+
+    return array.map(whole)
 
 
 def promoted(m: Machine, *arrays: Array) -> list[Array]:

@@ -12,7 +12,20 @@ from dpcheck.lowering.comparing import as_scalar
 from dpcheck.lowering.identity import KNOWN_CLASSES
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.objects import Native
-from dpcheck.lowering.values import Bool, Container, Dict, List, Num, Singleton, Str, Text, Value, integer, tuple_of
+from dpcheck.lowering.values import (
+    Bool,
+    Container,
+    Dict,
+    List,
+    Num,
+    Singleton,
+    Str,
+    Text,
+    Value,
+    integer,
+    string,
+    tuple_of,
+)
 from dpcheck.models.builtin.kinds import always
 from dpcheck.models.numpy.array import Array, NDArray, Scalar, fresh, is_true, parts_over, result
 from dpcheck.models.numpy.broadcasting import conformed
@@ -107,6 +120,8 @@ _OF_ONE = ("item", "tolist", "astype", "clip", "round", "copy", "squeeze")
 @protocols.GET_ATTRIBUTE.register(Num, Bool)
 def _as_array_member(m: Machine, scalar: Value, name: str) -> Value:
     """numpy's scalars have the members of an array without axes."""
+    if guessing.USES.get(f".{name}") == ("str",):
+        guessing.compared_with_text(m, scalar, string(name))
     if m.expect(as_scalar(scalar), Num).numpy is not b.TRUE or name not in (*_OF_SEVERAL, *_OF_ONE):
         raise NotModelled
     if name in ("copy", "squeeze"):

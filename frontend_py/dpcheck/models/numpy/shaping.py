@@ -13,7 +13,7 @@ from dpcheck.lowering.iterating import items_of
 from dpcheck.lowering.joining import first_of
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.values import NONE, Container, Value, integer, tuple_of
-from dpcheck.models.numpy.array import SINGLE, Array, Axis, Indices, NDArray
+from dpcheck.models.numpy.array import SINGLE, Array, Axis, Indices, NDArray, place_of, slots_at
 from dpcheck.models.numpy.broadcasting import conformed, packed
 from dpcheck.models.numpy.cases import attribute, function, method, whether
 from dpcheck.models.numpy.conversion import as_array, axis_of_length, lengths_of, need_rank, stacked, suggest_rank
@@ -91,30 +91,13 @@ function("numpy.atleast_1d")(partial(at_least, 1))
 function("numpy.atleast_2d")(partial(at_least, 2))
 
 
-def _digits(position: Term, counts: Sequence[Term]) -> Indices:
-    """The slot on each axis of the element at this place, last axis fastest."""
-    slots: list[Term] = []
-    for count in reversed(counts[1:]):
-        rest = b.floor(b.div(position, count))
-        slots.insert(0, b.sub(position, b.mul(rest, count)))
-        position = rest
-    return (position, *slots)[: len(counts)]
-
-
-def _place(slots: Sequence[Term], counts: Sequence[Term]) -> Term:
-    position = b.ZERO
-    for slot, count in zip(slots, counts, strict=True):
-        position = b.add(b.mul(position, count), slot)
-    return position
-
-
 def flattened(m: Machine, array: Array) -> Array:
     long = [k for k, axis in enumerate(array.axes) if axis != SINGLE]
     if len(long) < 2:
         return elements(m, rearranged(m, array, long or [None]))
     counts = [axis.count for axis in array.axes]
-    axis = Axis(b.mul(*counts)).where(lambda place: b.and_(*map(Axis.has, array.axes, _digits(place, counts))))
-    return Array.of([axis], lambda place: array.at(*_digits(place, counts)))
+    axis = Axis(b.mul(*counts)).where(lambda place: b.and_(*map(Axis.has, array.axes, slots_at(place, counts))))
+    return Array.of([axis], lambda place: array.at(*slots_at(place, counts)))
 
 
 def _lengths(m: Machine, array: Array, shape: Value) -> list[Term]:
@@ -139,10 +122,12 @@ def _regrouped(m: Machine, subject: Value, axes: Sequence[Axis]) -> Window:
     old, new = [axis.count for axis in m.expect(subject, NDArray).axes], [axis.length for axis in axes]
 
     def source(*slots: Term) -> Indices:
-        return _digits(_place(list(map(Axis.position_of, axes, slots)), new), old)
+        return slots_at(place_of(list(map(Axis.position_of, axes, slots)), new), old)
 
     def target(*slots: Term) -> tuple[Term, Indices]:
-        return b.TRUE, tuple(axis.slot_at(m, k) for axis, k in zip(axes, _digits(_place(slots, old), new), strict=True))
+        return b.TRUE, tuple(
+            axis.slot_at(m, k) for axis, k in zip(axes, slots_at(place_of(slots, old), new), strict=True)
+        )
 
     return window_on(m, subject, axes, source, target)
 
@@ -161,7 +146,7 @@ def _reshape(m: Machine, a: Value, /, shape: Value) -> Value:
         return borrow(m, subject, flattened(m, array))
     flat = flattened(m, packed(m, array))
     axes = [axis_of_length(m, length) for length in lengths]
-    shown = Array.of(axes, lambda *slots: flat.at(_place(list(map(Axis.position_of, axes, slots)), lengths)))
+    shown = Array.of(axes, lambda *slots: flat.at(place_of(list(map(Axis.position_of, axes, slots)), lengths)))
     return borrow(m, subject, shown)
 
 

@@ -7,13 +7,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from crse.ir import build as b
 from crse.ir.shapes import Leaf, Node, Shape
-from crse.ir.terms import Op, Role, Sort, Term
+from crse.ir.terms import Op, Role, Sort, Symbol, Term
 from dpcheck.lowering.guessing import Reguess, guessed
+from dpcheck.lowering.joining import first_of
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.observing import SHAPES, Describe, node, node_of, shape_of
 from dpcheck.lowering.places import BUILDERS, Builder, Place, Type
-from dpcheck.lowering.values import NONE, Pair, Ref, Value, at, items, string
+from dpcheck.lowering.values import NONE, Pair, Ref, Str, Value, at, items, string
 from dpcheck.models.numpy.array import Array, Axis, fresh
 from dpcheck.models.numpy.conversion import stacked
 from dpcheck.models.numpy.inputs import array_shape, cell_value, element_type, first_axis
@@ -57,19 +59,42 @@ class InputColumns(Source):
 
     def _named(self, m: Machine, name: str) -> Value:
         known = guessed(m).guesses.columns.setdefault(self.place.path, [])
-        if name not in known and name not in m.scratch.get((InputColumns, self.place), known):  # type: ignore[operator]
+        already_listed = (InputColumns, self.place) in m.scratch
+        if name not in (self._listed(m) if already_listed else known):
             known.append(name)
-            raise Reguess  # the columns have been listed already
-        if (InputColumns, self.place) not in m.scratch and name not in known:
-            known.append(name)
+            if already_listed:
+                raise Reguess
+        self._require_apart(name, may_repeat=False)
         return cell_value(self._row.child(name, Type()))
+
+    def _require_apart(self, key: str, *, may_repeat: bool) -> None:
+        """A distance that all cells share would count once for two names of one column."""
+        keys, secret = {*map(str, self._row.children), key}, self.place.secret
+        may_overlap = may_repeat or (len(keys) > 1 and any(other.endswith("?") for other in keys))
+        if may_overlap and secret and secret.kind in ("one", "l1", "l2"):
+            raise NotModelled
+
+    @property
+    def _header_symbol(self) -> Symbol | None:
+        header = self.place.children.get("columns")
+        return header.symbols.get("") if header else None
+
+    def _listed(self, m: Machine) -> list[str]:
+        known = list(guessed(m).guesses.columns.get(self.place.path) or _UNNAMED)
+        fixed = m.scratch.setdefault((InputColumns, self.place), known)
+        assert isinstance(fixed, list)
+        return fixed
 
     def _chosen(self, m: Machine, name: Term) -> Value:
         """A public input names a column of its own, which covers any column that it may equal."""
-        secret = self.place.secret
         public = name.op is Op.APPLY and name.data.role is Role.INPUT and name.data not in m.private
-        if not public or m.replayable or (secret and secret.kind in ("one", "l1", "l2")):
+        if not public:
             raise NotModelled
+        if m.replayable:
+            known = [b.const(text) for text in self._listed(m)]
+            m.fail_if(b.not_(b.or_(*(b.eq(name, other) for other in known))), "KeyError", Str(name))
+            return first_of([(b.eq(name, other), self._named(m, other.data)) for other in known])
+        self._require_apart(name.data.name + "?", may_repeat=bool(name.args) and name.data is not self._header_symbol)
         declared = m.inputs[name.data]
         cell = self._row.child(name.data.name + "?", Type(), *zip(declared.indices, declared.extents, strict=True))
         if not set(declared.indices).isdisjoint(self._row.indices):
@@ -78,10 +103,7 @@ class InputColumns(Source):
 
     def names(self, m: Machine) -> Array:
         if m.replayable:
-            known = list(guessed(m).guesses.columns.get(self.place.path) or _UNNAMED)
-            fixed = m.scratch.setdefault((InputColumns, self.place), known)
-            assert isinstance(fixed, list)
-            return stacked(m, items(*map(string, fixed)))
+            return stacked(m, items(*map(string, self._listed(m))))
         header = self.place.children.get("columns") or self._header(m)
         return Array.over([Axis(header.extents[0])], header.indices, header.value())
 

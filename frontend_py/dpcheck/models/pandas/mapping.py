@@ -1,19 +1,20 @@
-"""`map`, `apply` and `query`, which run Python for each value or row."""
+"""`map`, `apply` and `.str`, which run Python for each value or row."""
 
 from __future__ import annotations
 
-import ast
-import re
-from functools import partial, reduce
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 from dpcheck.lowering import protocols
-from dpcheck.lowering.coercing import constant_text, static_items
+from dpcheck.lowering.coercing import constant_flag, constant_text, static_items
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.objects import Bound, Native
-from dpcheck.lowering.values import Dict, External, List, Value, boolean, integer, items, real, string
+from dpcheck.lowering.values import Bool, Dict, External, Str, Value, integer
 from dpcheck.models.numpy import kernels
 from dpcheck.models.numpy.array import Array
-from dpcheck.models.numpy.cases import method
+from dpcheck.models.numpy.cases import attribute, method
+from dpcheck.models.numpy.elementwise import used_as
 from dpcheck.models.numpy.traversal import mapped
 from dpcheck.models.numpy.windows import elements
 from dpcheck.models.pandas.labelled import NAN, Column, Frame, Series
@@ -59,66 +60,37 @@ def _apply_to_rows(m: Machine, subject: Value, func: Value, axis: Value) -> Valu
     return m.new(slots.holding(_applied(m, slots, function)))
 
 
-_OPERATORS: dict[type, str] = {
-    ast.Add: "add",
-    ast.Sub: "sub",
-    ast.Mult: "mul",
-    ast.Div: "truediv",
-    ast.And: "and",
-    ast.Or: "or",
-    ast.Lt: "lt",
-    ast.LtE: "le",
-    ast.Gt: "gt",
-    ast.GtE: "ge",
-    ast.Eq: "eq",
-    ast.NotEq: "ne",
-}
-_STRING_OR_SIGN = re.compile(r"""'[^']*'|"[^"]*"|[&|]""")
-_LONGEST_QUERY = 500
+@dataclass(frozen=True)
+class Strings(Value):
+    series: Series
 
 
-@method(Frame, "query")
-def _query(m: Machine, subject: Value, expr: Value) -> Value:
-    """In a query, `&` and `|` bind as loosely as `and` and `or`."""
-    text = constant_text(m, expr)
-    if len(text) > _LONGEST_QUERY or "\\" in text:
+@attribute(Series, "str")
+def _strings(m: Machine, subject: Value) -> Value:
+    series = m.expect(subject, Series)
+    used_as(m, series.data, "str?")
+    if series.data.kind is not Str:
         raise NotModelled
-    text = _STRING_OR_SIGN.sub(lambda found: {"&": " and ", "|": " or "}.get(found[0], found[0]), text)
-    try:
-        tree = ast.parse(text.strip(), mode="eval")
-    except (SyntaxError, ValueError):
-        raise NotModelled from None
-    return protocols.get_item(m, subject, m.expect(_evaluate(m, subject, tree.body), Series))
+    return Strings(series)
 
 
-def _evaluate(m: Machine, frame: Value, node: ast.expr) -> Value:
-    def combine(left: Value, operator: ast.AST, right: Value) -> Value:
-        if isinstance(operator, ast.In | ast.NotIn) and isinstance(right, List):
-            found = protocols.call_method(m, left, "isin", [right])
-            return found if isinstance(operator, ast.In) else protocols.unary(m, "invert", found)
-        if type(operator) not in _OPERATORS or isinstance(left, List) or isinstance(right, List):
-            raise NotModelled
-        return protocols.binary(m, left, _OPERATORS[type(operator)], right)
+def _each_string(m: Machine, strings: Strings, change: Callable[[Machine, Value], Value]) -> Value:
+    return m.new(strings.series.holding(_applied(m, strings.series, Native(change))))
 
-    value = partial(_evaluate, m, frame)
-    match node:
-        case ast.Name(name) if name not in ("index", "columns", "inf", "Inf", "nan"):
-            return protocols.get_item(m, frame, string(name))
-        case ast.Constant(bool() as flag):
-            return boolean(flag)
-        case ast.Constant(int() | float() as number):
-            return integer(number) if isinstance(number, int) else real(number)
-        case ast.Constant(str() as word):
-            return string(word)
-        case ast.List(members) | ast.Tuple(members):
-            return List(items(*map(value, members)))
-        case ast.UnaryOp(ast.USub() | ast.Not() | ast.Invert() as sign, operand):
-            return protocols.unary(m, "neg" if isinstance(sign, ast.USub) else "invert", value(operand))
-        case ast.BinOp(left, operator, right):
-            return combine(value(left), operator, value(right))
-        case ast.BoolOp(logic, operands):
-            return reduce(lambda x, y: combine(x, logic, y), map(value, operands))
-        case ast.Compare(first, comparisons, rest):
-            sides = [value(side) for side in (first, *rest)]
-            return reduce(lambda x, y: combine(x, ast.And(), y), map(combine, sides, comparisons, sides[1:]))
-    raise NotModelled
+
+def _string_method(name: str, m: Machine, strings: Strings, /, *arguments: Value) -> Value:
+    return _each_string(m, strings, lambda m, text: protocols.call_method(m, text, name, arguments))
+
+
+for _name in ("lower", "upper", "strip", "startswith", "endswith"):
+    method(Strings, _name)(partial(_string_method, _name))
+method(Strings, "len")(lambda m, strings: _each_string(m, strings, lambda m, text: integer(protocols.length(m, text))))
+
+
+@method(Strings, "contains")
+def _contains(
+    m: Machine, strings: Strings, pat: Value, *, regex: Value | None = None, na: Value | None = None
+) -> Value:
+    if constant_flag(m, regex, default=True) and not constant_text(m, pat).replace(" ", "").isalnum():
+        raise NotModelled
+    return _each_string(m, strings, lambda m, text: Bool(protocols.contains(m, text, pat)))
