@@ -30,6 +30,7 @@ class Run:
 class Bench:
     scratch: Path
     repeats: int
+    size: int  # the smaller of the two in a scaling run
 
     def project(self, name: str, files: dict[str, str]) -> Path:
         folder = self.scratch / name

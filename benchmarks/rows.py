@@ -70,13 +70,16 @@ def scaling(bench: Bench) -> Iterator[Row]:
         "claims": lambda size: "".join(claim(f"noisy{index}") for index in range(size)),
         "straight-line draws": lambda size: claim("noisy", draws=size),
     }
+    sizes = bench.size, 10 * bench.size
     for name, source in workloads.items():
-        folders = [bench.project(f"{name}{size}", {"stats.py": IMPORTS + source(size)}) for size in (50, 500)]
+        folders = [bench.project(f"{name}{size}", {"stats.py": IMPORTS + source(size)}) for size in sizes]
         small, large = (measure(dpcheck("--no-cache"), folder, watch_memory=True) for folder in folders)
         ratio, proved = large.seconds / small.seconds, set(small.verdicts + large.verdicts) == {"proved"}
         measured = f"{ratio:.1f} times, {large.megabytes:.0f} MB" + ", not all proved" * (not proved)
         met = ratio <= 12 and large.megabytes < 500 and proved
-        yield Row(f"Ten times the {name} (500 against 50)", measured, "at most 12 times, under 500 MB", met)
+        yield Row(
+            f"Ten times the {name} ({sizes[1]} against {sizes[0]})", measured, "at most 12 times, under 500 MB", met
+        )
 
 
 def statdp(bench: Bench) -> Iterator[Row]:

@@ -16,7 +16,7 @@ import signal
 import sys
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO, NoReturn
 
@@ -61,9 +61,13 @@ def _serve(requests: BinaryIO, replies: BinaryIO) -> NoReturn:
     _send(replies, "ready")
     overlay = pickle.load(requests)
     needs = _Needs()
+    searched: set[str] = set()
     while True:
         task: Task = pickle.load(requests)
         parsing.forget_oldest(_KEPT_CHARACTERS)
+        if not task.is_search and task.path not in searched:
+            perform(replace(task, job="find", claim=None), overlay)  # for whatever the analysis remembers of a file
+        searched.add(task.path)
         if not task.is_search:
             _prepare(task, overlay, needs)
         _send(replies, "started")
