@@ -46,6 +46,7 @@ BODIES = [
     "if coin():\n    raise ValueError(f'got {y:.1f}, of {x}')\nif x:\n    raise KeyError(x)\nreturn y",
     "return f'n={x} about {y:.0f} of {y}' if coin() else f'{x / 4} is {x > 0}'",
     "print('n', x, [x, 'a', None], (y,))\nif coin():\n    print(f'y: {y:.2f}')\n    print('n', x)",
+    "return f'${y * 5000:,.2f} or {y:.1%} or ({y:8.3f}) of {x * 1234:,d}, {round(y * 999):,} left'",
     "print(x, end='')\nprint(1)",
     "logging.warning('read %d rows', x)\nif coin():\n    warnings.warn(f'only {x} left')\nlogging.error(x)",
     "LAST = {'n': x, 'y': y}\nLOG.append(x)",

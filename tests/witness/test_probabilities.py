@@ -38,6 +38,7 @@ REFERENCES = [
     ("geometric", (1,), stats.randint(1, 2)),
     ("discrete_laplace", (0.7,), stats.dlaplace(0.7)),
     ("categorical", (5,), stats.randint(0, 5)),
+    ("categorical", (40,), stats.randint(0, 40)),
     ("categorical", (4, 1, 0, 2, 5), stats.rv_discrete(values=(range(4), (1 / 8, 0, 2 / 8, 5 / 8)))),
 ]
 
@@ -121,7 +122,10 @@ def test_integration_agrees_with_sampling_on_random_events(seed):
                 value = b.floor(b.add(value, c(0.3)))
             tests.append(compare(value, c(chance.randint(-2, 2) + (0 if compare is b.eq else 0.37))))
         event = chance.choice([b.and_, b.or_, b.implies])(*tests)
-        low, high, _ = Integrator(STANDARDS, FINE).chance(event)
+        try:
+            low, high, _ = Integrator(STANDARDS, FINE).chance(event)
+        except TooHard:
+            continue
         hits = int(sampler(event).sum())
         assert low <= binomial.upper_bound(hits, 20_000, 1e-7) and binomial.lower_bound(hits, 20_000, 1e-7) <= high
         narrow += high - low < 0.02

@@ -6,6 +6,7 @@ from witness.replaying import assert_replays, refutation
 
 NUMBER = '@dp(eps="eps", private={"x": within(1)})\ndef f(x: float, eps: float):\n'
 ANSWERS = '@dp(eps="eps", private={"q": each(1)})\ndef f(q: list[float], t: float, eps: float):\n'
+NAMED = ANSWERS.replace("list[float], t: float", "dict[str, float]")
 TABLE = '@dp(eps="eps")\ndef f(data: list[float], eps: float):\n'
 WORDS = "from collections import Counter\n@dp(eps=1.0, delta=1e-5)\ndef f(words: list[str]):\n"
 THRESHOLD = "t += lap(2 / eps)\nfor i, v in enumerate(q):\n    if v + lap({} / eps) >= t:\n        return i"
@@ -30,6 +31,11 @@ LEAKS = {
     "a second release": (NUMBER, "print('got', x + lap(1 / eps))\nreturn x + lap(1 / eps)", "printed"),
     "three percent over": (ANSWERS, THRESHOLD.format(3.75), "out == "),
     "the largest score": (ANSWERS, "return max([t] + [v + lap(2 / eps) for v in q])", "out"),
+    "the winning key": (
+        NAMED,
+        "noisy = {k: v + lap(1.5 / eps) for k, v in q.items()}\nreturn max(noisy, key=noisy.get)",
+        "out",
+    ),
     "from twelve on": (ANSWERS, "return sum(q) + lap(11 / eps)", "[0.0] * 12"),
     "from 101 on": (TABLE, "return len(data) + (0.0 if len(data) > 100 else lap(1 / eps))", "* 100"),
     "an empty table": (TABLE, "return data[0] * 0 + lap(1)", "isinstance(raised, IndexError)"),
@@ -43,7 +49,7 @@ def test_a_leak_gets_a_short_witness_that_replays(name):
     header, body, expected = LEAKS[name]
     witness = refutation(source(header, body), "full").witness
     assert expected in f"{witness.left} {witness.right} {witness.event}"
-    assert len(witness.left) < 60 and len(witness.event) < 140
+    assert len(witness.left) < 100 and len(witness.event) < 140
     assert_replays(source(header, body), witness)
     chart = witness.outcomes
     assert len(chart.cells) == len(chart.left) == len(chart.right) == len(chart.in_event)

@@ -71,6 +71,15 @@ def test_pick_and_sorting_agree_on_symbolic_and_concrete_keys(rank):
             assert plain(concrete.shape(shape)) == expected
 
 
+def test_the_last_of_equal_keys_sorts_last():
+    program = p.on_answers()
+    picked = Evaluator(program, {p.N: 3}).term(binders.pick(p.ROUND, p.N(), b.const(2), b.TRUE, [p.Q(p.ROUND)]))
+    for answers in itertools.product(range(3), repeat=3):
+        assert (
+            Evaluator(program, {p.N: 3, p.Q: answers}).term(picked).data == sorted(range(3), key=answers.__getitem__)[2]
+        )
+
+
 def test_a_keyed_state_counts_each_key():
     seen, key = Symbol("seen", Role.STATE, Sort.INT), variable("key", Sort.REAL)
     state = State(seen, b.ZERO, b.add(seen(p.ROUND, key), b.indicator(b.eq(key, p.Q(p.ROUND)))), (key,))

@@ -12,8 +12,12 @@ from crse.ir.terms import Term
 from crse.noise import uniform
 from crse.noise.law import Law
 
+SPELLED_OUT = 32  # so few outcomes become a choice among constants, which tables and texts can be read by
+
 
 def _express(x: Term, count: Term, *weights: Term) -> Term:
+    if not weights and count.is_constant and 0 < count.data <= SPELLED_OUT:
+        weights = (b.ONE,) * count.data
     if not weights:
         return b.floor(b.mul(count, x))
     running = list(itertools.accumulate(weights, b.add))

@@ -129,6 +129,8 @@ class Evaluator:
         return [(below(k, size), scope.bind(index, k)) for k in range(self.most(size))]
 
     def apply(self, symbol: Symbol, arguments: Sequence[Value]) -> Value:
+        if symbol.role is Role.FUNCTION and symbol.evaluate:
+            return self._call(symbol, tuple(map(to_term, arguments)), {})
         if symbol.role is Role.FUNCTION or (symbol not in self.values and symbol not in self.inputs):
             return from_term(b.apply(symbol, *map(to_term, arguments)))
         if symbol not in self.values:
@@ -152,6 +154,19 @@ class Evaluator:
             return BLANK[symbol.sort] if isinstance(found, tuple) else marked(found)
 
         return self.select(symbol, arguments, lambda *at: len(t) if isinstance(t := entry(*at), tuple) else 0, read)
+
+    def _call(self, function: Symbol, arguments: tuple[Term, ...], done: dict[tuple[Term, ...], Value]) -> Value:
+        """By cases on an argument that chooses among constants, so that the results are constants too."""
+        if arguments not in done:
+            self.spend(1)
+            choices = (k for k, x in enumerate(arguments) if x.op is Op.ITE and _ends_in_constant(x))
+            if (k := next(choices, None)) is None:
+                done[arguments] = from_term(b.apply(function, *arguments))
+            else:
+                condition, *arms = arguments[k].args
+                cases = (self._call(function, (*arguments[:k], arm, *arguments[k + 1 :]), done) for arm in arms)
+                done[arguments] = choose(condition, *cases)
+        return done[arguments]
 
     def select(
         self, symbol: Symbol, indices: Sequence[Value], extent: Callable[..., int], read: Callable[..., Value]
@@ -185,11 +200,13 @@ class Evaluator:
         if type(rank) is not Term and not any(Term in map(type, (there, *key)) for _, there, key in entries):
             return sorted(entries, key=lambda entry: entry[2])[int(rank)][0] if 0 <= rank < len(entries) else 0
         result: Value = 0
-        if type(rank) is not Term and rank == 0:
-            # A running minimum is linear in size, and is the form in which integration recognises an extreme.
+        last = len(entries) > 1 and rank == len(entries) - 1 and all(there is True for _, there, _ in entries)
+        if rank == 0 or last:
+            # A running minimum or maximum is linear in size, and integration recognises its form.
             found, best = b.FALSE, entries[0][2] if entries else []
             for k, there, key in entries:
-                wins = from_term(b.and_(to_term(there), b.or_(b.not_(found), self._precedes(key, best))))
+                better = b.not_(self._precedes(key, best)) if last else self._precedes(key, best)
+                wins = from_term(b.and_(to_term(there), b.or_(b.not_(found), better)))
                 result, best = choose(wins, k, result), [choose(wins, x, y) for x, y in zip(key, best, strict=True)]
                 found = b.or_(found, to_term(there))
             return result
@@ -265,6 +282,12 @@ class Evaluator:
                         merged = Item(b.ite(here, item.guard, merged.guard), value)
                 items.append(merged)
         return [item for item in items if item.guard is not b.FALSE]
+
+
+def _ends_in_constant(choice: Term) -> bool:
+    while choice.op is Op.ITE and not choice.args[1].is_constant:
+        choice = choice.args[2]
+    return choice.op is Op.ITE or choice.is_constant
 
 
 def below(index: int, count: Value) -> Value:

@@ -123,6 +123,8 @@ class Cases:
         while not event.is_constant:
             parts = b.conjuncts(event)
             self.spend(len(parts))
+            if _contradictory(parts):
+                return b.FALSE
             facts = {atom_of(part): b.const(part.op is not Op.NOT) for part in parts}
             done: dict[Term, Term] = {}
             atoms = [self._assume_inside(atom, facts, done) for atom in facts]
@@ -207,7 +209,24 @@ class Cases:
         inside = list(subterms(term))
         self.spend(len(inside) // 4)
         tests = (part for part in inside if part.op in _TESTS and part.symbols and part not in settled)
-        return min(tests, key=lambda test: (self.depth(test), test.order[0]), default=None)
+        choosing = {atom_of(part.args[0]) for part in inside if part.op is Op.ITE}
+        return min(tests, key=lambda test: (self.depth(test), test not in choosing, test.order[0]), default=None)
+
+
+def _contradictory(literals: Iterable[Term]) -> bool:
+    """Whether they put one term above a constant and below a smaller one."""
+    limits: dict[tuple[Term, bool], Fraction] = {}
+    for literal in literals:
+        atom = atom_of(literal)
+        if atom.op is Op.LE and (atom.args[0].op is not Op.ADD or len(atom.args[0].args) == 1):
+            offset, weights = b.linear_form(atom.args[0])
+            ((term, weight),) = weights.items()
+            upper, edge = (weight > 0) == (literal is atom), Fraction(-offset) / weight
+            opposite = limits.get((term, not upper))
+            if opposite is not None and (edge < opposite if upper else opposite < edge):
+                return True
+            limits[term, upper] = (min if upper else max)(edge, limits.get((term, upper), edge))
+    return False
 
 
 def _inverted(gap: Term) -> tuple[Term, Term, Term] | None:

@@ -117,6 +117,10 @@ def _tables(knobs: Knobs) -> Iterator[Change]:
         yield {knob: fill for knob, fill in fills.items() if knob in knobs.options}
     yield from (table(length, 1, 1, 0) for length in (2, 3, 4, 5))
     yield table(3, huge, -huge, huge)
+    yield {
+        **table(3, 0, huge, -huge),
+        **dict.fromkeys(_data(knobs, Part.VALUE, Sort.INT, Sort.REAL), Fill((-huge, huge))),
+    }
     yield table(6, 1, 10, 0)
     # A record in front shifts every position, and decides which of two common keys comes first.
     records = _data(knobs, Part.RECORD, *kinds)

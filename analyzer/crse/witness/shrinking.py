@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
+from fractions import Fraction
 
 from crse.witness.knobs import Knobs
 from crse.witness.plans import Fill, Knob, Part, Plan, constant
@@ -34,9 +35,15 @@ def shrink(knobs: Knobs, plan: Plan, finding: Finding, attempt: Attempt) -> tupl
     for knob, options in knobs.options.items():
         if knob not in knobs.sizes and (knob.part is not Part.MOVE or plan[knob] not in options):
             plainer = options[: options.index(plan[knob])] if plan[knob] in options else options
-            plainer = plainer if len(plan[knob].values) == 1 else plainer[:1]
+            plainer = plainer if len(plan[knob].values) == 1 else [*plainer[:1], *_rounded(plan[knob])]
             any(improve({knob: fill}) for fill in plainer[:PLAINEST])
     return plan, finding
+
+
+def _rounded(fill: Fill) -> list[Fill]:
+    """For the solver's values."""
+    whole = tuple(round(value) if isinstance(value, Fraction) else value for value in fill.values)
+    return [fill._replace(values=whole)] if whole != fill.values else []
 
 
 def _as_good(found: Finding, current: Finding, clarity: float) -> bool:

@@ -10,6 +10,7 @@ from dpcheck.witnesses.contents import MISSING, cases, family
 from dpcheck.witnesses.measuring import applies
 from dpcheck.witnesses.places import DERIVED, DOMAINS, PRINTED, STEPS, Place, Probe
 from dpcheck.witnesses.reader import PythonView
+from dpcheck.witnesses.templates import Anchors
 
 _CLASSES = {
     "number": "int, float, np.number, np.bool_",
@@ -56,8 +57,8 @@ class Guards:
             if probe.place != PRINTED:
                 yield from self._reach(probe.place)
                 yield from self._measurable(probe, equality and probe is condition.quantity)
-            if probe.measure == "parsed" and isinstance(probe.key, tuple) and probe.key[0]:
-                yield f"{probe.key[0]!r} in {probe.place.expression()}"
+            if isinstance(probe.key, Anchors) and probe.key.before:
+                yield f"{probe.key.before!r} in {probe.place.expression()}"
         if isinstance(condition.quantity, Product) and condition.quantity.divide:
             yield f"{phrases.quantity(condition.quantity.second).code} != 0"
 

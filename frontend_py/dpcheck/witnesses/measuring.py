@@ -128,13 +128,12 @@ def _strings(content: Shape, condition: Term) -> templates.Cases:
 
 def _read_text(lines: Sequence[templates.Cases], probe: Probe, complete: bool) -> Reading | None:
     written = [case for line in lines for case in line]
-    if isinstance(probe.key, tuple):
-        before, after = probe.key
-        if not complete or (probe.place == PRINTED and not (before and after)):
+    if isinstance(anchors := probe.key, templates.Anchors):
+        if not complete or (probe.place == PRINTED and not (anchors.before and anchors.after)):
             return None
         try:
             numbers = [
-                (when, number) for when, text in written if (number := templates.parse(text, before, after)) is not None
+                (when, number) for when, text in written if (number := templates.parse(text, anchors)) is not None
             ]
         except templates.Unparsable:
             return None

@@ -10,6 +10,7 @@ from crse.witness.events import Condition, Product, Quantity, Relation, Remainde
 from crse.witness.numbers import magnitude
 from dpcheck.witnesses.contents import family
 from dpcheck.witnesses.places import OUT, PRINTED, RAISED, Place, Probe
+from dpcheck.witnesses.templates import Anchors
 
 
 class Phrase(NamedTuple):
@@ -93,9 +94,10 @@ def quantity(measured: Quantity, out: str = "out") -> Phrase:
         return Phrase(
             f"{value}.count({measured.key!r})", f"the number of times that {quoted(repr(measured.key))} is printed"
         )
-    if isinstance(measured.key, tuple) and measured.measure == "parsed":
-        before, after = measured.key
+    if isinstance(measured.key, Anchors):
+        before, after, grouped = measured.key
         value += f".partition({before!r})[2]" * bool(before) + f".partition({after!r})[0]" * bool(after)
+        value += ".replace(',', '')" * grouped
         where = f"after {quoted(repr(before))} in" if before else "in"
         return Phrase(f"float({value})", f"the number {where} {name}")
     code = truth(measured, True).code

@@ -7,6 +7,7 @@ import string
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,6 +41,7 @@ WARNING_PREFIX: Template = (
 )
 # The repr of a numpy scalar wraps that of its Python counterpart, and the two count as one type.
 _OPENING, _CLOSING = Hole(frozenset("np.float64intsr_(")), Hole(frozenset(")_"))
+_SPEC = re.compile(r">?\+?(?P<width>[1-9]\d*)?(?P<comma>,?)(d|\.(?P<places>\d)[f%])?")
 _DTYPES = {"ndarray:int": int, "ndarray:float": float, "ndarray:bool": bool}
 _BRACKETS = {"list": ("[", "]"), "tuple": ("(", ")"), "dict": ("{", "}")}
 
@@ -136,14 +138,20 @@ def _scalar(leaf: Leaf, conversion: str, spec: str) -> Template:
             return (Hole(frozenset("-")), text)  # floating point has a negative zero
     if leaf.kind == "str":
         return (ANYTHING,)
-    if spec in ("", "d"):
-        return (Hole(DIGITS, leaf.term),)
-    if places := re.fullmatch(r"\.(\d)f", spec):
-        scale = 10 ** int(places[1])
-        scaled = b.add(b.times(scale, leaf.term), b.const(Fraction(1, 2)))
-        tie = b.eq(scaled, b.floor(scaled)) is b.TRUE
-        return (Hole(DIGITS, None if tie else b.times(Fraction(1, scale), b.floor(scaled))),)
-    return (Hole(DIGITS | frozenset(spec + "E %,_")),)
+    return _number(leaf.term, spec)
+
+
+def _number(term: Term, spec: str) -> Template:
+    parsed = _SPEC.fullmatch(spec)
+    if parsed is None:
+        return (Hole(DIGITS | frozenset(spec + "E %,_")),)
+    characters = DIGITS | frozenset(" " * bool(parsed["width"]) + parsed["comma"])
+    if not parsed["places"]:
+        return (Hole(characters, term),)
+    suffix, scale = "%" * spec.endswith("%"), 10 ** int(parsed["places"])
+    scaled = b.add(b.times(scale * (100 if suffix else 1), term), b.const(Fraction(1, 2)))
+    tie = b.eq(scaled, b.floor(scaled)) is b.TRUE
+    return Hole(characters, None if tie else b.times(Fraction(1, scale), b.floor(scaled))), *suffix
 
 
 def occurrences(template: Template, needle: str) -> int:
@@ -194,15 +202,22 @@ def needles(template: Template) -> list[str]:
     return [needle for needle in found if "\n" not in needle[:-1]]
 
 
-def anchors(template: Template) -> list[tuple[str, str]]:
-    """For each number that can be read back, the text before it and the character after it."""
+class Anchors(NamedTuple):
+    """Where a number stands: `text.partition(before)[2].partition(after)[0]`, without commas if it is `grouped`.
+
+    An empty `before` stands for the start of the text, and an empty `after` for its end.
+    """
+
+    before: str
+    after: str
+    grouped: bool
+
+
+def anchors(template: Template) -> list[Anchors]:
     found = []
-    for position, piece in enumerate(template):
-        if isinstance(piece, Hole) and piece.number is not None:
-            before = template[position - 1] if position else ""
-            after = template[position + 1] if position + 1 < len(template) else ""
-            if isinstance(before, str) and isinstance(after, str) and after[:1] not in DIGITS:
-                found.append((before.rpartition("\n")[2], after[:1]))
+    for before, hole, after in zip(("", *template), template, (*template[1:], ""), strict=False):
+        if isinstance(hole, Hole) and hole.number is not None and isinstance(before, str) and isinstance(after, str):
+            found.append(Anchors(before.rpartition("\n")[2], after[:1], "," in (hole.characters or ())))
     return found
 
 
@@ -210,11 +225,9 @@ class Unparsable(Exception):
     """Reading a number from this text might raise."""
 
 
-def parse(template: Template, before: str, after: str) -> Term | None:
-    """`float(text.partition(before)[2].partition(after)[0])`, or None if `before` is not in the text.
-
-    An empty `before` stands for the start of the text, and an empty `after` for its end.
-    """
+def parse(template: Template, place: Anchors) -> Term | None:
+    """The number at this place, or None if the text before it is not there."""
+    before, after, grouped = place
     rest: Sequence[str | Hole] = template
     if before:
         first = next((k for k, piece in enumerate(template) if isinstance(piece, str) and before in piece), None)
@@ -225,10 +238,17 @@ def parse(template: Template, before: str, after: str) -> Term | None:
         rest = [piece for piece in (str(template[first]).partition(before)[2], *template[first + 1 :]) if piece]
     head, following = (*rest, "", "")[:2]
     ended = isinstance(following, str) and following[:1] == after
-    if isinstance(head, Hole) and head.number is not None and ended:
+    if (
+        isinstance(head, Hole)
+        and head.number is not None
+        and head.characters
+        and ended
+        and after not in head.characters
+        and (grouped or "," not in head.characters)
+    ):
         return head.number
     if isinstance(head, str) and ((after and after in head) or len(rest) == 1):
-        digits = head.partition(after)[0] if after else head
+        digits = (head.partition(after)[0] if after else head).replace(",", "" if grouped else ",").strip()
         if re.fullmatch(r"-?\d{1,15}(\.\d{1,15})?", digits):
             return b.const(Fraction(digits))
     raise Unparsable
