@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 from crse.ir import build as b
 from crse.ir.binders import Replacement, bodies, substitute, total
-from crse.ir.terms import Op, Sort, Symbol, Term
+from crse.ir.terms import Op, Sort, Symbol, Term, subterms
 from crse.proof.certificate import Coupling
 from crse.proof.pair import Pair
 from crse.theory.algebra import Overwrite, exceptions, expand, separated
@@ -45,7 +45,8 @@ class Right(Replacement):
 
     def combine(self, term: Term, args: Sequence[Term]) -> Term:
         if term.op is Op.SUM and args[1] is term.args[1]:
-            return b.add(term, self._change_of_sum(term, *args))
+            whole_row = self._over_replaced_row(term, *args)
+            return b.add(term, self._change_of_sum(term, *args)) if whole_row is None else whole_row
         if term.op is Op.ITE and term.sort in (Sort.INT, Sort.REAL) and args[0] is term.args[0]:
             if all(map(_only_adds, term.args[1:], args[1:])):
                 return b.add(term, b.ite(args[0], *map(b.sub, args[1:], term.args[1:])))
@@ -60,6 +61,17 @@ class Right(Replacement):
             if _only_adds(old, new):
                 return b.add(term, b.mul(b.sub(new, old), *args[: changed[0]], *args[changed[0] + 1 :]))
         return super().combine(term, args)
+
+    def _over_replaced_row(self, term: Term, index: Term, count: Term, body: Term) -> Term | None:
+        """A sum along one row has nothing in common with the left run's if that row is the one replaced."""
+        tests = [
+            part for part in subterms(body) if part.op is Op.ZERO and part.symbols and part.symbols <= self._places
+        ]
+        if len(tests) != 1 or len(tests[0].free) != 1 or not tests[0].free <= term.free:
+            return None
+        (row,) = tests[0].free
+        there, elsewhere = (Overwrite({tests[0]: value}, row)(body) for value in (b.TRUE, b.FALSE))
+        return b.ite(tests[0], total(index, count, there), term) if elsewhere is bodies(term, index)[0] else None
 
     def _change_of_sum(self, term: Term, index: Term, count: Term, body: Term) -> Term:
         (left_body,) = bodies(term, index)

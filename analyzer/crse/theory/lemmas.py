@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from crse.ir import build as b
-from crse.ir.terms import BINDERS, Op, Role, Sort, Symbol, Term
+from crse.ir.terms import BINDERS, Op, Role, Sort, Symbol, Term, subterms
 from crse.theory import arithmetic
 from crse.theory.collections import Collection, Pick, Sum, collection
 from crse.theory.patterns import Pattern, Skeleton, patterns_of, ratio
@@ -73,6 +73,13 @@ def _comparison(one: Sum, other: Sum) -> Iterator[Term]:
     return one.comparison_facts(ratio(one.term, other.term), other)
 
 
+def _reads_within(binder: Term) -> Iterator[Term]:
+    """Reads of a matrix along one row or column."""
+    return (
+        term for term in subterms(binder) if term.op is Op.APPLY and len(term.args) > 1 and term.data.role is Role.INPUT
+    )
+
+
 def _instance(rule: Rule, application: Term) -> Iterator[Term]:
     yield rule(application)
 
@@ -114,17 +121,17 @@ class Lemmas:
         once = self._library.once
         yield from once(arithmetic.facts_of, atom)
         if atom.op is Op.APPLY:
-            for position, argument in enumerate(atom.args):
-                if argument.sort is Sort.INT:
-                    self._arguments.setdefault((atom.data, position), {})[argument] = None
+            self._note_arguments(atom, atom.free)
             for rule in self._rules.get(atom.data, ()):
                 yield from once(_instance, rule, atom)
         elif atom.op in BINDERS:
             self._binders.append(atom)
             yield from once(self._library.congruence, atom)
             if atom.op is Op.SUM:
-                yield from once(Sum.peeling_facts, self._library.collection(atom))
-                yield from once(Sum.linearity_facts, self._library.collection(atom))
+                for lemma in (Sum.peeling_facts, Sum.linearity_facts, Sum.exchange_facts):
+                    yield from once(lemma, self._library.collection(atom))
+                for read in once(_reads_within, atom):
+                    self._note_arguments(read, atom.free)
         elif atom.op in arithmetic.INCREASING:
             for other in self._functions[:_MOST_PAIRS]:
                 if other.op is atom.op:
@@ -133,6 +140,17 @@ class Lemmas:
         elif atom.op is not Op.FLOOR:
             self.nonlinear = True
 
+    def _note_arguments(self, read: Term, known: frozenset[Term]) -> None:
+        for position, argument in enumerate(read.args):
+            if argument.sort is Sort.INT and argument.free <= known:
+                self._arguments.setdefault((read.data, position), {})[argument] = None
+
+    def without_product_facts(self) -> list[Term]:
+        """The facts, less those that a solver for polynomials knows already and would only be slowed by."""
+        products = (atom for atom in self._seen if atom.op in (Op.MUL, Op.INV))
+        known = {fact for atom in products for fact in self._library.once(arithmetic.facts_of, atom)}
+        return [fact for fact in self.facts if fact not in known]
+
     def deepen(self) -> bool:
         """Adds a round of lemmas on binders. False if there are no more."""
         known = len(self.facts)
@@ -140,8 +158,7 @@ class Lemmas:
         new = [self._library.collection(term) for term in self._binders[len(earlier) :][:_MOST_BINDERS]]
         self._opened += new
         self._apply(((type(binder).facts, binder) for binder in new), _MOST_BINDERS)
-        for lemma in (Sum.exchange_facts, Sum.leader_facts):
-            self._apply(((lemma, binder) for binder in new if isinstance(binder, Sum)), _MOST_BINDERS)
+        self._apply(((Sum.leader_facts, binder) for binder in new if isinstance(binder, Sum)), _MOST_BINDERS)
         self._apply(((Sum.sparse_facts, binder) for binder in earlier if isinstance(binder, Sum)), _MOST_PAIRS)
         self._apply(self._pairs(earlier), _MOST_PAIRS)
         self._apply(self._instances(), _MOST_INSTANCES)

@@ -96,5 +96,5 @@ class Theory:
         facts = list(lemmas.facts)
         answer = self.solver.check(facts, Arithmetic.EXACT, effort.work // 4)
         if isinstance(answer, Unknown) and lemmas.size <= _MOST_FOR_NLSAT:
-            return self.solver.refutes(facts, Arithmetic.POLYNOMIAL, effort.work // 4)
+            return self.solver.refutes(lemmas.without_product_facts(), Arithmetic.POLYNOMIAL, effort.work // 2)
         return isinstance(answer, Unsat)

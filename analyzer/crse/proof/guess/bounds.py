@@ -94,9 +94,10 @@ def _has_products(term: Term) -> bool:
 
 def _optimised(theory: Theory, term: Term, given: Term, unit: Term) -> Term | None:
     facts = _bounding_facts(theory, term, given, [unit])
-    multiple = theory.solver.maximum(term, facts, _WORK) if facts else None
-    if multiple is None:
+    if not facts:
         return None
+    if (multiple := theory.solver.maximum(term, facts, _WORK // 3)) is None:
+        return _tried(theory, term, given, unit, _MULTIPLES[2:])
     bound = b.times(max(multiple, Fraction(0)), unit)
     return bound if theory.proves(b.le(term, bound), given) else None
 

@@ -184,11 +184,10 @@ def spending_facts(carried: Carried) -> Iterator[Term]:
     runs = carried.runs
     for group in by_rate(runs):
         charges = [runs.charges[draw] for draw in group if _spends_in(carried, runs.charges[draw])]
-        bounded = [
-            (charge, bound)
-            for charge in charges
-            if (bound := round_bound(runs, charge, len(carried.indices))) is not None
-        ]
+        bounded = []
+        for charge in charges:
+            bound = round_bound(runs, charge, len(carried.indices))
+            bounded += [(charge, guess) for guess in (distances(runs.pair)[:1] if bound is None else [bound])]
         tallies = {charge: charge.tallies[len(carried.indices) - 1](*carried.indices) for charge in charges}
         for charge, bound in bounded:
             yield from _tally_facts(carried, tallies[charge], [bound])
