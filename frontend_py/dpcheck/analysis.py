@@ -11,7 +11,7 @@ from crse.proof.check import Proof
 from crse.proof.outcomes import Stuck
 from crse.proof.search import find_bounded_proof, find_proof
 from dpcheck import explain
-from dpcheck.explain.inference import find_unclaimed, infer_claim
+from dpcheck.explain import find_unclaimed, infer_claim
 from dpcheck.results import Result
 from dpcheck.sources import Sources
 from dpcheck.subjects import Subject, Target, find_claims, locate

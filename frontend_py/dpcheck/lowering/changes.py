@@ -42,12 +42,12 @@ class Names:
 
 @dataclass(frozen=True)
 class Changes:
+    on_import: bool  # the top level calls one of the functions, so such a change may already have happened
     globals_assigned: Names
     globals_changed: Names
     attributes_assigned: Names
     attributes_changed: Names
     patched: Names  # attributes of imported modules
-    on_import: bool  # the top level calls one of the functions, so such a change may already have happened
 
 
 @lru_cache(maxsize=256)
@@ -63,7 +63,7 @@ def changes_in(tree: cst.Module) -> Changes:
     own = {function.name.value for function in scan.functions} | {"setattr", "globals"}
     statements = [statement for statement in tree.body if runs_on_import(statement)]
     calls = (_called(node) for statement in statements for node in own_nodes(statement) if isinstance(node, cst.Call))
-    return Changes(*(Names(frozenset(names)) for names in groups), on_import=not own.isdisjoint(calls))  # type: ignore[misc]
+    return Changes(not own.isdisjoint(calls), *(Names(frozenset(names)) for names in groups))
 
 
 def _closure(start: set[Holder], sources: dict[Holder, set[Holder]]) -> set[Holder]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from crse.ir import build as b
 from crse.ir.program import Loop, Statement, Unsupported, own_terms, walk
-from crse.ir.terms import Symbol
+from crse.ir.terms import Symbol, Term, subterms
 
 
 def pruned(body: Sequence[Statement], secrets: Mapping[Symbol, str]) -> tuple[Statement, ...]:
@@ -22,7 +22,7 @@ def pruned(body: Sequence[Statement], secrets: Mapping[Symbol, str]) -> tuple[St
                 if not statement.states and not statement.body:
                     continue
             for symbol in secrets:
-                if any(symbol in term.symbols for term in own_terms(statement)):
+                if any(_shows(term, symbol) for term in own_terms(statement)):
                     reason = f"the seed `{secrets[symbol]}` is used for more than seeding"
                     yield Unsupported(
                         b.TRUE, reason, "Use the seed for one generator, and keep it secret.", statement.span
@@ -31,6 +31,14 @@ def pruned(body: Sequence[Statement], secrets: Mapping[Symbol, str]) -> tuple[St
                 yield statement
 
     return tuple(keep(body))
+
+
+def _shows(term: Term, seed: Symbol) -> bool:
+    """`if seed:` tells nothing of a seed that is then used, so that test does not count."""
+    if seed not in term.symbols:
+        return False
+    is_zero = b.eq(seed(), b.ZERO)
+    return term is seed() or any(seed() in inner.args for inner in subterms(term) if inner is not is_zero)
 
 
 def _live_symbols(body: Sequence[Statement]) -> set[Symbol]:

@@ -52,9 +52,13 @@ class _Within(binders.Rewriter):
 
 def tidied(thing: S) -> S:
     """Without the tests, inside a repetition, of whether its own index is in range."""
-    if isinstance(thing, Repeat):
-        return replace(thing, parts=map_terms(tidied(thing.parts), _Within(thing.index, thing.count)))  # type: ignore[return-value]
-    return map_fields(thing, tidied)
+
+    def visit(inner: object) -> object:
+        if isinstance(inner, Repeat):
+            return replace(inner, parts=map_terms(tidied(inner.parts), _Within(inner.index, inner.count)))
+        return map_fields(inner, visit)
+
+    return map_fields((thing,), visit)[0]
 
 
 def written_out(parts: Parts, limit: int = UNROLLED) -> Parts:

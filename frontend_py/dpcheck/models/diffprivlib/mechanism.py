@@ -14,7 +14,7 @@ from crse.ir.shapes import Shape
 from crse.ir.terms import Term
 from dpcheck.lowering import protocols
 from dpcheck.lowering.bindings import descendants, names_read
-from dpcheck.lowering.changes import CONSTRUCTORS, Names
+from dpcheck.lowering.changes import CONSTRUCTORS
 from dpcheck.lowering.coercing import message
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.modules import project
@@ -141,7 +141,7 @@ def _current(m: Machine, subject: Value) -> Mechanism:
         return mechanism
     if subject.cell not in m.store and (_current, subject) not in m.scratch:
         m.scratch[_current, subject] = True
-        assigned = Names(frozenset().union(*(changes.attributes_assigned.listed for changes in known_changes(m))))
+        assigned = {n for n in mechanism.settings if any(n in c.attributes_assigned for c in known_changes(m))}
         assigned.update(() if mechanism.constructed else _set_by_functions(m))
         aged = {n: by_now(m, v, n, assigned=n in assigned, changed=False) for n, v in mechanism.settings.items()}
         m.outside[subject.cell] = mechanism = mechanism.having(aged)
