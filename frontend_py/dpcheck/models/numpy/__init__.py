@@ -9,7 +9,7 @@ __all__ = ["counting", "errstate", "inputs", "inspection", "linear", "sequential
 # takes `out` among its first few arguments.
 _FRESH = (
     "allclose append arange argsort array_equal average bincount convolve copy corrcoef count_nonzero "
-    "cov delete digitize histogram histogram2d histogramdd insert interp isclose isin isscalar linalg.det linalg.inv "
+    "cov delete digitize insert interp isclose isin isscalar linalg.det linalg.inv "
     "linalg.lstsq linalg.norm linalg.pinv linalg.solve linalg.svd linalg.eigh linalg.eig linspace ndim pad polyfit "
     "polyval roll searchsorted shape size sort unique where zeros_like ones_like"
 )

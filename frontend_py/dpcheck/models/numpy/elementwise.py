@@ -226,7 +226,7 @@ def _round(m: Machine, a: Value, decimals: Value | None = None, out: Value | Non
 
 
 def selected(m: Machine, condition: Array, then: Array, otherwise: Array) -> Array:
-    kernel = plain(lambda test, x, y: join(is_true(test), x, y))
+    kernel = plain(lambda test, x, y: m.expect(join(is_true(test), x, y), type(x)))
     return apply(m, kernel, condition, *promoted(m, then, otherwise))
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import protocols
+from dpcheck.lowering import protocols, unread
 from dpcheck.lowering.coercing import constant_integer, given, message, static_items
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine, NotModelled
@@ -205,6 +205,13 @@ def _whole_mask(m: Machine, array: Array, keys: list[Value]) -> Array | None:
 
 
 @protocols.GET_ITEM.register(NDArray)
+def _subscript(m: Machine, subject: Value, key: Value) -> Value:
+    """What is not modelled may be a view, which keeps the array."""
+    return protocols.attempt(
+        m, lambda: get_item(m, subject, key), lambda: unread.call(m, "indexing", [subject, key], changes=True)
+    )
+
+
 def get_item(m: Machine, subject: Value, key: Value) -> Value:
     array = elements(m, subject)
     keys = _keys(m, array, key)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from crse.ir import build as b
 from crse.ir import shapes
 from crse.ir.shapes import Leaf, Node, Shape
 from crse.ir.terms import Sort, Term, variable
@@ -11,7 +12,7 @@ from dpcheck.lowering.guessing import NUMBERS, guessed
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.observing import SHAPES, Describe, choice, node
 from dpcheck.lowering.places import BUILDERS, Builder, Place, Type
-from dpcheck.lowering.values import Num, Str, Value, real
+from dpcheck.lowering.values import Bool, Num, Str, Value, integer, real
 from dpcheck.models.numpy.array import Array, Axis, fresh
 from dpcheck.models.numpy.windows import Borrowed, Converted, Window, elements
 
@@ -79,11 +80,23 @@ def array_shape(array: Array, describe: Describe) -> Shape:
     return choice(array.is_float, node("ndarray:float", extents, body), node(f"ndarray:{plain}", extents, body))
 
 
-def _shape(m: Machine, view: Value, describe: Describe) -> Shape:
+def _shape(m: Machine, subject: Value, describe: Describe) -> Shape:
     try:
-        return array_shape(elements(m, view), describe)
+        return array_shape(elements(m, subject), describe)
     except NotModelled:
-        m.give_up("this array may share memory with one that has been changed since", "Take a `.copy()` of it.")
+        return node("opaque", *map(describe, _ingredients(subject)))
+
+
+def _ingredients(view: Value) -> list[Value]:
+    """All that a view depends on, for when the array behind it is no longer known."""
+    if isinstance(view, Window):
+        slots = fresh(view.rank)
+        places = (Array.over(view.axes, slots, integer(slot)) for slot in (b.ZERO, *view.source.terms(*slots)))
+        return [view.base, *places]
+    if isinstance(view, Borrowed):
+        return [view.base, view.seen, view.shown]
+    assert isinstance(view, Converted)
+    return [view.base, view.own, Bool(view.same)]
 
 
 SHAPES.update(dict.fromkeys((Array, Window, Borrowed, Converted), _shape))

@@ -9,7 +9,7 @@ from crse.ir.terms import Term
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.protocols import Operation
-from dpcheck.lowering.values import Value
+from dpcheck.lowering.values import NONE, Value
 from dpcheck.models.numpy.array import Array, Axis, Formula, Indices, NDArray, as_num, fresh
 
 ELEMENTS = Operation()  # (m, subject) -> Array, for whatever holds one
@@ -42,7 +42,7 @@ class Converted(NDArray):
 
 def elements(m: Machine, subject: Value) -> Array:
     """What an array holds now."""
-    return m.expect(ELEMENTS.handler(m.view(subject))(m, subject), Array)
+    return m.expect(ELEMENTS.handler(m.view(subject))(m, subject) or NONE, Array)
 
 
 ELEMENTS.register(Array)(lambda m, subject: m.view(subject))

@@ -1,5 +1,5 @@
 """pandas, as it behaves from version 3 on."""
 
-from dpcheck.models.pandas import construction, grouping, mapping, query
+from dpcheck.models.pandas import binning, construction, grouping, mapping, query
 
-__all__ = ["construction", "grouping", "mapping", "query"]
+__all__ = ["binning", "construction", "grouping", "mapping", "query"]

@@ -18,6 +18,21 @@ from dpcheck.models.numpy.ranking import alike, sort_keys
 from dpcheck.models.numpy.shaping import concatenated
 from dpcheck.models.pandas.labelled import NAN, Column, Index, Series
 
+Label = tuple[Scalar, ...]  # one part for each level of an index
+
+
+def same_label(left: Label, right: Label) -> Term:
+    return b.and_(*map(alike, left, right)) if len(left) == len(right) else b.FALSE
+
+
+def label_at(index: Index, slot: Term) -> Label:
+    """As the code would write it, so without the codes of categories."""
+    label = index.labels.at(slot) if index.labels.levels else (index.labels.item(slot),)
+    scalars = tuple(part for part in label if isinstance(part, Num | Bool | Str))
+    if len(scalars) < len(label):
+        raise NotModelled
+    return scalars
+
 
 def covers(m: Machine, outer: Index, inner: Index) -> bool:
     """Whether each slot of `inner` is one of `outer` too, with the same label."""
@@ -26,14 +41,14 @@ def covers(m: Machine, outer: Index, inner: Index) -> bool:
     if outer.labels.categories != inner.labels.categories or not m.certain(b.eq(outer.axis.count, inner.axis.count)):
         return False
     with inside(m, [inner.axis]) as (slot,):
-        return m.certain(b.and_(outer.axis.has(slot), alike(outer.labels.data.at(slot), inner.labels.data.at(slot))))
+        return m.certain(b.and_(outer.axis.has(slot), same_label(outer.labels.at(slot), inner.labels.at(slot))))
 
 
 def same_rows(m: Machine, left: Index, right: Index) -> bool:
     return left.order == right.order and covers(m, left, right) and same_slots(m, left.axis, right.axis)
 
 
-def find(m: Machine, index: Index, label: Scalar) -> tuple[Term, Term]:
+def find(m: Machine, index: Index, label: Label) -> tuple[Term, Term]:
     """Whether the label is there, and at which slot."""
     if not m.certain(index.distinct):
         raise NotModelled
@@ -46,20 +61,20 @@ def find(m: Machine, index: Index, label: Scalar) -> tuple[Term, Term]:
     return there, binders.pick(slot, axis.count, b.ZERO, match) if found is None else found
 
 
-def _is_label(index: Index, slot: Term, label: Scalar) -> Term:
-    own = index.labels.item(slot)
-    if not isinstance(own, Num | Bool | Str) or (isinstance(own, Bool) != isinstance(label, Bool)):
+def _is_label(index: Index, slot: Term, label: Label) -> Term:
+    own = label_at(index, slot)
+    if [isinstance(part, Bool) for part in own] != [isinstance(part, Bool) for part in label]:
         raise NotModelled
-    return alike(own, label)
+    return same_label(own, label)
 
 
-def look_up(m: Machine, series: Series, label: Scalar, default: Value) -> tuple[Term, Value]:
+def look_up(m: Machine, series: Series, label: Label, default: Value) -> tuple[Term, Value]:
     """Whether the label is there, and the value at it or else the default."""
     table = series.column.by_label
-    if table is None or (label.term.sort is Sort.STR) != (table.keys[0].sort is Sort.STR) or not _is_plain(label):
+    if table is None or [key.sort for key in table.keys] != list(map(key_sort, label)):
         there, slot = find(m, series.index, label)
         return there, join(there, series.data.at(slot), default)
-    there, value = at((table.has, table.value), table.keys, (label.term,))
+    there, value = at((table.has, table.value), table.keys, tuple(part.term for part in label))
     joined = join(there, value, default)
     # A sum over no rows is 0, and saying so keeps it a sum.
     if isinstance(joined, Num) and isinstance(value, Num) and isinstance(default, Num):
@@ -68,8 +83,11 @@ def look_up(m: Machine, series: Series, label: Scalar, default: Value) -> tuple[
     return there, joined
 
 
-def _is_plain(label: Scalar) -> bool:
-    return isinstance(label, Str) or (isinstance(label, Num) and label.finite is b.TRUE)
+def key_sort(part: Scalar) -> Sort | None:
+    """The sort of a variable that can stand for this part of a label."""
+    if isinstance(part, Num) and part.finite is b.TRUE:
+        return Sort.REAL
+    return Sort.STR if isinstance(part, Str) else None
 
 
 def uniform(m: Machine, axis: Axis, slot: Term, value: Value) -> Array:
@@ -84,9 +102,7 @@ def values_for(m: Machine, series: Series, index: Index, default: Value = NAN) -
     if (m.certain(series.index.distinct) and covers(m, series.index, index)) or same_rows(m, series.index, index):
         return replace(series.column.on(index.axis), by_label=None)
     with inside(m, [index.axis]) as (slot,):
-        label = index.labels.item(slot)
-        if not isinstance(label, Num | Bool | Str):
-            raise NotModelled
+        label = label_at(index, slot)
         there, value = look_up(m, series, label, default)
         if m.certain(there):
             value = look_up(m, series, label, ABSENT)[1]
@@ -100,7 +116,7 @@ def union(m: Machine, left: Index, right: Index) -> Index:
     mine, theirs = left.labels.plain, right.labels.plain
     if mine.kind is not theirs.kind or not m.certain(b.and_(left.distinct, right.distinct)):
         raise NotModelled
-    extra = right.axis.where(lambda slot: b.not_(find(m, left, theirs.at(slot))[0]))
+    extra = right.axis.where(lambda slot: b.not_(find(m, left, right.labels.at(slot))[0]))
     labels = concatenated(m, [mine, replace(theirs, axes=(extra,))], 0)
     (slot,) = fresh(1)
     moved = b.not_(alike(mine.at(slot), theirs.at(right.slot_at(m, left.position_of(slot)))))

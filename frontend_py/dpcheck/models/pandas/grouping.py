@@ -1,4 +1,4 @@
-"""`groupby`, `value_counts` and `cut`. A group has the slot of its first row, and aggregates the whole table."""
+"""`groupby` and `value_counts`. A group has the slot of its first row, and aggregates the whole table."""
 
 from __future__ import annotations
 
@@ -9,12 +9,11 @@ from functools import partial
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term, variable
 from dpcheck.lowering import protocols
-from dpcheck.lowering.coercing import constant_flag, constant_text, given, message, static_items
+from dpcheck.lowering.coercing import constant_flag, constant_text, static_items
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.observing import SHAPES, node
 from dpcheck.lowering.values import (
     NONE,
-    Bool,
     Dict,
     List,
     Num,
@@ -24,24 +23,22 @@ from dpcheck.lowering.values import (
     View,
     integer,
     items,
+    real,
     string,
     tuple_of,
 )
 from dpcheck.models.numpy import folds
-from dpcheck.models.numpy.array import Array, Axis, Scalar, as_num, fresh
-from dpcheck.models.numpy.broadcasting import packed
-from dpcheck.models.numpy.cases import function, method
-from dpcheck.models.numpy.conversion import as_array, as_vector, stacked
-from dpcheck.models.numpy.counting import descends, edges_below, read_edges
-from dpcheck.models.numpy.elementwise import noted, operate, used_as
-from dpcheck.models.numpy.ranking import alike, first_occurrences, sort_keys
+from dpcheck.models.numpy.array import Array, Axis, Scalar, as_num
+from dpcheck.models.numpy.cases import method
+from dpcheck.models.numpy.conversion import as_array, stacked
+from dpcheck.models.numpy.elementwise import noted, operate
+from dpcheck.models.numpy.ranking import first_occurrences, sort_keys
 from dpcheck.models.numpy.windows import elements
-from dpcheck.models.pandas.alignment import column_for, uniform
+from dpcheck.models.pandas.alignment import Label, column_for, key_sort, same_label
 from dpcheck.models.pandas.arithmetic import is_missing
 from dpcheck.models.pandas.columns import all_listed, column_name, column_names, column_of, frame_of
 from dpcheck.models.pandas.labelled import (
     UNSORTED,
-    Categories,
     Column,
     Frame,
     Index,
@@ -55,7 +52,7 @@ from dpcheck.models.pandas.ordering import index_as_column
 from dpcheck.models.pandas.reductions import FOLDS, operand
 from dpcheck.models.pandas.selection import as_label
 
-_AGGREGATES = {**FOLDS, "size": lambda decide, lane: (integer(lane.size), [])}
+_AGGREGATES: dict[str, folds.Fold] = {**FOLDS, "size": lambda decide, lane: (integer(lane.size), [])}
 
 
 @dataclass(frozen=True)
@@ -65,46 +62,71 @@ class Groups(Value):
     index: Index  # of the groups
     as_index: bool = True
     listed_key: bool = False  # the key was given as a list, so iteration gives tuples
+    is_selection: bool = False  # of columns, among which the keys then stay
+    origin: tuple[Value, ...] = ()  # the object that was grouped, and its contents then
 
-    def has(self, label: Scalar) -> Callable[[Term], Term]:
-        return lambda slot: b.and_(alike(self.keys.data.at(slot), label), b.not_(is_missing(self.keys.data.at(slot))))
+    def current(self, m: Machine) -> Groups:
+        """pandas keeps the object itself, and so sees some later changes to it."""
+        if self.origin and m.view(self.origin[0]) != self.origin[1]:
+            raise NotModelled
+        return self
 
-    def group(self, label: Scalar) -> Labelled:
-        return self.table.where(self.has(label))
+    def has(self, label: Label) -> Callable[[Term], Term]:
+        return lambda slot: b.and_(same_label(self.keys.at(slot), label), _is_complete(self.keys, slot))
 
     def aggregate(self, m: Machine, name: str, column: Column) -> Column:
-        data = operand(m, name, column)
+        data, labels = operand(m, name, column), self.index.labels
 
-        def answer(label: Scalar) -> Scalar:
-            return _AGGREGATES[name](lambda term: term, replace(data, axes=(data.axes[0].where(self.has(label)),)))[0]
+        def members(label: Label) -> Array:
+            return replace(data, axes=(data.axes[0].where(self.has(label)),))
 
-        sample = self.keys.data.element
-        key = variable("key", Sort.STR if isinstance(sample, Str) else Sort.REAL)
-        label = Str(key) if isinstance(sample, Str) else Num(key, b.TRUE)
-        values = Array.of([self.index.axis], lambda slot: answer(self.index.labels.data.at(slot)))
-        if name in ("min", "max"):
-            values = values.map(lambda x: replace(as_num(x), is_float=data.is_float))
-        plain = not self.keys.categories and (
-            isinstance(sample, Str) or (isinstance(sample, Num) and sample.inf is b.FALSE)
+        def answer(label: Label) -> Scalar:
+            value = _AGGREGATES[name](lambda term: term, members(label))[0]
+            return replace(as_num(value), is_float=data.is_float) if name in ("min", "max") else value
+
+        if name in ("min", "max") and labels.categories and data.is_float is not b.TRUE:
+            raise NotModelled  # an empty category makes the integers floats
+        values = noted(m, Array.of([self.index.axis], lambda slot: answer(labels.at(slot))))
+        sorts = [sort for array in labels.arrays if (sort := key_sort(array.element))]
+        if labels.categories or len(sorts) < len(labels.arrays) or name not in ("size", "count", "sum"):
+            return Column(values)
+        keys = tuple(variable("key", sort) for sort in sorts)
+        label = tuple(Str(key) if key.sort is Sort.STR else real(key) for key in keys)
+        return Column(
+            values, by_label=Table(keys, b.not_(members(label).is_empty), replace(as_num(answer(label)), numpy=b.TRUE))
         )
-        if not plain or name not in ("size", "count", "sum"):
-            return Column(noted(m, values))
-        there = b.not_(data.axes[0].where(self.has(label)).is_empty)
-        return Column(noted(m, values), by_label=Table((key,), there, replace(as_num(answer(label)), numpy=b.TRUE)))
+
+
+def _is_complete(keys: Column, slot: Term) -> Term:
+    return b.not_(b.or_(*map(is_missing, keys.at(slot))))
 
 
 def _groups_index(keys: Column, rows: Index, name: Value, *, every_category: bool) -> Index:
     """In the order of first appearance, or of the categories."""
     if keys.categories and every_category:
         return Index(Column(Array.of([Axis(keys.categories.count)], integer), keys.categories), name=name)
-    present = replace(keys.data, axes=(keys.data.axes[0].where(lambda slot: b.not_(is_missing(keys.data.at(slot)))),))
-    axis = first_occurrences(present, before=rows.comes_before)
-    labels = Array.of([axis], lambda s: replace(x, nan=b.FALSE) if isinstance(x := keys.data.at(s), Num) else x)
-    return Index(Column(labels, keys.categories), rows.order, name=name)
+    complete = keys.on(rows.axis.where(partial(_is_complete, keys)))
+    firsts = complete.on(first_occurrences(*complete.arrays, before=rows.comes_before))
+    first, *rest = (a.map(lambda x: replace(x, nan=b.FALSE) if isinstance(x, Num) else x) for a in firsts.arrays)
+    return Index(Column(first, keys.categories, levels=tuple(rest)), rows.order, name=name)
 
 
 def _by_label(index: Index) -> Index:
-    return replace(index, order=UNSORTED).sorted_by(lambda slot: sort_keys(index.labels.data.at(slot)))
+    return replace(index, order=UNSORTED).sorted_by(
+        lambda slot: tuple(key for part in index.labels.at(slot) for key in sort_keys(part))
+    )
+
+
+def _keys(m: Machine, table: Labelled, by: Value) -> tuple[Column, Value]:
+    """The key of each row, and the name or names of the index of the groups."""
+    if isinstance(content := m.view(by, "key"), Series):
+        return column_for(m, by, table.index), content.name
+    if not isinstance(content, Str | List) or not (names := column_names(m, by)):
+        raise NotModelled
+    first, *rest = (column_of(m, m.expect(table, Frame), name) for name in names)
+    if not rest:
+        return first, Str(names[0])
+    return Column(first.plain, levels=tuple(column.plain for column in rest)), List(items(*map(Str, names)))
 
 
 @method(Labelled, "groupby")
@@ -117,27 +139,23 @@ def _groupby(
     sort: Value | None = None,
     observed: Value | None = None,
 ) -> Value:
-    table, content = m.expect(subject, Labelled), m.view(by, "key")
-    if isinstance(table, Frame) and isinstance(content, Str | List):
-        if len(names := column_names(m, by)) != 1:
-            raise NotModelled
-        keys, name = column_of(m, table, names[0]), Str(names[0])
-    elif isinstance(content, Series) and constant_flag(m, as_index, default=True):
-        keys, name = column_for(m, by, table.index), NONE
-    else:
-        raise NotModelled
-    ordered, seen_only = constant_flag(m, sort, default=True), constant_flag(m, observed, default=True)
+    table = m.expect(subject, Labelled)
+    keys, name = _keys(m, table, by)
+    ordered, seen_only, indexed = (constant_flag(m, flag, default=True) for flag in (sort, observed, as_index))
+    if isinstance(m.view(by), Series) and isinstance(table, Frame):
+        name = NONE  # whether it counts as one of the frame's columns goes by identity, which is not modelled
     if keys.categories and not (ordered or seen_only):
         raise NotModelled
     index = _groups_index(keys, table.index, name, every_category=not seen_only)
     if ordered and (seen_only or not keys.categories):
         index = _by_label(index)
-    return Groups(table, keys, index, constant_flag(m, as_index, default=True), isinstance(content, List))
+    return Groups(table, keys, index, indexed, isinstance(m.view(by), List), origin=(subject, table))
 
 
 @protocols.GET_ITEM.register(Groups)
 def _selected(m: Machine, groups: Groups, key: Value) -> Value:
-    return replace(groups, table=m.expect(protocols.get_item(m, m.expect(groups.table, Frame), key), Labelled))
+    selection = protocols.get_item(m, m.expect(groups.current(m).table, Frame), key)
+    return replace(groups, table=m.expect(selection, Labelled), is_selection=True)
 
 
 @protocols.GET_ATTRIBUTE.register(Groups)
@@ -158,31 +176,28 @@ class Aggregated(Source):
     how: str
 
     def column(self, m: Machine, name: Term, index: Index) -> Column:
-        if not isinstance(key := self.groups.index.name, Str):
-            raise NotModelled
-        m.fail_if(b.eq(name, key.term), "KeyError", Str(name))
+        m.fail_if(b.or_(*(b.eq(name, key) for key in column_names(m, self.groups.index.name))), "KeyError", Str(name))
         column = self.groups.aggregate(m, self.how, column_of(m, m.expect(self.groups.table, Frame), name))
         return reindexed(column, self.groups.index, index)
 
     def names(self, m: Machine) -> Array:
         columns = all_listed(m, m.expect(self.groups.table, Frame))
-        return stacked(m, items(*(Str(name) for name, _ in columns if Str(name) != self.groups.index.name)))
+        keys = column_names(m, self.groups.index.name)
+        return stacked(m, items(*(Str(name) for name, _ in columns if name not in keys)))
 
 
 def _aggregation(how: str, m: Machine, subject: Groups) -> Value:
-    table, index = subject.table, subject.index
+    table, index = subject.current(m).table, subject.index
     result: Labelled
     if isinstance(table, Series):
         result = Series(index, subject.aggregate(m, how, table.column), table.name)
     elif how == "size":
         result = Series(index, subject.aggregate(m, how, subject.keys))
-    elif isinstance(table, Frame) and not table.source and isinstance(index.name, Str):
-        if index.name.term in table.names and len(table.names) == 1:
-            raise NotModelled
-        columns = [(name, c) for name, c in all_listed(m, table) if name is not index.name.term]
+    elif subject.is_selection:
+        columns = all_listed(m, m.expect(table, Frame))
         result = frame_of(m, index, [(name, subject.aggregate(m, how, column)) for name, column in columns])
     else:
-        result = Frame(index, source=Aggregated(subject, how))
+        result = Frame(index, source=Aggregated(replace(subject, origin=()), how))
     if subject.as_index:
         return m.new(result)
     return m.new(index_as_column(m, result, string("size") if how == "size" else None))
@@ -197,7 +212,7 @@ def _agg(m: Machine, subject: Groups, func: Value | None = None, **named: Value)
     def aggregated(table: Value, how: Value) -> Column:
         if (name := constant_text(m, how)) not in _AGGREGATES:
             raise NotModelled
-        return subject.aggregate(m, name, m.expect(table, Series).column)
+        return subject.current(m).aggregate(m, name, m.expect(table, Series).column)
 
     def from_pair(pair: Value) -> Column:
         key, how = static_items(m, pair)
@@ -222,11 +237,11 @@ def _agg(m: Machine, subject: Groups, func: Value | None = None, **named: Value)
 
 @protocols.ITERATE.register(Groups)
 def _iterate(m: Machine, groups: Groups) -> Value:
-    labels = groups.index.labels
+    labels = groups.current(m).index.labels
 
     def pair(slot: Term) -> Value:
-        label = tuple_of(labels.item(slot)) if groups.listed_key else labels.item(slot)
-        return tuple_of(label, groups.group(labels.data.at(slot)))
+        label = tuple_of(labels.item(slot)) if groups.listed_key and not labels.levels else labels.item(slot)
+        return tuple_of(label, groups.table.where(groups.has(labels.at(slot))))
 
     if labels.categories:
         raise NotModelled
@@ -234,14 +249,16 @@ def _iterate(m: Machine, groups: Groups) -> Value:
 
 
 protocols.LENGTH.register(Groups)(lambda m, groups: integer(groups.index.axis.length))
-SHAPES[Groups] = lambda m, groups, describe: node("opaque", describe(groups.table), describe(groups.keys.data))
+SHAPES[Groups] = lambda m, groups, describe: node(
+    "opaque", *map(describe, (groups.table, *groups.keys.arrays, *groups.origin))
+)
 
 
 @method(Groups, "get_group")
 def _get_group(m: Machine, groups: Groups, name: Value) -> Value:
-    if groups.keys.categories or groups.listed_key:
+    if groups.keys.categories or (groups.listed_key and not groups.keys.levels):
         raise NotModelled
-    group = groups.group(as_label(m, groups.index, name))
+    group = groups.current(m).table.where(groups.has(as_label(m, groups.index, name)))
     m.fail_if(group.index.axis.is_empty, "KeyError", name)
     return m.new(group)
 
@@ -272,41 +289,3 @@ def _value_counts(
 def _unique(m: Machine, subject: Value) -> Value:
     data = elements(m, subject)
     return m.new(replace(data, axes=(first_occurrences(data),)))
-
-
-@function("pandas.cut")
-def _cut(
-    m: Machine,
-    x: Value,
-    bins: Value,
-    right: Value | None = None,
-    labels: Value | None = None,
-    *,
-    include_lowest: Value | None = None,
-) -> Value:
-    series, edges = m.expect(x, Series, ".between"), read_edges(m, bins)
-    count = b.sub(edges.axes[0].count, b.ONE)
-    if not m.certain(b.lt(b.ONE, count)) and not m.certain(
-        b.and_(b.lt(b.ZERO, count), b.not_(descends(edges, or_stays=True)))
-    ):
-        m.give_up_if(
-            b.le(count, b.ONE), "`pd.cut` with fewer than three edges is not modelled", "Assume that there are more."
-        )
-    m.fail_if(descends(edges, or_stays=True), "ValueError", message("the edges must increase"))
-    closed_right, lowest = constant_flag(m, right, default=True), constant_flag(m, include_lowest)
-    used_as(m, series.data, "float")
-    (slot,) = fresh(1)
-    value = series.data.number(slot)
-    passed = edges_below(edges, value, strict=closed_right)
-    if closed_right and lowest:
-        passed = b.add(passed, b.indicator(alike(value, edges.number(b.ZERO))))
-    outside = b.or_(b.eq(passed, b.ZERO), b.lt(count, passed))
-    codes = uniform(m, series.index.axis, slot, Num(b.ite(outside, b.ZERO, b.sub(passed, b.ONE)), outside, nan=outside))
-    if isinstance(labels, Bool) and labels.term is b.FALSE:
-        return m.new(series.holding(codes))
-    names = None
-    if given(labels):
-        names = packed(m, as_vector(m, labels))
-        wrong = b.or_(b.not_(b.eq(names.size, count)), b.lt(first_occurrences(names).length, names.size))
-        m.fail_if(wrong, "ValueError", message("there must be one label for each bin"))
-    return m.new(replace(series, column=Column(codes, Categories(count, names, edges))))

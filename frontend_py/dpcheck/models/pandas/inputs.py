@@ -15,6 +15,7 @@ from dpcheck.lowering.joining import first_of
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.observing import SHAPES, Describe, node, node_of, shape_of
 from dpcheck.lowering.places import BUILDERS, Builder, Place, Type
+from dpcheck.lowering.texts import constant_text
 from dpcheck.lowering.values import NONE, Pair, Ref, Str, Value, at, items, string
 from dpcheck.models.numpy.array import Array, Axis, fresh
 from dpcheck.models.numpy.conversion import stacked
@@ -170,7 +171,7 @@ def _unlisted(m: Machine, frame: Frame, describe: Describe) -> Shape:
 
 
 def _index_shape(m: Machine, index: Index, describe: Describe) -> Shape:
-    return node("opaque", node_of("list", index.parts(index.labels.item), describe))
+    return node("opaque", node_of("list", index.parts(index.labels.item), describe), describe(index.name))
 
 
 def _observed_frame(m: Machine, frame: Frame, describe: Describe) -> Shape:
@@ -182,4 +183,13 @@ def _observed_frame(m: Machine, frame: Frame, describe: Describe) -> Shape:
     return _frame_shape(m, frame, describe)
 
 
-SHAPES.update({Series: _series_shape, Frame: _observed_frame, Index: _index_shape})
+def _observed_series(m: Machine, series: Series, describe: Describe) -> Shape:
+    """No event reads a name, but a proof must cover one that is computed."""
+    shape, names = _series_shape(m, series, describe), (series.name, series.index.name)
+    if m.replayable or all(name is NONE or constant_text(name) is not None for name in names):
+        return shape
+    m.modes_differ = True
+    return node("opaque", shape, *map(describe, names))
+
+
+SHAPES.update({Series: _observed_series, Frame: _observed_frame, Index: _index_shape})

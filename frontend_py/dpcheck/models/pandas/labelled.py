@@ -15,7 +15,7 @@ from crse.ir.terms import Sort, Term
 from dpcheck.lowering import sequences
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import NONE, Opaque, Parts, Structure, Table, Value, integer, real
+from dpcheck.lowering.values import NONE, Opaque, Parts, Structure, Table, Value, integer, real, tuple_of
 from dpcheck.models.numpy.array import INDICES, Array, Axis, Formula, Scalar, added_over, fresh
 from dpcheck.models.numpy.broadcasting import corresponding
 from dpcheck.models.numpy.dtypes import python_scalar
@@ -39,17 +39,28 @@ class Column(Structure):
     data: Array
     categories: Categories | None = None
     by_label: Table | None = None  # the result of a grouping, as a formula over the label
+    levels: tuple[Array, ...] = ()  # the further parts of labels that are tuples
+
+    @property
+    def arrays(self) -> tuple[Array, ...]:
+        return self.data, *self.levels
+
+    def at(self, slot: Term) -> tuple[Scalar, ...]:
+        return tuple(array.at(slot) for array in self.arrays)
 
     @property
     def plain(self) -> Array:
-        if self.categories:
+        if self.categories or self.levels:
             raise NotModelled
         return self.data
 
     def on(self, axis: Axis) -> Column:
-        return self if self.data.axes == (axis,) else Column(replace(self.data, axes=(axis,)), self.categories)
+        first, *rest = (replace(array, axes=(axis,)) for array in self.arrays)
+        return self if self.data.axes == (axis,) else Column(first, self.categories, levels=tuple(rest))
 
     def item(self, slot: Term, convert: Callable[[Scalar], Scalar] = python_scalar) -> Value:
+        if self.levels:
+            return tuple_of(*map(convert, self.at(slot)))
         if not self.categories:
             return convert(self.data.at(slot))
         code, labels = self.data.number(slot), self.categories.labels

@@ -8,20 +8,21 @@ from functools import partial
 from crse.ir import build as b
 from crse.ir.terms import Term
 from dpcheck.lowering import protocols
-from dpcheck.lowering.coercing import as_integer, constant_flag, given
+from dpcheck.lowering.coercing import as_integer, constant_flag, given, static_items
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.values import NONE, Dict, List, Slice, Str, Value, boolean, integer, string
-from dpcheck.models.numpy.array import INDICES, Array, anywhere, fresh
-from dpcheck.models.numpy.cases import method
+from dpcheck.models.numpy.array import INDICES, Array, added_over, anywhere, fresh
+from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_vector
-from dpcheck.models.numpy.ranking import alike, first_occurrences, sort_keys
+from dpcheck.models.numpy.ranking import first_occurrences, sort_keys
 from dpcheck.models.numpy.sequential import no_witness_on_ties
-from dpcheck.models.pandas.alignment import values_for
+from dpcheck.models.numpy.shaping import flattened
+from dpcheck.models.pandas.alignment import same_label, values_for
 from dpcheck.models.pandas.arithmetic import is_missing
 from dpcheck.models.pandas.columns import all_listed, column_name, column_names, column_of, frame_of
 from dpcheck.models.pandas.inputs import InputColumns
 from dpcheck.models.pandas.labelled import NAN, UNSORTED, Column, Frame, Index, Labelled, Series
-from dpcheck.models.pandas.selection import comparable, positions
+from dpcheck.models.pandas.selection import positions, require_comparable
 
 
 def index_from(m: Machine, labels: Value) -> Index:
@@ -33,17 +34,31 @@ def index_from(m: Machine, labels: Value) -> Index:
 
 def index_of(m: Machine, labels: Column) -> Index:
     (axis,), (one, other) = labels.data.axes, fresh(2)
-    repeated = b.and_(b.lt(one, other), alike(labels.data.at(one), labels.data.at(other)))
+    repeated = b.and_(b.lt(one, other), same_label(labels.at(one), labels.at(other)))
     return Index(
         replace(labels, by_label=None), distinct=m.decide(b.not_(anywhere([axis, axis], (one, other), repeated)))
     )
+
+
+@function("pandas.MultiIndex.from_product")
+def _from_product(m: Machine, iterables: Value, *, names: Value = NONE) -> Value:
+    factors = [as_vector(m, factor) for factor in static_items(m, iterables)]
+    if len(factors) < 2:
+        raise NotModelled
+    axes = [factor.axes[0] for factor in factors]
+
+    def level(position: int) -> Array:
+        return flattened(m, Array.of(axes, lambda *slots: factors[position].at(slots[position])))
+
+    first, *rest = map(level, range(len(factors)))
+    return replace(index_of(m, Column(first, levels=tuple(rest))), name=m.freeze(names))
 
 
 @method(Labelled, "reindex")
 def _reindex(m: Machine, subject: Value, index: Value, *, fill_value: Value = NAN) -> Value:
     table, new = m.expect(subject, Labelled), index_from(m, index)
     if not new.labels.categories:
-        comparable(m, table.index, new.labels.data)
+        require_comparable(m, table.index, new.labels.arrays)
     new = replace(new, name=table.index.name) if new.name is NONE else new
     fill = m.resolve(fill_value, "number")
 
@@ -57,8 +72,19 @@ def _reindex(m: Machine, subject: Value, index: Value, *, fill_value: Value = NA
 
 def _sorted(m: Machine, table: Labelled, keys: list[Array], ascending: Value | None) -> Labelled:
     descending = not constant_flag(m, ascending, default=True)
+    numbers = [_text_ranks(key) if descending and key.kind is Str else key for key in keys]
     return table.indexed(
-        table.index.sorted_by(lambda s: tuple(t for key in keys for t in sort_keys(key.at(s), descending=descending)))
+        table.index.sorted_by(
+            lambda s: tuple(t for key in numbers for t in sort_keys(key.at(s), descending=descending))
+        )
+    )
+
+
+def _text_ranks(texts: Array) -> Array:
+    """Numbers in the same order, which unlike strings can be negated."""
+    (other,) = fresh(1)
+    return texts.map(
+        lambda text: integer(added_over(texts.axes, (other,), b.indicator(b.before(texts.at(other).term, text.term))))
     )
 
 
@@ -68,8 +94,9 @@ def _sort_index(m: Machine, subject: Value, *, ascending: Value | None = None) -
     if not m.certain(table.index.distinct):
         raise NotModelled
     table = table.indexed(replace(table.index, order=UNSORTED))
-    is_counting = table.index.labels.data.element.term is INDICES[0] and ascending is None
-    return m.new(table if is_counting else _sorted(m, table, [table.index.labels.data], ascending))
+    levels = table.index.labels.arrays
+    is_counting = levels[0].element.term is INDICES[0] and ascending is None
+    return m.new(table if is_counting else _sorted(m, table, list(levels), ascending))
 
 
 @method(Labelled, "sort_values")
@@ -136,8 +163,11 @@ def index_as_column(m: Machine, table: Labelled, name: Value | None = None) -> F
         columns = [(column_name(m, name or table.name), table.column)]
     else:
         columns = all_listed(m, m.expect(table, Frame))
-    first = column_name(m, table.index.name)
-    return frame_of(m, table.index, [(first, table.index.labels), *columns]).indexed(_renumbered(table))
+    labels, names = table.index.labels, column_names(m, table.index.name)
+    levels = list(map(Column, labels.arrays)) if labels.levels else [labels]
+    if len(names) != len(levels):
+        raise NotModelled
+    return frame_of(m, table.index, [*zip(names, levels, strict=True), *columns]).indexed(_renumbered(table))
 
 
 @method(Labelled, "reset_index")

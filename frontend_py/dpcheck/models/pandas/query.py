@@ -39,7 +39,8 @@ def _spelled(m: Machine, expr: Value) -> tuple[str, dict[str, Value]]:
     """The text, with a variable for each number that was formatted into it, and the values of its variables."""
     content, caller = m.view(expr, "str"), m.scratch[Scope]
     assert isinstance(caller, Scope)
-    text, values = "", {}
+    text = ""
+    values: dict[str, Value] = {}
     for piece in content.pieces if isinstance(content, Text) else (content,):
         if not isinstance(piece, Formatted):
             text += constant_text(m, piece)

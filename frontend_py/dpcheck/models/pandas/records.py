@@ -8,7 +8,7 @@ from crse.ir import build as b
 from crse.ir.shapes import Shape
 from crse.ir.terms import Sort, Term
 from dpcheck.lowering import protocols
-from dpcheck.lowering.coercing import constant_flag, constant_text, message
+from dpcheck.lowering.coercing import constant_flag, constant_text, message, static_items
 from dpcheck.lowering.identity import KNOWN_CLASSES
 from dpcheck.lowering.iterating import iterator_over
 from dpcheck.lowering.machine import Machine, NotModelled
@@ -24,6 +24,7 @@ from dpcheck.lowering.values import (
     Pair,
     Parts,
     Str,
+    Tuple,
     Value,
     View,
     integer,
@@ -136,7 +137,11 @@ def _index_item(m: Machine, index: Index, key: Value) -> Value:
 def _contains(m: Machine, subject: Value, label: Value) -> Value:
     content = m.view(subject)
     index = columns_index(m, content) if isinstance(content, Frame) else _index(m, subject)
-    settle_types(m, "eq", index.labels.plain, plain_array(m, m.resolve(label, "key")))
+    parts = static_items(m, m.expect(label, Tuple)) if index.labels.levels else [label]
+    if len(parts) != len(index.labels.arrays):
+        raise NotModelled
+    for level, part in zip(index.labels.arrays, parts, strict=True):
+        settle_types(m, "eq", level, plain_array(m, m.resolve(part, "key")))
     return Bool(protocols.contains(m, List(index.parts(index.labels.item)), label))
 
 

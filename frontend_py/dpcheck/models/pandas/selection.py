@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import zip_longest
 
 from crse.ir import build as b
 from crse.ir.terms import Term
@@ -14,12 +15,12 @@ from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.objects import Function
 from dpcheck.lowering.values import ABSENT, NONE, Bool, List, Num, Slice, Str, Text, Tuple, Value
 from dpcheck.models.builtin.lists import position_in, slice_range
-from dpcheck.models.numpy.array import Array, Scalar
+from dpcheck.models.numpy.array import Array
 from dpcheck.models.numpy.cases import attribute, method
 from dpcheck.models.numpy.conversion import as_vector, plain_array
 from dpcheck.models.numpy.elementwise import selected, settle_types, used_as
 from dpcheck.models.numpy.indexing import EVERYTHING
-from dpcheck.models.pandas.alignment import by_position, column_for, covers, find, look_up, values_for
+from dpcheck.models.pandas.alignment import Label, by_position, column_for, covers, find, look_up, values_for
 from dpcheck.models.pandas.arithmetic import narrowest
 from dpcheck.models.pandas.columns import (
     column_name,
@@ -63,24 +64,26 @@ def positions(m: Machine, index: Index, key: Slice) -> Test:
     return lambda slot: b.in_range(b.sub(index.position_of(slot), start), count)
 
 
-def as_label(m: Machine, index: Index, key: Value) -> Scalar:
-    labels = index.labels.data
-    label = plain_array(
-        m, m.resolve(key, "str" if labels.kind is Str else "key" if index.labels.categories else "number")
-    )
-    if label.rank:
+def as_label(m: Machine, index: Index, key: Value) -> Label:
+    levels = index.labels.arrays
+    parts = static_items(m, m.expect(key, Tuple)) if index.labels.levels else [key]
+    uses = ["str" if own.kind is Str else "key" for own in levels]
+    arrays = [plain_array(m, m.resolve(part, use)) for part, use in zip(parts, uses, strict=False)]
+    if len(parts) != len(levels) or any(array.rank for array in arrays):
         raise NotModelled
-    return comparable(m, index, label).at()
+    require_comparable(m, index, arrays)
+    return tuple(array.at() for array in arrays)
 
 
-def comparable(m: Machine, index: Index, labels: Array) -> Array:
-    """The labels, once they and the index have settled each other's guessed types."""
-    own = index.labels.categories.labels if index.labels.categories else index.labels.data
-    if own is not None:
+def require_comparable(m: Machine, index: Index, levels: Sequence[Array]) -> None:
+    """Lets labels and an index settle each other's guessed types."""
+    owns = [index.labels.categories.labels] if index.labels.categories else index.labels.arrays
+    for own, labels in zip_longest(owns, levels):
+        if own is None or labels is None:
+            raise NotModelled
         settle_types(m, "eq", own, labels)
-    if own is None or ((own.kind is Str) != (labels.kind is Str) and not m.certain(labels.is_empty)):
-        raise NotModelled  # the input may well have an index of that type
-    return labels
+        if (own.kind is Str) != (labels.kind is Str) and not m.certain(labels.is_empty):
+            raise NotModelled  # the input may well have an index of that type
 
 
 def _at_label(m: Machine, series: Series, key: Value) -> Value:
@@ -117,7 +120,7 @@ def _columns(m: Machine, frame: Frame, key: Value) -> Value:
 @protocols.GET_ITEM.register(Series)
 def _series_item(m: Machine, subject: Value, key: Value) -> Value:
     series = m.expect(subject, Series)
-    return _at_label(m, series, key) if _is_scalar(m, key) else _rows(m, series, key)
+    return _at_label(m, series, key) if _is_scalar(m, key) or isinstance(key, Tuple) else _rows(m, series, key)
 
 
 @protocols.GET_ITEM.register(Frame)
@@ -154,6 +157,8 @@ def _parted(m: Machine, locator: Locator, key: Value) -> tuple[Value, Value]:
     """The part of a subscript for the rows, and the name or names of the columns."""
     if not isinstance(m.view(key, "key" if locator.by_label else "int"), Tuple):
         return key, EVERYTHING
+    if m.expect(locator.subject, Labelled).index.labels.levels:
+        raise NotModelled
     frame, parts = m.expect(locator.subject, Frame), static_items(m, key)
     if len(parts) != 2:
         raise NotModelled
