@@ -11,7 +11,7 @@ from crse.ir import build as b
 from crse.ir.program import Adjacency, Anything, Distance, Norm, Rows, Unsupported, walk
 from crse.ir.terms import Term
 from dpcheck.lowering import protocols
-from dpcheck.lowering.bindings import descendants, dotted
+from dpcheck.lowering.bindings import descendants, dotted, names_read
 from dpcheck.lowering.claims import Amount, Claim, PrivateInput, suggestion
 from dpcheck.lowering.coercing import as_number
 from dpcheck.lowering.guessing import NUMBERS
@@ -63,6 +63,10 @@ class Privacy:
     @staticmethod
     def _measurable(type_: Type, given: PrivateInput | None) -> Type:
         """The cases of a union that have neighbours: `None` has none, and under `within` only a number has."""
+        if given and given.kind == "anything":
+            return type_
+        if type_ == Type("int"):  # only its default is one, and its neighbours need not be
+            return Type()
         cases = [case for case in type_.arguments if case.kind != "none"] if type_.kind == "union" else [type_]
         if given and given.kind in ("within", "rows"):
             cases = [case for case in cases if (case.kind in NUMBERS) == (given.kind == "within")] or cases
@@ -76,19 +80,26 @@ class Privacy:
                 f"`{given.kind}` is for a collection, and `{name}` is none; try `within` or `anything`"
             )
 
-    def settle_amounts(self, home: Scope, inputs: Mapping[str, Value]) -> None:
+    def settle_amounts(self, home: Scope, inputs: Mapping[str, Value], position: int | None) -> None:
+        """`position` is the top-level statement in which the claim stands, where its constants are read."""
         m, claim = self.m, self.claim
         frame = Frame(Target("claim"), None)
         names = {"math": External("math"), **inputs}
         scope = Scope(home.module, home, frame, frozenset(names), fixed_span=claim.span)
-        constants = replace(scope, names=frozenset(names.keys() & {"math"}))
+
+        def constants(amount: Amount) -> dict[str, Value]:
+            found = {"math": names["math"]}
+            for name in sorted(names_read(amount.node)):
+                value = m.read((home, name)) if name in home.names else module_member(m, home.module, name, position)
+                found.update({} if value is UNBOUND else {name: value})
+            return found
 
         def value_of(amount: Amount, convert: Callable[[Value], Value]) -> Value:
             self._check_names(amount, home, names)
             with m.apart(importing=False), m.at(claim.span):
-                m.store.update({(scope, name): value for name, value in names.items()})
-                m.store[constants, "math"] = names["math"]
-                where = scope if amount.sees_inputs else home if home.building and claim.on_function else constants
+                known = names if amount.sees_inputs else constants(amount)
+                where = replace(scope, names=frozenset(known))
+                m.store.update({(where, name): value for name, value in known.items()})
                 after, jumps = m.collect(lambda: convert(evaluate(m, where, amount.node)))
                 stops = [statement for statement, _ in walk(m.statements) if isinstance(statement, Unsupported)]
             if stops:

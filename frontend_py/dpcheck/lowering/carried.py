@@ -86,8 +86,8 @@ class Carried:
             symbol = Symbol(
                 self.name + (f".{len(self.holes)}" if self.holes else ""), Role.STATE, thing.sort, self._natural(thing)
             )
-            self.holes[symbol] = keys
-            return symbol(*self.indices, *keys)
+            self.holes[symbol] = tuple(key for key in keys if key in thing.free)
+            return symbol(*self.indices, *self.holes[symbol])
 
         self.template = generalise(join(_EITHER, self.template, self._fixed_part(after)), ())
 
@@ -104,7 +104,8 @@ class Carried:
                 if mine.op is not Op.APPLY or mine.data not in self.holes:
                     return mine is joined
                 found[mine.data] = substitute(joined, {_EITHER: b.FALSE})
-                return joined.sort is mine.sort and self._natural(found[mine.data]) >= mine.natural
+                keyed = found[mine.data].free <= mine.free
+                return keyed and joined.sort is mine.sort and self._natural(found[mine.data]) >= mine.natural
             if type(mine) is not type(joined):
                 return False
             if isinstance(mine, Union) and len(mine.cases) == len(joined.cases):

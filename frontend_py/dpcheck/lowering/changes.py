@@ -6,7 +6,7 @@ returned by the function.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -42,6 +42,7 @@ class Names:
 
 @dataclass(frozen=True)
 class Changes:
+    sources: Mapping[str, set[str]]  # for a reassigned attribute, the names in what it is given
     on_import: bool  # the top level calls one of the functions, so such a change may already have happened
     globals_assigned: Names
     globals_changed: Names
@@ -63,7 +64,7 @@ def changes_in(tree: cst.Module) -> Changes:
     own = {function.name.value for function in scan.functions} | {"setattr", "globals"}
     statements = [statement for statement in tree.body if runs_on_import(statement)]
     calls = (_called(node) for statement in statements for node in own_nodes(statement) if isinstance(node, cst.Call))
-    return Changes(not own.isdisjoint(calls), *(Names(frozenset(names)) for names in groups))
+    return Changes(scan.sources, not own.isdisjoint(calls), *(Names(frozenset(names)) for names in groups))
 
 
 def _closure(start: set[Holder], sources: dict[Holder, set[Holder]]) -> set[Holder]:
@@ -89,6 +90,7 @@ class _Scan:
         aliases = (node for node in own_nodes(tree) if isinstance(node, cst.ImportAlias))
         self.imported = {dotted(name) for alias in aliases for name in targets_of(alias)}
         self.patched: set[str] = set()
+        self.sources: dict[str, set[str]] = {}
         self.assigned: set[str] = set()
         self.attributes: set[str] = set()
         self.changed: set[Holder] = set()
@@ -151,6 +153,13 @@ class _Scan:
             for target in targets_of(node):
                 if isinstance(target, cst.Attribute):
                     self._assigns(target.value, identifier(target.attr), constructing)
+            if isinstance(node, cst.Assign | cst.AugAssign | cst.AnnAssign) and node.value and not constructing:
+                for inner in node.targets if isinstance(node, cst.Assign) else (node,):
+                    for name in (identifier(t.attr) for t in targets_of(inner) if isinstance(t, cst.Attribute)):
+                        self.sources.setdefault(name, set()).update(names_read(node.value))
+            for subject in changed_objects(node):
+                if isinstance(subject, cst.Attribute) and subject.attr.value == "__dict__":
+                    self._assigns(subject.value, _ANY, constructing)
             if isinstance(node, cst.Call) and dotted(node.func) == "setattr" and len(node.args) == 3:
                 name = node.args[1].value
                 self._assigns(

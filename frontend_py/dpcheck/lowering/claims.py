@@ -7,6 +7,7 @@ import difflib
 import inspect
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NoReturn
 
 import libcst as cst
@@ -62,12 +63,17 @@ class Claim:
         raise InputError(self.span.path, self.span.line, f"malformed claim: {problem}")
 
 
-def definitions(body: cst.CSTNode, around: tuple[cst.ClassDef | cst.FunctionDef, ...] = ()) -> Iterator[Definition]:
+@lru_cache(maxsize=256)
+def definitions(tree: cst.Module) -> tuple[Definition, ...]:
+    return tuple(_definitions(tree, ()))
+
+
+def _definitions(body: cst.CSTNode, around: tuple[cst.ClassDef | cst.FunctionDef, ...]) -> Iterator[Definition]:
     for node in _statements(body):
         if isinstance(node, cst.FunctionDef):
             yield Definition(".".join(identifier(outer.name) for outer in (*around, node)), node, around)
         if isinstance(node, cst.FunctionDef | cst.ClassDef):
-            yield from definitions(node.body, (*around, node))
+            yield from _definitions(node.body, (*around, node))
 
 
 def _statements(node: cst.CSTNode) -> Iterator[cst.CSTNode]:
@@ -79,6 +85,7 @@ def _statements(node: cst.CSTNode) -> Iterator[cst.CSTNode]:
                 yield from _statements(child)
 
 
+@lru_cache(maxsize=256)
 def spellings(tree: cst.Module) -> dict[str, str]:
     """How the module spells each of dpcheck's names."""
     known = ("dp", *ADJACENCIES)

@@ -12,7 +12,7 @@ from crse.ir.shapes import Choice, Leaf, Node, Shape
 from crse.ir.terms import Symbol
 from dpcheck.lowering.iterating import for_each
 from dpcheck.lowering.machine import Machine, PathEnded
-from dpcheck.lowering.objects import Instance, Module, Stream
+from dpcheck.lowering.objects import Derived, Instance, Module, Scope, Stream
 from dpcheck.lowering.observing import observe
 from dpcheck.lowering.places import Place
 from dpcheck.lowering.store import Address, Path, by_exception
@@ -73,7 +73,9 @@ def _observe_writes(m: Machine, module: Module, inputs: Mapping[Cell, Place]) ->
                     if held != old.get(name):
                         observe(m, Channel.WRITE, held, f"{names[address]}.{name}" if address in names else "")
                 continue
-            if isinstance(address, Cell) and isinstance(old, Container) and not isinstance(value, Opaque) and not place:
+            in_closure = isinstance(address, tuple) and isinstance(address[0], Scope) and not address[0].building
+            is_collection = isinstance(address, Cell) and isinstance(old, Container | Derived | Stream) and not place
+            if in_closure or (is_collection and not isinstance(value, Opaque)):
                 m.modes_differ = True
                 if not m.replayable:
                     m.give_up(

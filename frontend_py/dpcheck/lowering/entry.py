@@ -21,7 +21,7 @@ from dpcheck.lowering.endings import observe_endings, with_secret_seeds
 from dpcheck.lowering.functions import awaited, bind_arguments, define, start
 from dpcheck.lowering.guessing import Guessed, Guesses, Reguess
 from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.modules import Project, top_scope
+from dpcheck.lowering.modules import Project, top_level, top_scope
 from dpcheck.lowering.names import global_value
 from dpcheck.lowering.objects import Class, Descriptor, Frame, Function, Instance, Module, Scope
 from dpcheck.lowering.observing import node, shape_of
@@ -144,7 +144,7 @@ class _Entry:
         if receiver:
             inputs[identifier(parameters_of(syntax)[0].name)] = receiver
             arguments.insert(0, receiver)
-        self.privacy.settle_amounts(home, inputs)
+        self.privacy.settle_amounts(home, inputs, self._position())
 
         def call() -> Value:
             if isinstance(callee, Function) and callee.node is syntax:
@@ -155,6 +155,12 @@ class _Entry:
 
         roots = [*self.parameters.places.values(), *self.constructor.places.values()]
         observe_endings(m, call, self.module, roots)
+
+    def _position(self) -> int | None:
+        assert self.module.parsed
+        outermost = (*self.definition.around, self.definition.node)[0]
+        statements = top_level(self.module.parsed.tree).statements
+        return statements.index(outermost) if self.claim.on_function and outermost in statements else None
 
     def _home(self) -> Scope:
         """The scope in which the function is defined."""

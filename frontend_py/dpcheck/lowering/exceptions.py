@@ -86,7 +86,11 @@ def _on_leaving(m: Machine, scope: Scope, action: Action, cleanup: Callable[[Val
 @lowers(cst.Try)
 def _try(m: Machine, scope: Scope, node: cst.Try) -> None:
     def attempt() -> None:
-        after, jumps = _protected(m, scope, lambda: execute(m, scope, node.body))
+        m.catching += bool(node.handlers)
+        try:
+            after, jumps = _protected(m, scope, lambda: execute(m, scope, node.body))
+        finally:
+            m.catching -= bool(node.handlers)
         raised = [jump for jump in jumps if jump.target is RAISE and node.handlers]
         m.jumps += [jump for jump in jumps if jump.target is not RAISE or not node.handlers]
         paths = [

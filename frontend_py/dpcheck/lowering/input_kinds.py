@@ -142,6 +142,15 @@ def field_name(m: Machine, key: Value) -> str:
     raise NotModelled
 
 
+def _required(m: Machine, record: Record, name: str, exception: str) -> Value:
+    """A field that the code reads is taken to be there, unless the code is ready for it not to be."""
+    if m.catching and not record.place.type.cls:
+        m.modes_differ = True
+        if not m.replayable:
+            m.fail_if(record.place.symbol(f"without_{name}", Sort.BOOL, shared=True), exception, name)
+    return record.field(name)
+
+
 @protocols.GET_ITEM.register(Record)
 def _record_item(m: Machine, record: Record, key: Value) -> Value:
     if record.place.kind == "row" and (position := constant_integer(m, key)) >= 0:
@@ -149,7 +158,7 @@ def _record_item(m: Machine, record: Record, key: Value) -> Value:
     if record.place.kind != "record":
         guessed(m).guesses.revise(record.place.path, "array")
         raise NotModelled
-    return record.field(field_name(m, key))
+    return _required(m, record, field_name(m, key), "KeyError")
 
 
 @protocols.GET_ATTRIBUTE.register(Record)
@@ -162,7 +171,7 @@ def _record_attribute(m: Machine, record: Record, name: str) -> Value:
             f"`{methods[0]}` is not modelled and may have changed `{name}`",
             f"Annotate `{record.place.path}` with its class.",
         )
-    return record.field(name)
+    return _required(m, record, name, "AttributeError")
 
 
 @protocols.SET_ITEM.register(Record)

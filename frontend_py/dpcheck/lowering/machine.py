@@ -88,6 +88,7 @@ class Machine:
         self.reads: list[tuple[Address, Value]] = []  # of variables; tells a loop what its rounds hand on
         self.entry: object = None  # the syntax of the claimed function, where blame starts
         self.handling: list[Value] = []  # exceptions that an `except` is dealing with
+        self.catching = 0  # how many `try` blocks with handlers are open
         self.depth = 0  # of calls
         self.importing = False  # running a module's top level, whose effects are no part of the claim
         self.inputs: dict[Symbol, Input] = {}

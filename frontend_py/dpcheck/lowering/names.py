@@ -5,17 +5,19 @@ from __future__ import annotations
 import libcst as cst
 
 from crse.ir import build as b
+from crse.ir.program import Channel
 from crse.ir.terms import Sort
-from dpcheck.lowering import modules, protocols, unread
+from dpcheck.lowering import modules, protocols, registry, unread
 from dpcheck.lowering.bindings import dotted, identifier
 from dpcheck.lowering.changes import changes_in
 from dpcheck.lowering.joining import cases_of
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.objects import Module, ModuleValue, Scope
+from dpcheck.lowering.observing import observe
 from dpcheck.lowering.outside_state import age_objects, by_now, known_changes
 from dpcheck.lowering.store import Address
 from dpcheck.lowering.syntax import lowers
-from dpcheck.lowering.values import NONE, UNBOUND, External, Union, Value, boolean
+from dpcheck.lowering.values import NONE, UNBOUND, External, Union, Value, boolean, string
 
 _KEYWORDS = {"None": NONE, "True": boolean(True), "False": boolean(False)}
 
@@ -103,9 +105,11 @@ def _name(m: Machine, scope: Scope, node: cst.Name) -> Value:
     return _KEYWORDS.get(node.value) or look_up(m, scope, identifier(node))
 
 
-def _may_be_missing(m: Machine, scope: Scope, path: str) -> None:
+def _load(m: Machine, scope: Scope, path: str) -> None:
     """In a `try`, the code is ready for a package not to be installed. Those that have models are taken to be."""
     root = path.partition(".")[0]
+    if root not in registry.library_roots():  # the first import runs the module
+        observe(m, Channel.WRITE, string(path))
     if scope.frame.protected and root and not modules.is_certain(m, root):
         m.fail_if(m.any_public(f"{root} is missing", Sort.BOOL), "ModuleNotFoundError", f"No module named {root!r}")
 
@@ -114,7 +118,7 @@ def _may_be_missing(m: Machine, scope: Scope, path: str) -> None:
 def _import(m: Machine, scope: Scope, node: cst.Import) -> None:
     for alias in node.names:
         path = dotted(alias.name) or ""
-        _may_be_missing(m, scope, path)
+        _load(m, scope, path)
         name = dotted(alias.asname.name) if alias.asname else path.partition(".")[0]
         bind(m, scope, name or "", modules.import_module(m, path if alias.asname else name, 0, scope.module))
 
@@ -124,7 +128,7 @@ def _import_from(m: Machine, scope: Scope, node: cst.ImportFrom) -> None:
     if isinstance(node.names, cst.ImportStar):
         return  # looked through when a name is not found
     source = modules.import_module(m, dotted(node.module), len(node.relative), scope.module)
-    _may_be_missing(m, scope, "" if node.relative else dotted(node.module) or "")
+    _load(m, scope, "" if node.relative else dotted(node.module) or "")
     for alias in node.names:
         name = dotted(alias.name) or ""
         value = protocols.get_attribute(m, source, name)

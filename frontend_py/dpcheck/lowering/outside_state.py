@@ -49,7 +49,10 @@ def age_objects(m: Machine, value: Value, changes: list[Changes], keep: Collecti
                 plain = "__" + name.partition("__")[2] if "__" in name[1:-2] else name  # as the source spells it
                 assigned = name not in keep and any(plain in c.attributes_assigned for c in changes)
                 changed = name not in keep and any(plain in c.attributes_changed for c in changes)
-                content = content.having(name, by_now(m, held, name, assigned=assigned, changed=changed))
+                held = by_now(m, held, name, assigned=assigned, changed=changed)
+                if assigned and not m.replayable and any(set(keep) & c.sources.get(plain, set()) for c in changes):
+                    held = Unusable(f"another method sets `{name}` from private data")
+                content = content.having(name, held)
             m.outside[ref.cell] = content
         age_objects(m, content, changes)
 

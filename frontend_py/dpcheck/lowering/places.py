@@ -163,12 +163,8 @@ class Place:
 
     def may_be_none(self) -> None:
         optional = guessed(self.m).guesses.optional
-        if (
-            self.type.kind is None
-            and not self.is_case
-            and not (self.is_root and self.secret)
-            and self.path not in optional
-        ):
+        measured = self.is_root and self.secret and self.secret.kind != "anything"
+        if self.type.kind is None and not self.is_case and not measured and self.path not in optional:
             optional.add(self.path)
             raise Reguess
 

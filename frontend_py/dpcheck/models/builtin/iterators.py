@@ -35,7 +35,7 @@ from dpcheck.lowering.values import (
     tuple_of,
 )
 from dpcheck.models.builtin.lists import sliced, with_positions
-from dpcheck.models.builtin.reductions import fold
+from dpcheck.models.builtin.reductions import fold, only_used_up
 
 
 def _is_stream(m: Machine, value: Value) -> bool:
@@ -93,10 +93,11 @@ def zipped(m: Machine, columns: list[Parts]) -> Parts:
 def _zip(m: Machine, *iterables: Value, strict: Value | None = None) -> Value:
     checkpoint = m.checkpoint()
     sources = tuple(_rereadable(m, iterable) for iterable in iterables)
-    effects = len(m.jumps) > checkpoint.jumps or any(
-        not isinstance(s, Sample | Branch | Loop) for s, _ in walk(m.statements[checkpoint.statements :])
-    )
-    if effects or constant_flag(m, strict):
+    quiet = all(isinstance(s, Sample | Branch | Loop) for s, _ in walk(m.statements[checkpoint.statements :]))
+    if not quiet or not only_used_up(checkpoint.store, m.store):
+        m.roll_back(checkpoint)
+        m.give_up("`zip` over a generator with side effects is not modelled", "Make a list of the generator first.")
+    if len(m.jumps) > checkpoint.jumps or constant_flag(m, strict):
         sizes = [sequences.length(items_of(m, source)) for source in sources]
         uneven = b.not_(b.and_(*(b.eq(size, sizes[0]) for size in sizes)))
         m.give_up_if(

@@ -103,7 +103,7 @@ def _search(m: Machine, iterable: Value, wanted: bool) -> Term:
         lambda: List(map_items(m, items_of(m, iterable), lambda item: Bool(protocols.truth(m, item))))
     )
     quiet = all(isinstance(s, Sample | Branch | Loop) for s, _ in walk(m.statements[checkpoint.statements :]))
-    if after and quiet and not jumps and _only_used_up(checkpoint.store, after[0].store):
+    if after and quiet and not jumps and only_used_up(checkpoint.store, after[0].store):
         flags = m.expect(m.resume(after), List).parts
         if isinstance(iterable, Ref) and m.view(iterable) == EXHAUSTED:
             m.update(iterable, Unusable("this iterator is used again after part of it was taken"))
@@ -122,7 +122,7 @@ def _search(m: Machine, iterable: Value, wanted: bool) -> Term:
     return holds(m.catch(found, scan))
 
 
-def _only_used_up(before: Store, after: Store) -> bool:
+def only_used_up(before: Store, after: Store) -> bool:
     return all(after.get(address) is value or after.get(address) == EXHAUSTED for address, value in before.items())
 
 
