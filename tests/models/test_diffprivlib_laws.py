@@ -19,7 +19,6 @@ MECHANISMS = """
     GeometricTruncated(epsilon=0.5, lower=2, upper=math.inf).randomise(3)
     GeometricFolded(epsilon=0.3, lower=0.5, upper=6).randomise(3)
     Gaussian(epsilon=0.5, delta=0.1, sensitivity=2).randomise(x)
-    GaussianAnalytic(epsilon=3, delta=0.1, sensitivity=2).randomise(x)
     Exponential(epsilon=2, sensitivity=2, utility=[0, x, 3], measure=[4, 1, 1], candidates=[5, 6.0, 7]).randomise()
     Exponential(epsilon=1, sensitivity=1, utility=[0, x], monotonic=True).randomise()
     PermuteAndFlip(epsilon=1, sensitivity=1, utility=[0, x, 1]).randomise()
@@ -88,6 +87,7 @@ SEEDED = """
     Geometric(epsilon=0.01, random_state=np.random.RandomState(1)).randomise(0)
     Exponential(epsilon=1, sensitivity=1, utility=[0, 1, x, 1, 0], random_state=2).randomise()
     Binary(epsilon=0.1, value0="a", value1="b", random_state=4).randomise("a") == "a"
+    GaussianAnalytic(epsilon=3, delta=0.1, sensitivity=0.5, random_state=1).randomise(x)
     dpl.tools.histogram([x, 0, 1], 0.01, 3, (0, 6), random_state=0)[0][1]
 """
 

@@ -20,6 +20,7 @@ LAWS = """
     np.random.choice([1, 5, 7], p=[0.1, 0.3, 0.6])
     np.random.choice(4, 2).sum()
     w = np.exp(np.array([0, x, 1])); np.random.choice(3, p=w / w.sum())
+    np.random.multinomial(1, [0.2, 0.3, 0.5]) @ np.array([1, 2, 3])
     v = np.random.laplace([x, 0], 1); v[0] - v[1]
     v = np.random.laplace(0, [1, 3], size=(2, 2)); v[0, 1] + v[1, 1]
     v = np.array([x, 0]) + np.random.laplace(size=1); v[0] - v[1]
@@ -27,7 +28,7 @@ LAWS = """
     np.random.laplace(math.inf, math.inf)
     stats.laplace.rvs(x, 3)
     stats.expon.rvs(x)
-    d = stats.norm(x, 2); d.rvs() - d.rvs(2)[0]
+    stats.norm.rvs(x, 2, 2)[1]
     stats.gumbel_r.rvs(scale=x) + stats.uniform.rvs(1, 4)
     stats.dlaplace.rvs(0.5, 0.5)
     stats.geom.rvs(0.5) + 3 * stats.bernoulli.rvs(0.2)
@@ -43,7 +44,8 @@ LAWS = """
     LaplaceMechanism(0.5, 2).add_noise(x)
     LaplaceMechanism(2).add_noise(3)
 """
-OPENDP = """
+SLOW_LAWS = """
+    d = stats.norm(x, 2); d.rvs() - d.rvs(2)[0]
     odp.m.make_laplace(odp.atom_domain(T=float, nan=False), odp.absolute_distance(T=float), 3.0)(x)
     ((odp.vector_domain(odp.atom_domain(T=int)), odp.l1_distance(T=int)) >> odp.m.then_laplace(3.0))([1, 2])[1]
     odp.m.make_gaussian(odp.atom_domain(T=float, nan=False), odp.absolute_distance(T=float), 3.0)(x)
@@ -78,6 +80,8 @@ OUTCOMES = """
     stats.norm.cdf(x, 1, 2) + stats.norm.sf(1) + stats.norm.ppf(0.9, 1, 2) + stats.norm.isf(0.2)
     stats.norm.ppf(0)
     stats.norm.ppf(x)
+    stats.laplace.ppf(0.2, x, 3) + stats.laplace.ppf(0.7) + stats.laplace.isf(0.1)
+    stats.laplace.isf(0.2, scale=0)
     random.expovariate(0)
     random.randint(1, 0)
     random.choice([])
@@ -111,8 +115,8 @@ def test_the_law_is_the_librarys(code):
     assert_same_law(code)
 
 
-@pytest.mark.parametrize("code", lines(OPENDP))
-def test_the_law_is_opendps(code):
+@pytest.mark.parametrize("code", lines(SLOW_LAWS))
+def test_a_slow_samplers_law_is_the_librarys(code):
     assert_same_law(code, runs=600)
 
 

@@ -117,8 +117,7 @@ def _folded(noise: Randomise, m: Machine, rng: Value, settings: Settings, value:
 
 def _gaussian(sigma: Callable[[Term, Term], Term], m: Machine, rng: Value, settings: Settings, value: Value) -> Value:
     epsilon, delta, change = (as_real(m, settings[name]) for name in ("epsilon", "delta", "sensitivity"))
-    if sigma is LEAST_SIGMA_OF and not m.certain(b.lt(delta, b.ONE)):
-        raise NotModelled
+    m.give_up_if(b.eq(delta, b.ONE), "Gaussian noise for a delta of 1 is not modelled", "Rule it out in `assume`.")
     location, scale = real_number(m, value), remember(m, real(b.mul(change, sigma(epsilon, delta))))
     return replace(noisy(m, source(m, rng, GAUSSIAN), location, scale), numpy=b.TRUE)
 
@@ -127,7 +126,8 @@ def _classical(epsilon: Term, delta: Term) -> Term:
     return b.div(b.sqrt(b.times(2, b.log(b.div(b.const(Fraction(5, 4)), delta)))), epsilon)
 
 
-LEAST_SIGMA_OF = partial(b.apply, LEAST_SIGMA)
+def _analytic(epsilon: Term, delta: Term) -> Term:
+    return b.apply(LEAST_SIGMA, epsilon, delta)
 
 
 def _uniform(m: Machine, rng: Value, settings: Settings, value: Value) -> Value:
@@ -165,5 +165,5 @@ _fixed(
     (checks.both_positive, checks.small_epsilon, *REAL),
     randomise=partial(_gaussian, _classical),
 )
-_fixed("gaussian.GaussianAnalytic", PLAIN, (checks.both_positive, *REAL), randomise=partial(_gaussian, LEAST_SIGMA_OF))
+_fixed("gaussian.GaussianAnalytic", PLAIN, (checks.both_positive, *REAL), randomise=partial(_gaussian, _analytic))
 declare("uniform.Uniform", "delta sensitivity", (checks.delta_under_half, *REAL), Calibrated.EACH_CALL, _uniform)

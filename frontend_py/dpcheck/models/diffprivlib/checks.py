@@ -11,7 +11,7 @@ from dpcheck.lowering.coercing import as_number, message
 from dpcheck.lowering.comparing import numbers_ordered
 from dpcheck.lowering.identity import is_instance
 from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import External, Lazy, Num, Opaque, Value, integer
+from dpcheck.lowering.values import External, Num, Opaque, Value, integer
 
 Settings = Mapping[str, Value]
 Check = Callable[[Machine, Settings], object]
@@ -31,7 +31,7 @@ def real_number(m: Machine, value: Value) -> Num:
 
 
 def whole_number(m: Machine, value: Value, *shown: Value) -> Num:
-    if not isinstance(value, Lazy) and isinstance(value, Num) and value.is_float is not b.FALSE:
+    if isinstance(value, Num) and value.is_float is not b.FALSE:
         guessing.reconsider(m, value, "int")
     require(m, value, "numbers.Integral", "int", *shown)
     number = as_number(m, value)

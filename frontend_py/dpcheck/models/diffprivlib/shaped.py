@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Constant, Role, Sort, Symbol, Term
@@ -20,6 +21,7 @@ from dpcheck.models.samplers.draws import Sampler, draw
 
 HALF = b.const(Fraction(1, 2))
 ROUNDING = Fraction(1, 2**53)
+_ASSUME_RANGE = "State `sensitivity <= upper - lower` in `assume`."
 # Without recipes, since the library draws these laws in other ways.
 _UNIFORM, _LAPLACE, _GEOMETRIC, _COIN = (Sampler("shaped", law) for law in ("uniform", "laplace", "geometric", "coin"))
 
@@ -85,9 +87,6 @@ def bounded_domain(m: Machine, rng: Value, settings: Settings, value: Value) -> 
     return m.branch(b.eq(change, b.ZERO), lambda: _numpy_float(m, x), add_noise)
 
 
-_ASSUME_RANGE = "State `sensitivity <= upper - lower` in `assume`."
-
-
 def _bounded_noise(m: Machine, rng: Value, settings: Settings, value: Value) -> Value:
     epsilon, delta, change = _terms(m, settings, PLAIN)
     x, scale = _value(m, value), b.div(change, epsilon)
@@ -109,7 +108,7 @@ def _staircase(m: Machine, rng: Value, settings: Settings, value: Value) -> Valu
     x, gamma, fall = _value(m, value), _gamma(m, settings), b.exp(b.neg(epsilon))
     if is_for_proof(m):
         m.float_samplers[m.span] = None
-        stepped = lambda: private_for_each_step(m, rng, x, change, epsilon, gamma)  # noqa: E731
+        stepped = partial(private_for_each_step, m, rng, x, change, epsilon, gamma)
         return m.branch(b.eq(change, b.ZERO), lambda: real(x), stepped)
     rest = b.sub(b.ONE, gamma)
     on_lower_step = draw(m, rng, _COIN, b.div(b.mul(rest, fall), b.add(gamma, b.mul(rest, fall))))

@@ -28,6 +28,7 @@ from dpcheck.models.numpy.array import added_over, fresh
 from dpcheck.models.numpy.conversion import as_array
 from dpcheck.models.samplers.draws import Sampler, draw, is_fresh, weighted
 from dpcheck.models.samplers.generators import LEGACY, global_generator
+from dpcheck.models.samplers.vectors import finite
 
 LEAST_WIDTH = b.const(Fraction(1, 10**5))  # the library widens narrower bounds
 _UNIFORM = Sampler("quantile", "uniform")
@@ -35,7 +36,7 @@ _UNIFORM = Sampler("quantile", "uniform")
 
 def _count_marked(m: Machine, data: Clipped) -> Term:
     """How many elements lie in an arbitrary set. For the worst set, this moves by the number of elements changed."""
-    array = as_array(m, data.values)
+    array = finite(m, as_array(m, data.values))
     indices = fresh(array.rank)
     return added_over(array.axes, indices, b.indicator(arbitrary(m, "marked", Sort.BOOL, array.number(*indices).term)))
 
@@ -68,13 +69,13 @@ def _quantile_of(share: Term, m: Machine, data: Clipped) -> Value:
     if is_for_proof(m):
         if not is_fresh(m, global_generator(m, LEGACY)):
             m.give_up("a quantile takes part of its noise from numpy's global generator, which is seeded")
-        array, point = as_array(m, data.values), arbitrary(m, "point", Sort.REAL)
+        array, point = finite(m, as_array(m, data.values)), arbitrary(m, "point", Sort.REAL)
         indices = fresh(array.rank)
         below = b.indicator(b.le(array.number(*indices).term, point))
         gap = added_over(array.axes, indices, b.sub(below, share))
         return as_private_as_laplace(m, data.rng, gap, b.inv(epsilon), data.lower, data.upper, share, epsilon)
     m.give_up_if(b.or_(narrow, b.const(not is_fresh(m, global_generator(m, LEGACY)))), "this quantile is not modelled")
-    ordered = items_of(m, protocols.call(m, External("builtins.sorted"), [data.values]))
+    ordered = items_of(m, protocols.call(m, External("builtins.sorted"), [finite(m, as_array(m, data.values))]))
     ends = (*items(real(data.lower)), *ordered, *items(real(data.upper)))
 
     def gap_at(position: Term) -> tuple[Term, Term]:

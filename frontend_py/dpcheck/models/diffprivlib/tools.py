@@ -24,6 +24,7 @@ from dpcheck.models.numpy.cases import by_cases
 from dpcheck.models.numpy.conversion import as_array, need_rank
 from dpcheck.models.samplers.generators import LEGACY
 from dpcheck.models.samplers.seeding import as_random_state
+from dpcheck.models.samplers.vectors import finite
 
 PACKAGE = "diffprivlib.tools"
 ONE = real(1.0)
@@ -136,7 +137,7 @@ def _sum(m: Machine, data: Clipped) -> Value:
 def _whole_sum(m: Machine, data: Clipped) -> Value:
     lower, upper = arithmetic.truncate(data.lower), arithmetic.truncate(data.upper)
     settings = data.settings(b.sub(upper, lower), b.mul(lower, data.count), b.mul(upper, data.count), integer)
-    array = as_array(m, data.values)
+    array = finite(m, as_array(m, data.values))
     indices = fresh(array.rank)
     total = added_over(array.axes, indices, arithmetic.truncate(array.number(*indices).term))
     return additive.truncated(additive.geometric, m, data.rng, settings, integer(total))

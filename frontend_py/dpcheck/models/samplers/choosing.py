@@ -1,4 +1,4 @@
-"""numpy's `choice`."""
+"""numpy's `choice`, and `multinomial` with one trial."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def _without(term: Term, factor: Term) -> Term | None:
     return None
 
 
-def _weight(m: Machine, chances: Array, index: Term) -> Term:
+def _weight(m: Machine, chances: Array, index: Term, *, strict: bool = True) -> Term:
     """Raises unless the chances are a distribution. Those written as `w / sum(w)` give `w`, which is simpler."""
     axis = chances.axes[0]
     invalid = anywhere(chances, lambda p: b.or_(b.not_(p.finite), is_negative(p)))
@@ -51,6 +51,8 @@ def _weight(m: Machine, chances: Array, index: Term) -> Term:
         if m.certain(b.and_(b.eq(binders.total(index, axis.count, plain), divisor), b.lt(b.ZERO, divisor))):
             return plain
     gap = b.sub(binders.total(index, axis.count, weight), b.ONE)
+    if not strict and not m.certain(b.eq(gap, b.ZERO)):
+        raise NotModelled  # `multinomial` gives the last outcome whatever is left
     m.fail_if(b.lt(TOLERANCE, b.absolute(gap)), "ValueError", message("the probabilities do not sum to 1"))
     return weight
 
@@ -99,3 +101,13 @@ def _choice(
     if not axes:
         return item(corresponding(slot()))
     return m.new(generate(m, axes, lambda *_: item(corresponding(slot())), Array.over((), (), item(b.ZERO)).element))
+
+
+@sampler(BOTH, "multinomial")
+def _multinomial(m: Machine, rng: Value, /, n: Value, pvals: Value) -> Value:
+    if m.expect(n, Num, "int").term is not b.ONE or not is_fresh(m, rng):
+        raise NotModelled
+    chances, index = as_vector(m, pvals), variable("i")
+    m.fail_if(chances.is_empty, "ValueError", message("there is nothing to choose from"))
+    chosen = weighted(m, rng, index, chances.axes[0].count, _weight(m, chances, index, strict=False))()
+    return m.new(Array.of(chances.axes, lambda slot: integer(b.indicator(b.eq(slot, chosen)))))

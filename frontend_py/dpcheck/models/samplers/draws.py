@@ -97,7 +97,7 @@ def _shared(m: Machine, generator: Value, sampler: Sampler, axes: Axes) -> Draw:
     fixed = all(s.role is Role.INPUT for axis in axes for s in axis.count.symbols) and not any(
         term.free & set(m.indices) for term in terms_in(axes)
     )
-    key = (_shared, state.seed, state.position)
+    key = (_shared, state.style, state.seed, state.position)
     if key not in m.scratch and fixed and state.position.is_constant and sampler.sort is Sort.REAL:
         symbol = Symbol(f"{sampler.law}@{state.seed.name}.{state.position}", Role.DRAW, Sort.REAL)
         statement: Statement = Sample(b.TRUE, symbol, sampler.law, (b.ONE,) * (sampler.law in SCALED), m.span)

@@ -129,7 +129,7 @@ def _integers(
     return _whole(m, rng, low, high, size, constant_flag(m, endpoint), True)
 
 
-_UNREAD = """beta bytes chisquare dirichlet f gamma hypergeometric logistic lognormal logseries multinomial
+_UNREAD = """beta bytes chisquare dirichlet f gamma hypergeometric logistic lognormal logseries
 multivariate_normal negative_binomial pareto permutation poisson power rayleigh shuffle standard_cauchy standard_gamma
 standard_t triangular vonmises wald weibull zipf"""
 sampler(BOTH, *_UNREAD.split())(unread_sampler)

@@ -1,4 +1,4 @@
-"""`scipy.stats`: `rvs`, frozen or not, and the normal distribution function."""
+"""`scipy.stats`: `rvs`, frozen or not, and the distribution functions that samplers and calibrations use."""
 
 from __future__ import annotations
 
@@ -152,16 +152,23 @@ def _tail(sign: int, m: Machine, /, x: Value, loc: Value = ZERO, scale: Value = 
     return Num(b.apply(_CDF, b.times(sign, standard)), b.TRUE, b.TRUE)
 
 
-def _inverse(sign: int, m: Machine, /, q: Value, loc: Value = ZERO, scale: Value = ONE) -> Value:
-    chance = as_real(m, q)
-    nan = m.decide(b.or_(b.lt(chance, b.ZERO), b.lt(b.ONE, chance)))
-    inf = m.decide(b.or_(b.eq(chance, b.ZERO), b.eq(chance, b.ONE)))
-    value = b.add(as_real(m, loc), b.mul(b.const(sign), _positive(m, scale), b.apply(_PPF, chance)))
+def _laplace_quantile(q: Term) -> Term:
+    return b.ite(b.lt(b.const(0.5), q), b.neg(b.log(b.times(2, b.sub(b.ONE, q)))), b.log(b.times(2, q)))
+
+
+def _inverse(
+    standard: Callable[[Term], Term], sign: int, m: Machine, /, q: Value, loc: Value = ZERO, scale: Value = ONE
+) -> Value:
+    chance, width = as_real(m, q), as_real(m, scale)
+    nan = m.decide(b.or_(b.lt(chance, b.ZERO), b.lt(b.ONE, chance), b.le(width, b.ZERO)))
+    inf = m.decide(b.and_(b.or_(b.eq(chance, b.ZERO), b.eq(chance, b.ONE)), b.not_(nan)))
+    value = b.add(as_real(m, loc), b.mul(b.const(sign), width, standard(chance)))
     direction = b.ite(b.eq(chance, b.ZERO), b.const(-sign), b.const(sign))
-    return Num(b.ite(nan, b.ZERO, b.ite(inf, direction, value)), b.TRUE, b.TRUE, inf, nan)
+    return remember(m, Num(b.ite(nan, b.ZERO, b.ite(inf, direction, value)), b.TRUE, b.TRUE, inf, nan))
 
 
 function("scipy.stats.norm.cdf")(partial(_tail, 1))
 function("scipy.stats.norm.sf")(partial(_tail, -1))
-function("scipy.stats.norm.ppf")(partial(_inverse, 1))
-function("scipy.stats.norm.isf")(partial(_inverse, -1))
+for _name, _standard in (("norm", partial(b.apply, _PPF)), ("laplace", _laplace_quantile)):
+    function(f"scipy.stats.{_name}.ppf")(partial(_inverse, _standard, 1))
+    function(f"scipy.stats.{_name}.isf")(partial(_inverse, _standard, -1))

@@ -21,6 +21,7 @@ from dpcheck.models.samplers.generators import (
     PYTHON,
     REPEATED_NOISE,
     SYSTEM,
+    TORCH,
     Generator,
     Predictable,
     Repeated,
@@ -35,6 +36,8 @@ from dpcheck.models.samplers.generators import (
 # Any other parameter that ends up as a seed, such as `user_id`, may well be known to an observer.
 _SEED_NAME = re.compile(r"seed|random|rng|entropy|state|key|(\b|_)rs$", re.IGNORECASE)
 _GENERATOR_NAME = re.compile(r"(rng|gen|generator)$", re.IGNORECASE)
+_USE_ONCE = "Make one generator from the seed, and draw everything from it."
+_FEW = b.const(2**16)  # a seed that is known to be smaller can be guessed
 GLOBAL_STATE = "numpy.random._rand"
 
 
@@ -70,21 +73,22 @@ def _secret(m: Machine, seed: Term) -> Symbol | None:
 
 
 def _from_secret(m: Machine, style: str, seed: Symbol, algorithm: str) -> Generator:
+    """Generators of different kinds make unrelated draws from one seed, but torch seeds its own as numpy does."""
     m.secrets[seed] = seed.name
-    reused = guessing.guessed(m).guesses.reused_seeds
-    cell = m.scratch.setdefault((_Use, seed), Cell())
+    stream, reused = f"{seed.name} in {LEGACY if style == TORCH else style}", guessing.guessed(m).guesses.reused_seeds
+    cell = m.scratch.setdefault((_Use, seed, stream), Cell())
     assert isinstance(cell, Cell)
     m.outside.setdefault(cell, _Use(b.FALSE))
     if not m.impossible(m.expect(Ref(cell), _Use).happened):
-        if seed.name not in reused:
-            reused.add(seed.name)
+        if stream not in reused:
+            reused.add(stream)
             raise guessing.Reguess
-        never_prove(m, REPEATED_NOISE, "Make one generator from the seed, and draw everything from it.")
+        never_prove(m, REPEATED_NOISE, _USE_ONCE)
     m.store[cell] = _Use(b.TRUE)
-    if seed.name not in reused:
+    if stream not in reused:
         return Generator(style)
-    if m.scratch.setdefault((Repeated, seed), (style, algorithm)) != (style, algorithm) or seed.role is Role.DRAW:
-        m.give_up(REPEATED_NOISE, "Make one generator from the seed, and draw everything from it.")
+    if m.scratch.setdefault((Repeated, stream), (style, algorithm)) != (style, algorithm) or seed.role is Role.DRAW:
+        m.give_up(REPEATED_NOISE, _USE_ONCE)
     return Repeated(style, seed)
 
 
@@ -115,7 +119,7 @@ def _from_integer(m: Machine, style: str, seed: Term, algorithm: str) -> Value:
         return _from_known(m, style, seed, algorithm)
     if given(default := guessing.guessed(m).defaults.get(symbol)):
         return _from_default(m, style, seed, default, algorithm)
-    return _from_secret(m, style, symbol, algorithm)
+    return Predictable(style, m.span) if m.certain(b.lt(seed, _FEW)) else _from_secret(m, style, symbol, algorithm)
 
 
 def _show(m: Machine, seed: Value) -> None:
