@@ -17,6 +17,7 @@ from audit.real.kinds import Kind, Pool, one_of, write
 from audit.real.running import TooSlow, outcomes, time_limit
 
 ATTEMPTS = 200
+LENGTHS = {True: (1, 1, 1, 2, 2, 3, 5), False: (1, 2, 2, 3, 5, 8, 12)}  # of tables, and of other sequences
 SMALL = [0.0, 1.0, 1.0, 2.0, 2.0, 3.0, 0.5, 5.0, -1.0]
 QUERY = one_of("lambda d: len(d)", "lambda d: -len(d)", "lambda d: 1 - len(d)", "lambda d: 2 * len(d)")
 
@@ -102,7 +103,7 @@ class _Maker:
             low, high = max(call.value(low) for low, _ in ends), min(call.value(high) for _, high in ends)
             return [low, high, low, high, (low + high) / 2]
         if adjacency.kind in ("rows", "anything"):
-            return self.choices.choice([[1e4, -1e4], [1e4, 0, 1], SMALL, self.numbers or SMALL])
+            return self.choices.choice([[1e4, -1e4], [-1e4], [1e4, 0, 1], SMALL, SMALL, self.numbers or SMALL])
         return self.choices.choice([[0], [0, 1], SMALL, self.numbers or SMALL])
 
     def _call(self, values: dict[str, str]) -> str:
@@ -121,7 +122,7 @@ def _adjacent(kind: Kind, adjacency: Adjacency, call: Call, pool: Pool, filled: 
     choices = pool.choices
     if adjacency.kind == "anything":
         return write(kind, pool), write(kind, pool)
-    length = 1 if kind.collect is None else choices.choice((2, 3, 4) if filled else (1, 1, 2, 2, 3, 5, 8))
+    length = 1 if kind.collect is None else choices.choice((2, 3, 4) if filled else LENGTHS[adjacency.kind == "rows"])
     left = [kind.item(pool) for _ in range(length)]
     if adjacency.kind == "rows":
         place = choices.randrange(length)

@@ -41,8 +41,8 @@ def _sample(module: Module, witness: Mapping[str, Any], story: str) -> Finding:
     left = right = runs = 0
     started = time.process_time()
     for count in ROUNDS:
-        left += _hits(module, witness["left"], witness["event"], count)
-        right += _hits(module, witness["right"], witness["event"], count)
+        left += hits(module, witness["left"], witness["event"], count)
+        right += hits(module, witness["right"], witness["event"], count)
         runs += count
         counted = f"{left} and {right} times in {runs} runs"
         if confidence.at_most(left, runs) < witness["p_left"] or confidence.at_least(right, runs) > witness["p_right"]:
@@ -54,7 +54,7 @@ def _sample(module: Module, witness: Mapping[str, Any], story: str) -> Finding:
     return Finding(Status.CONSISTENT, counted)
 
 
-def _hits(module: Module, call: str, event: str, count: int) -> int:
+def hits(module: Module, call: str, event: str, count: int) -> int:
     code = compiled(event)
     # One namespace, since a comprehension in the event cannot see `eval`'s locals.
     return sum(bool(eval(code, module.names | seen._asdict())) for seen in outcomes(module, call, count))
