@@ -16,10 +16,11 @@ from dpcheck.explain.exposures import effect_name
 from dpcheck.explain.flows import Flows
 from dpcheck.explain.repairs import advice_for, find_repair
 from dpcheck.explain.reporting import Mark, Story, input_marks, result
-from dpcheck.explain.seeds import predictable_noise
+from dpcheck.explain.seeds import UNSEEDED, predictable_noise
 from dpcheck.lowering.bindings import identifier, parameters_of
 from dpcheck.lowering.machine import LIMIT
 from dpcheck.lowering.modules import NEVER_READ
+from dpcheck.models.samplers.generators import KNOWN_NOISE
 from dpcheck.results import Result, Verdict
 from dpcheck.subjects import Subject
 
@@ -78,6 +79,9 @@ def obstacle(subject: Subject, stuck: Stuck, *, repairs: bool = True) -> Story:
         return story
     if seeded := predictable_noise(subject, None):
         return replace(seeded, code="DP203")
+    if isinstance(statement, Call) and statement.name == KNOWN_NOISE:
+        marks = [Mark(statement.span, "the generator is seeded here", "noise"), *input_marks(flows)]
+        return Story("DP203", "the noise is predictable, so it hides nothing", marks, [UNSEEDED])
     if isinstance(statement, Call):
         return _unread(subject, flows, statement)
     if isinstance(statement, Observe):

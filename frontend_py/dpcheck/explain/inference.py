@@ -20,13 +20,10 @@ from dpcheck.explain.doubts import obstacle
 from dpcheck.explain.flows import Flows, listed, parameter_of
 from dpcheck.explain.repairs import grows_with_length
 from dpcheck.explain.reporting import amounts_of
-from dpcheck.explain.unclaimed import find_unclaimed
 from dpcheck.lowering.bindings import descendants, dotted, identifier, parameters_of
 from dpcheck.results import InputError, Suggestion
 from dpcheck.sources import Sources
 from dpcheck.subjects import Subject, Target
-
-__all__ = ["find_unclaimed", "infer_claim"]
 
 # Names only order the guesses. Whatever is suggested has been proved.
 _SETTING = re.compile(
@@ -62,7 +59,8 @@ def infer_claim(target: Target, sources: Sources, timeout: float) -> Suggestion:
     try:
         search.run()
     except OutOfTime:
-        search.failure = f"none was found within {timeout:g} s; try a longer `--timeout`"
+        late = f"the search ran out of its {timeout:g} s, so try a longer `--timeout`"
+        search.failure = f"{search.failure}; then {late}" if search.failure else late
     best = search.best
     if best is None:
         return Suggestion(str(target.path), target.function, target.line, None, search.failure)
@@ -110,14 +108,16 @@ class _Search:
         return [name for name in parameters if name not in ("self", "cls")] + list(attributes)
 
     def _protect(self, name: str, names: Sequence[str]) -> None:
-        probe = _Draft(name, "anything()")
-        program = self._subject(probe).lowered.program
+        probe = self._subject(_Draft(name, "anything()"))
+        program = probe.lowered.program
         statements = [statement for statement, _ in walk(program.body)]
         if not any(isinstance(statement, Sample | Call | Unsupported) for statement in statements):
             return self._fail("it draws no noise that dpcheck can see")
         if not program.private:
             return None
-        distance = next((f'"{other}"' for other in names if "sens" in other.lower()), "1")
+        amounts = amounts_of(probe, program)
+        read = [*names, *filter(None, (amounts.python(each.symbol()) for each in program.inputs if not each.indices))]
+        distance = next((f'"{other}"' for other in read if "sens" in other.lower()), "1")
         called = {re.split(r"[\[(]", statement.name)[0] for statement in statements if isinstance(statement, Call)}
         queries = tuple((other, distance) for other in names if other in called and other != name)
         for adjacency in ["rows()"] if queries else _adjacencies(program, distance):
@@ -174,7 +174,10 @@ def _adjacencies(program: Program, distance: str) -> list[str]:
     private = [each for each in program.inputs if each.symbol in Flows(program).private]
     if not any(each.indices or each.symbol.natural for each in private):
         numbers = all(each.symbol.sort in (Sort.INT, Sort.REAL) for each in private)
-        return [f"within({distance})"] * numbers + ["anything()"]
+        laws = {statement.law for statement, _ in walk(program.body) if isinstance(statement, Sample)}
+        whole = all(each.symbol.sort is Sort.INT for each in private)
+        near = [f"within({distance})"] * numbers
+        return ["anything()", *near] if whole and laws <= {"uniform", "categorical"} else [*near, "anything()"]
     tables, vectors = ["rows()", "rows(replace=True)"], [f"{norm}({distance})" for norm in ("each", "l1", "l2", "one")]
     if any(each.symbol.sort is Sort.STR for each in private):
         return tables

@@ -11,6 +11,8 @@ from dpcheck.explain.reporting import Mark, Story, input_marks, is_inside
 from dpcheck.models.samplers.generators import KNOWN_NOISE
 from dpcheck.subjects import Subject
 
+UNSEEDED = "Leave the generator unseeded. For repeatable tests, let the caller pass a generator or a seed."
+
 
 def predictable_noise(subject: Subject, release: Span | None) -> Story | None:
     """If such noise is all that stands between private data and the observer."""
@@ -29,7 +31,7 @@ def predictable_noise(subject: Subject, release: Span | None) -> Story | None:
                 "DP109",
                 f"the noise comes from a known seed, so anyone can compute it and recover {flows.names(*hidden)}",
                 [*(marks if is_inside(subject, call.span) else reversed(marks)), *input_marks(flows, *hidden)],
-                ["Leave the generator unseeded. For repeatable tests, let the caller pass a generator or a seed."],
+                [UNSEEDED],
             )
     return None
 

@@ -11,10 +11,10 @@ from crse.ir.terms import Op
 from crse.proof.gaussian import largest_shift
 from crse.proof.outcomes import Stuck
 from crse.theory.algebra import cancel
-from dpcheck.explain import misuses
 from dpcheck.explain.amounts import figure, quoted
 from dpcheck.explain.contributions import likely_movement, moving_cutoff, unbounded
 from dpcheck.explain.evidence import Evidence
+from dpcheck.explain.misuses import compared, released, reshaped_noise, reused_winner
 from dpcheck.explain.repairs import SCALED, Repair, advice_for, find_repair, grows_with_length
 from dpcheck.explain.reporting import Mark, Story
 from dpcheck.explain.spendings import Spending, noise_label, spendings_of, value_marks
@@ -26,13 +26,13 @@ _MOST_MARKS = 4
 def shortfall(evidence: Evidence, stuck: Stuck | None) -> Story | None:
     spendings = spendings_of(evidence)
     if not spendings:
-        return misuses.reshaped_noise(evidence)
+        return reshaped_noise(evidence)
     worst = max(spendings, key=lambda spending: spending.cost or 0)
     if story := unbounded(evidence, worst) or moving_cutoff(evidence, worst):
         return story
     alone = worst.cost is None or worst.cost > evidence.confirmed.eps * (1 + 1e-9)
     shown_alone = alone and worst.masked.route.use is Use.VALUE
-    reused = None if shown_alone else misuses.reused_winner(evidence)
+    reused = None if shown_alone else reused_winner(evidence)
     compares = not reused and _is_contest(evidence)
     movement = likely_movement(evidence, worst.masked.term)
     repair = find_repair(evidence.subject, stuck, compares=compares, movement=movement, rescale=not reused)
@@ -40,7 +40,7 @@ def shortfall(evidence: Evidence, stuck: Stuck | None) -> Story | None:
         story = misuse
     elif compares and not shown_alone:
         story = _contest(evidence, spendings, repair)
-    elif not repair.scales and (reshaped := misuses.reshaped_noise(evidence)):
+    elif not repair.scales and (reshaped := reshaped_noise(evidence)):
         story = reshaped
     elif alone or len(spendings) == 1 or _is_one_vector(evidence, spendings):
         story = _too_little(evidence, worst, [s for s in spendings if s.sample is worst.sample], repair)
@@ -53,8 +53,8 @@ def shortfall(evidence: Evidence, stuck: Stuck | None) -> Story | None:
 
 def _is_contest(evidence: Evidence) -> bool:
     """Whether some noisy value is compared and not shown, or meets other noise in a comparison."""
-    shown = {masked.noise for masked in misuses.released(evidence)}
-    tests = misuses.compared(evidence)
+    shown = {masked.noise for masked in released(evidence)}
+    tests = compared(evidence)
     hidden = [test for test in tests if test.noise not in shown and b.neg(test.noise) not in shown]
     ranked = any(test.route.through is not None and test.route.through.op is Op.PICK for test in tests)
     return ranked or any(draw.args for test in hidden for draw in test.draws)
@@ -166,7 +166,7 @@ def _contest(evidence: Evidence, spendings: list[Spending], repair: Repair) -> S
 def _retries(evidence: Evidence, spending: Spending) -> Story | None:
     """The same value gets new noise until the result passes a test."""
     masked, loops = spending.masked, evidence.replay.left.samples[spending.sample.symbol][1]
-    if not loops or not loops[-1].endless or loops[-1].index in masked.term.free or not misuses.compared(evidence):
+    if not loops or not loops[-1].endless or loops[-1].index in masked.term.free or not compared(evidence):
         return None
     names = evidence.flows.names(masked.term)
     return Story(

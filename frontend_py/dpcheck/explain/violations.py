@@ -12,11 +12,11 @@ from crse.ir.terms import Op
 from crse.proof.equivalents import equivalents
 from crse.proof.outcomes import Stuck
 from crse.unroll import TooLarge
-from dpcheck.explain import misuses
 from dpcheck.explain.amounts import figure
 from dpcheck.explain.evidence import Evidence
 from dpcheck.explain.exposures import exposure
 from dpcheck.explain.flows import Flows
+from dpcheck.explain.misuses import bare_comparisons, biased_choice, shared_noise, wrong_kind
 from dpcheck.explain.repairs import holds_assuming
 from dpcheck.explain.reporting import Mark, Story, input_marks, result
 from dpcheck.explain.seeds import predictable_noise
@@ -72,7 +72,7 @@ def _cause(evidence: Evidence, stuck: Stuck | None) -> Story | None:
     release = evidence.release(evidence.exposed[0].route) if evidence.exposed else None
     if release and (story := predictable_noise(evidence.subject, release)):
         return story
-    for tell in (misuses.biased_choice, exposure, misuses.shared_noise, misuses.bare_comparisons, misuses.wrong_kind):
+    for tell in (biased_choice, exposure, shared_noise, bare_comparisons, wrong_kind):
         if story := tell(evidence):
             return story
     return shortfall(evidence, stuck)
