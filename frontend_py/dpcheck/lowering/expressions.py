@@ -18,10 +18,12 @@ from dpcheck.lowering.bindings import dotted, identifier
 from dpcheck.lowering.coercing import constant_text
 from dpcheck.lowering.formatting import format_value
 from dpcheck.lowering.identity import identical
+from dpcheck.lowering.input_kinds import expect_width
 from dpcheck.lowering.iterating import items_of
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.names import bind
 from dpcheck.lowering.objects import Scope, Super
+from dpcheck.lowering.registry import TAKE_BOUNDS
 from dpcheck.lowering.syntax import evaluate, lowers
 from dpcheck.lowering.values import (
     ELLIPSIS,
@@ -31,6 +33,7 @@ from dpcheck.lowering.values import (
     External,
     Item,
     List,
+    Method,
     Opaque,
     Part,
     Parts,
@@ -304,6 +307,8 @@ def _call(m: Machine, scope: Scope, node: cst.Call) -> Value:
     spread: list[Value] = []  # starred arguments of unknown number
     for argument in node.args:
         value = evaluate(m, scope, argument.value)
+        if argument.star == "*" and isinstance(callee, External | Method) and callee.name in TAKE_BOUNDS:
+            expect_width(m, value, 2)
         if argument.keyword:
             keywords[identifier(argument.keyword)] = value
         elif not argument.star:

@@ -49,6 +49,7 @@ METHODS: dict[tuple[type, str], Model] = {}
 ATTRIBUTES: dict[tuple[type, str], Model] = {}
 CONSTANTS: dict[str, Value] = {}
 ALIASES: dict[str, str] = {}  # other spellings of a dotted name
+TAKE_BOUNDS: set[str] = set()  # functions and methods to which a starred input is a pair
 HARMLESS: set[str] = set()  # unread functions that neither change nor keep their arguments
 
 

@@ -74,6 +74,11 @@ def need_rank(m: Machine, array: Array, rank: int) -> None:
         raise NotModelled
 
 
+def suggest_kind(m: Machine, count: Term, kind: str) -> None:
+    """For a table that has this many slots, if its kind was guessed."""
+    guessing.reconsider(m, integer(count), kind, only=(*_VECTORS, "matrix", "series"))
+
+
 def suggest_rank(m: Machine, array: Array, rank: int) -> None:
     if array.rank == 0:
         guessing.reconsider(m, array.element, "array" if rank == 1 else "matrix")

@@ -24,7 +24,7 @@ from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_array, axes_of_size, axis_of_length, plain_array
 from dpcheck.models.numpy.dtypes import FLOAT, DType, cast, cast_anyhow, dtype_of, read_dtype
 from dpcheck.models.numpy.shaping import as_ndarray, at_least
-from dpcheck.models.numpy.windows import ELEMENTS, Converted, elements
+from dpcheck.models.numpy.windows import ELEMENTS, Converted, borrow, elements
 
 CONSTANTS.update(
     {
@@ -196,3 +196,9 @@ def _triangle(lower: bool, m: Machine, matrix: Value, /, k: Value | None = None)
 
 function("numpy.tril")(partial(_triangle, True))
 function("numpy.triu")(partial(_triangle, False))
+
+
+@function("numpy.ascontiguousarray")
+def _ascontiguousarray(m: Machine, a: Value, dtype: Value | None = None) -> Value:
+    subject = at_least(1, m, _asarray(m, a, dtype))
+    return borrow(m, subject, elements(m, subject))

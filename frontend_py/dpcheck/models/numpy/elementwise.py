@@ -13,6 +13,7 @@ from dpcheck.lowering.coercing import as_real, constant_integer, given, message,
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.observing import warn_if
+from dpcheck.lowering.registry import TAKE_BOUNDS
 from dpcheck.lowering.values import NONE, Bool, External, Num, Str, Value, real
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.numpy import kernels
@@ -289,3 +290,6 @@ def _nan_to_num(
         return Num(b.ite(number.nan, blank, bounded), number.is_float)
 
     return result(m, apply(m, plain(kernel), as_array(m, x)))
+
+
+TAKE_BOUNDS.update(("numpy.clip", "clip", "between"))

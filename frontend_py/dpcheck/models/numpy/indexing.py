@@ -12,7 +12,7 @@ from dpcheck.lowering import protocols, unread
 from dpcheck.lowering.coercing import constant_integer, given, message, static_items
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import ELLIPSIS, NONE, Bool, Container, Num, Slice, Str, Tuple, Value, View, integer
+from dpcheck.lowering.values import ELLIPSIS, NONE, Bool, Container, List, Num, Slice, Str, Tuple, Value, View, integer
 from dpcheck.models.builtin.lists import position_in, slice_range
 from dpcheck.models.numpy.array import (
     SINGLE,
@@ -29,7 +29,7 @@ from dpcheck.models.numpy.array import (
 )
 from dpcheck.models.numpy.broadcasting import broadcast, broadcast_to, conformed, corresponding, same_slots
 from dpcheck.models.numpy.cases import by_cases, function, method
-from dpcheck.models.numpy.conversion import as_array, need_rank, plain_array
+from dpcheck.models.numpy.conversion import as_array, need_rank, plain_array, suggest_kind
 from dpcheck.models.numpy.dtypes import INT, cast, dtype_of
 from dpcheck.models.numpy.elementwise import defers, noted, selected, used_as
 from dpcheck.models.numpy.shaping import flattened
@@ -126,6 +126,12 @@ def _keys(m: Machine, array: Array, key: Value) -> list[Value]:
     """The parts of a subscript: one for each axis, and `None`s. Arrays stand for themselves."""
     listed = static_items(m, key) if isinstance(m.view(key, "int"), Tuple) else [key]
     keys = [m.view(part, "int") for part in listed]
+    if (
+        array.rank
+        and keys
+        and (isinstance(keys[0], Str) or (isinstance(keys[0], List) and plain_array(m, keys[0]).kind is Str))
+    ):
+        suggest_kind(m, array.axes[0].count, "frame")
     keys = [k if isinstance(k, Slice | Num) or k in (NONE, ELLIPSIS) else _index_array(m, k) for k in keys]
     flags = [k for k in keys if isinstance(k, Array) and k.kind is Bool]
     if any(k.rank == 0 for k in flags) or keys.count(ELLIPSIS) > 1:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import partial
 
 from crse.ir import build as b
-from crse.ir.terms import Term
+from crse.ir.terms import Sort, Term
 from dpcheck.lowering import arithmetic
 from dpcheck.lowering.arithmetic import Decide, Hazard, Outcome, choose
 from dpcheck.lowering.comparing import numbers_equal, numbers_ordered
@@ -35,9 +35,18 @@ def operator(name: str, decide: Decide, left: Scalar, right: Scalar) -> Result:
     if name not in arithmetic.BINARY:
         raise NotModelled
     x, y = as_num(left), as_num(right)
-    if name == "pow" and y.term is b.const(Fraction(1, 2)):
-        return arithmetic.sqrt(x, decide)
+    if name == "pow":
+        return _power(decide, x, y)
     return arithmetic.BINARY[name](x, y, decide)
+
+
+def _power(decide: Decide, x: Num, y: Num) -> Result:
+    if y.term is b.const(Fraction(1, 2)):
+        return arithmetic.sqrt(x, decide)
+    fractional = y.term.sort is Sort.REAL and y.is_float is b.TRUE and x.term.natural and not x.term.is_constant
+    if fractional and decide(b.and_(x.finite, y.finite, b.lt(b.ZERO, y.term))) is b.TRUE:
+        return real(b.ite(decide(b.eq(x.term, b.ZERO)), b.ZERO, b.exp(b.mul(y.term, b.log(x.term))))), []
+    return arithmetic.power(x, y, decide)
 
 
 def _compared(name: str, left: Scalar, right: Scalar) -> Term:
@@ -142,6 +151,11 @@ def _hypot(decide: Decide, x: Scalar, y: Scalar) -> Result:
     return real(b.sqrt(b.add(*(b.mul(term, term) for term in (_finite(decide, x), _finite(decide, y)))))), []
 
 
+def _copysign(decide: Decide, x: Scalar, y: Scalar) -> Result:
+    size = arithmetic.absolute(as_float(x))
+    return choose(b.lt(_finite(decide, y), b.ZERO), arithmetic.negate(size), size), []
+
+
 def close(x: Scalar, y: Scalar, relative: Scalar, absolute: Scalar) -> Scalar:
     left, right = as_num(x), as_num(y)
     allowed = b.add(as_num(absolute).term, b.mul(as_num(relative).term, b.absolute(right.term)))
@@ -220,5 +234,6 @@ BINARY: dict[str, Kernel] = {
     "numpy.fmax": plain(partial(_skipping_nan, True)),
     "numpy.fmin": plain(partial(_skipping_nan, False)),
     "numpy.logaddexp": _logaddexp,
+    "numpy.copysign": _copysign,
     "numpy.hypot": _hypot,
 }

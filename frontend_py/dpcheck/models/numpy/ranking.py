@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from crse.ir import binders
 from crse.ir import build as b
-from crse.ir.terms import Term
+from crse.ir.terms import Sort, Term
 from dpcheck.lowering.comparing import numbers_equal
 from dpcheck.lowering.machine import NotModelled
 from dpcheck.lowering.values import Str
@@ -24,6 +24,14 @@ def sort_keys(scalar: Scalar, *, descending: bool = False, nan_first: bool = Fal
     number = as_num(scalar)
     term = b.neg(number.term) if descending else number.term
     return b.times(-1 if nan_first else 1, b.indicator(number.nan)), b.ite(number.inf, term, b.ZERO), term
+
+
+def precedes(left: Sequence[Term], right: Sequence[Term], on_a_tie: Term = b.FALSE) -> Term:
+    before = on_a_tie
+    for mine, theirs in reversed(list(zip(left, right, strict=True))):
+        less = b.before(mine, theirs) if mine.sort is Sort.STR else b.lt(mine, theirs)
+        before = b.or_(less, b.and_(b.eq(mine, theirs), before))
+    return before
 
 
 def slot_of_rank(axis: Axis, keys: Keys, rank: Term) -> Term:

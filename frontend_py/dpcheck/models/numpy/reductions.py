@@ -82,7 +82,7 @@ def reduce_with(
     return result(m, folded(m, fold, array, along, keep=keep))
 
 
-def _numbers(m: Machine, a: Value, dtype: Value | None = None) -> Array:
+def numbers_in(m: Machine, a: Value, dtype: Value | None = None) -> Array:
     array = as_array(m, a, "sequence")
     used_as(m, array, "float")
     if given(dtype) and read_dtype(m, dtype).kind is not Num:
@@ -99,7 +99,7 @@ def _adding(
     *,
     keepdims: Value | None = None,
 ) -> Value:
-    return reduce_with(m, fold, _numbers(m, a, dtype), axis, keepdims)
+    return reduce_with(m, fold, numbers_in(m, a, dtype), axis, keepdims)
 
 
 def _averaging(
@@ -113,7 +113,7 @@ def _averaging(
 ) -> Value:
     if read_dtype(m, dtype) != FLOAT:
         raise NotModelled
-    return reduce_with(m, fold, _numbers(m, a), axis, keepdims)
+    return reduce_with(m, fold, numbers_in(m, a), axis, keepdims)
 
 
 def _spreading(
@@ -130,17 +130,17 @@ def _spreading(
 
 
 def _choosing(fold: Fold, m: Machine, a: Value, axis: Value | None = None, *, keepdims: Value | None = None) -> Value:
-    return reduce_with(m, fold, _numbers(m, a), axis, keepdims, if_empty="ValueError")
+    return reduce_with(m, fold, numbers_in(m, a), axis, keepdims, if_empty="ValueError")
 
 
-def _choosing_numbers(fold: Fold, m: Machine, a: Value, axis: Value | None = None) -> Value:
-    if not m.impossible(_numbers(m, a).some(lambda scalar: as_num(scalar).nan)):
+def _choosing_without_nan(fold: Fold, m: Machine, a: Value, axis: Value | None = None) -> Value:
+    if not m.impossible(numbers_in(m, a).some(lambda scalar: as_num(scalar).nan)):
         raise NotModelled
     return _choosing(fold, m, a, axis)
 
 
 def _locating(fold: Fold, m: Machine, a: Value, axis: Value | None = None) -> Value:
-    return reduce_with(m, fold, _numbers(m, a), axis, if_empty="ValueError", in_one_lane=True)
+    return reduce_with(m, fold, numbers_in(m, a), axis, if_empty="ValueError", in_one_lane=True)
 
 
 def _testing(fold: Fold, m: Machine, a: Value, axis: Value | None = None, *, keepdims: Value | None = None) -> Value:
@@ -187,8 +187,8 @@ function("numpy.nansum")(partial(_adding, _skipping(folds.total)))
 function("numpy.nanmean")(partial(_averaging, _skipping(folds.mean)))
 function("numpy.nanvar")(partial(_spreading, lambda ddof: _skipping(partial(folds.variance, ddof))))
 function("numpy.nanstd")(partial(_spreading, lambda ddof: _skipping(partial(folds.deviation, ddof))))
-function("numpy.nanmax")(partial(_choosing_numbers, _LARGEST))
-function("numpy.nanmin")(partial(_choosing_numbers, _SMALLEST))
+function("numpy.nanmax")(partial(_choosing_without_nan, _LARGEST))
+function("numpy.nanmin")(partial(_choosing_without_nan, _SMALLEST))
 function("numpy.ptp")(partial(_choosing, folds.spread))
 function("numpy.count_nonzero")(
     lambda m, a, axis=None, *, keepdims=None: _testing(
@@ -199,7 +199,7 @@ function("numpy.count_nonzero")(
 
 @function("numpy.median")
 def _median(m: Machine, a: Value, axis: Value | None = None) -> Value:
-    return reduce_with(m, folds.median, _numbers(m, a), axis, in_one_lane=True)
+    return reduce_with(m, folds.median, numbers_in(m, a), axis, in_one_lane=True)
 
 
 def fractions_of(m: Machine, q: Value, whole: int) -> Array:
@@ -213,7 +213,7 @@ def fractions_of(m: Machine, q: Value, whole: int) -> Array:
 
 
 def _quantile(whole: int, m: Machine, a: Value, q: Value, axis: Value | None = None) -> Value:
-    array, fractions = _numbers(m, a), fractions_of(m, q, whole)
+    array, fractions = numbers_in(m, a), fractions_of(m, q, whole)
     if whole == 1 and not m.certain(b.or_(array.is_float, as_array(m, q).is_float)):
         raise NotModelled  # the result keeps an integer type
     if fractions.rank == 0:
@@ -231,13 +231,13 @@ function("numpy.percentile")(partial(_quantile, 100))
 
 @function("numpy.average")
 def _average(m: Machine, a: Value, axis: Value | None = None, weights: Value | None = None) -> Value:
-    array = _numbers(m, a)
+    array = numbers_in(m, a)
     if not given(weights):
         along = axes_named(m, array, axis)
         if not m.impossible(b.or_(*(array.axes[k].is_empty for k in range(array.rank) if k not in along))):
             raise NotModelled
         return reduce_with(m, folds.mean, array, axis)
-    along, amounts = axes_named(m, array, axis), cast(m, _numbers(m, weights), FLOAT)
+    along, amounts = axes_named(m, array, axis), cast(m, numbers_in(m, weights), FLOAT)
     if amounts.rank != len(along):
         raise NotModelled
     amounts = conformed(m, amounts, [array.axes[k] for k in along], "ValueError" if given(axis) else "TypeError")

@@ -18,9 +18,11 @@ from dpcheck.models.numpy.broadcasting import conformed
 from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_array, as_vector, need_rank
 from dpcheck.models.numpy.elementwise import defers, noted, operate, warn_of
+from dpcheck.models.numpy.folds import Fold
 from dpcheck.models.numpy.indexing import EVERYTHING, get_item
-from dpcheck.models.numpy.ranking import alike, first_occurrences, ranked, slot_of_rank, sort_keys
-from dpcheck.models.numpy.shaping import as_ndarray, axis_number, flattened
+from dpcheck.models.numpy.ranking import alike, first_occurrences, precedes, ranked, slot_of_rank, sort_keys
+from dpcheck.models.numpy.reductions import numbers_in
+from dpcheck.models.numpy.shaping import as_ndarray, axis_number, concatenated, flattened, rearranged
 from dpcheck.models.numpy.windows import elements, overwrite
 
 
@@ -33,29 +35,46 @@ def _lane(array: Array, along: int, slots: tuple[Term, ...], axis: Axis | None =
     return Array.of([axis or array.axes[along]], lambda slot: array.at(*slots[:along], slot, *slots[along + 1 :]))
 
 
-def running_total(m: Machine, array: Array, along: int) -> Array:
+def accumulated(m: Machine, fold: Fold, array: Array, along: int) -> Array:
     axis = array.axes[along]
     with inside(m, array.axes) as slots:
         so_far = replace(axis, count=b.add(slots[along], b.ONE))
-        value, hazards = folds.total(m.decide, _lane(array, along, slots, so_far))
+        value, hazards = fold(m.decide, _lane(array, along, slots, so_far))
     warn_of(m, hazards, array.axes, slots)
     return noted(m, Array.over(array.axes, slots, value))
 
 
 @function("numpy.cumsum")
 @method(NDArray, "cumsum")
-def _cumsum(m: Machine, a: Value, axis: Value = NONE) -> Value:
+def _cumsum(m: Machine, a: Value, axis: Value = NONE, dtype: Value | None = None) -> Value:
     if defers(m, a, "sequence"):
-        return protocols.call_method(m, a, "cumsum", [axis] if given(axis) else [])
-    return m.new(running_total(m, *_oriented(m, a, axis)))
+        return protocols.call_method(m, a, "cumsum", [value for value in (axis, dtype) if given(value)])
+    return m.new(accumulated(m, folds.total, *_oriented(m, numbers_in(m, a, dtype), axis)))
+
+
+def _accumulate(fold: Fold, m: Machine, array: Value, axis: Value | None = None) -> Value:
+    if defers(m, array, "sequence"):
+        raise NotModelled
+    return m.new(accumulated(m, fold, *_oriented(m, array, axis or integer(0))))
+
+
+function("numpy.add.accumulate")(partial(_accumulate, folds.total))
+function("numpy.maximum.accumulate")(partial(_accumulate, partial(folds.extreme, True)))
+function("numpy.minimum.accumulate")(partial(_accumulate, partial(folds.extreme, False)))
 
 
 @function("numpy.diff")
-def _diff(m: Machine, a: Value, *, axis: Value | None = None) -> Value:
+def _diff(
+    m: Machine, a: Value, n: Value | None = None, axis: Value | None = None, prepend: Value | None = None
+) -> Value:
     array = as_array(m, a, "sequence")
     along = axis_number(m, array, axis or integer(-1))
-    length = array.axes[along].length
-    shorter = Axis(b.sub(length, b.ONE) if m.certain(b.lt(b.ZERO, length)) else b.maximum(b.sub(length, b.ONE), b.ZERO))
+    if (n and n != integer(1)) or (prepend and array.rank > 1):
+        raise NotModelled
+    if prepend:
+        array = concatenated(m, [flattened(m, as_array(m, prepend)), array], 0)
+    fewer = b.sub(array.axes[along].length, b.ONE)
+    shorter = Axis(fewer if m.certain(b.le(b.ZERO, fewer)) else b.maximum(fewer, b.ZERO))
 
     def shifted(by: int) -> Array:
         def element(*slots: Term) -> Value:
@@ -124,12 +143,21 @@ def occurrences(vector: Array, value: Scalar) -> Value:
 
 
 @function("numpy.unique")
-def _unique(m: Machine, ar: Value, *, return_counts: Value | None = None) -> Value:
-    vector = flattened(m, as_array(m, ar, "sequence"))
-    values = _by_rank(replace(vector, axes=(first_occurrences(vector),)), 0, ranked)
-    if not constant_flag(m, return_counts):
-        return m.new(values)
-    return tuple_of(m.new(values), m.new(values.map(partial(occurrences, vector))))
+def _unique(m: Machine, ar: Value, *, return_inverse: Value | None = None, return_counts: Value | None = None) -> Value:
+    array = as_array(m, ar, "sequence")
+    vector = flattened(m, array)
+    distinct = replace(vector, axes=(first_occurrences(vector),))
+    answers = [_by_rank(distinct, 0, ranked)]
+    if constant_flag(m, return_inverse):
+        answers.append(array.map(partial(_rank_among, distinct)))
+    if constant_flag(m, return_counts):
+        answers.append(answers[0].map(partial(occurrences, vector)))
+    return tuple_of(*map(m.new, answers)) if len(answers) > 1 else m.new(answers[0])
+
+
+def _rank_among(vector: Array, value: Scalar) -> Value:
+    smaller = vector.map(lambda other: Bool(precedes(sort_keys(other), sort_keys(value))))
+    return folds.count(lambda term: term, smaller)[0]
 
 
 def _nonzero_positions(vector: Array) -> Array:
@@ -144,3 +172,8 @@ def _nonzero(m: Machine, a: Value) -> Value:
 
 
 function("numpy.flatnonzero")(lambda m, a: m.new(_nonzero_positions(flattened(m, as_array(m, a, "sequence")))))
+
+
+function("numpy.argwhere")(
+    lambda m, a: m.new(elements(m, rearranged(m, _nonzero_positions(as_vector(m, a)), [0, None])))
+)

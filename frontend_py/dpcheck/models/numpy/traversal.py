@@ -10,9 +10,9 @@ from dpcheck.lowering import protocols, sequences, texts
 from dpcheck.lowering.coercing import constant_text, message, static_items
 from dpcheck.lowering.iterating import items_of, iterator_over
 from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.objects import Native
+from dpcheck.lowering.objects import Derived, Native
 from dpcheck.lowering.rounds import map_items
-from dpcheck.lowering.values import Bool, Str, Text, Value, integer, real, tuple_of
+from dpcheck.lowering.values import Bool, Parts, Str, Text, Value, integer, real, tuple_of
 from dpcheck.models.numpy.array import Array, Axis, Indices, NDArray, fresh, generate, parts_over
 from dpcheck.models.numpy.broadcasting import broadcast
 from dpcheck.models.numpy.cases import attribute, by_cases, function, method
@@ -32,6 +32,16 @@ def _ndindex(m: Machine, first: Value, /, *rest: Value) -> Value:
     axes = axes_of_size(m, tuple_of(first, *rest) if rest else first)
     slots = fresh(len(axes))
     return iterator_over(m, parts_over(axes, slots, _position(axes, slots)))
+
+
+@function("numpy.ndenumerate")
+def _ndenumerate(m: Machine, arr: Value) -> Value:
+    def pairs(m: Machine, subject: Value) -> Parts:
+        array = elements(m, subject)
+        slots = fresh(array.rank)
+        return parts_over(array.axes, slots, tuple_of(_position(array.axes, slots), array.at(*slots)))
+
+    return m.new(Derived(pairs, (as_ndarray(m, arr, "sequence"),)))
 
 
 @function("numpy.fromiter")

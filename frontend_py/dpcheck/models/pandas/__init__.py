@@ -1,5 +1,8 @@
 """pandas, as it behaves from version 3 on."""
 
 from dpcheck.models.pandas import binning, construction, grouping, mapping, query
+from dpcheck.models.pandas.in_place import allow_in_place
 
 __all__ = ["binning", "construction", "grouping", "mapping", "query"]
+
+allow_in_place()

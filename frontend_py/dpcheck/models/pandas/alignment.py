@@ -14,6 +14,7 @@ from dpcheck.lowering.values import ABSENT, Bool, Num, Str, Value, at, integer
 from dpcheck.models.numpy.array import Array, Axis, Scalar, anywhere, fresh, inside
 from dpcheck.models.numpy.broadcasting import broadcast_to, same_slots
 from dpcheck.models.numpy.conversion import plain_array
+from dpcheck.models.numpy.elementwise import settle_types
 from dpcheck.models.numpy.ranking import alike, sort_keys
 from dpcheck.models.numpy.shaping import concatenated
 from dpcheck.models.pandas.labelled import NAN, Column, Index, Series
@@ -32,6 +33,14 @@ def label_at(index: Index, slot: Term) -> Label:
     if len(scalars) < len(label):
         raise NotModelled
     return scalars
+
+
+def index_of(m: Machine, labels: Column) -> Index:
+    (axis,), (one, other) = labels.data.axes, fresh(2)
+    repeated = b.and_(b.lt(one, other), same_label(labels.at(one), labels.at(other)))
+    return Index(
+        replace(labels, by_label=None), distinct=m.decide(b.not_(anywhere([axis, axis], (one, other), repeated)))
+    )
 
 
 def covers(m: Machine, outer: Index, inner: Index) -> bool:
@@ -114,6 +123,7 @@ def values_for(m: Machine, series: Series, index: Index, default: Value = NAN) -
 def union(m: Machine, left: Index, right: Index) -> Index:
     """The labels of both, which are sorted unless the two have the same ones in the same order."""
     mine, theirs = left.labels.plain, right.labels.plain
+    settle_types(m, "eq", mine, theirs)
     if mine.kind is not theirs.kind or not m.certain(b.and_(left.distinct, right.distinct)):
         raise NotModelled
     extra = right.axis.where(lambda slot: b.not_(find(m, left, right.labels.at(slot))[0]))

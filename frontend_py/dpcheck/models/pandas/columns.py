@@ -14,8 +14,9 @@ from dpcheck.lowering.coercing import static_items
 from dpcheck.lowering.input_kinds import field_name
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.rounds import for_index
 from dpcheck.lowering.values import Container, Str, Text, Value, at, items
-from dpcheck.models.numpy.array import Array, fresh, inside
+from dpcheck.models.numpy.array import Array, fresh
 from dpcheck.models.numpy.conversion import stacked
 from dpcheck.models.numpy.shaping import rearranged
 from dpcheck.models.numpy.windows import elements
@@ -108,7 +109,7 @@ def header_of(m: Machine, frame: Frame) -> Array:
     header = frame.source.names(m)
     known = [header.some(partial(_is_named, name)) for name in frame.names]
     if frame.dropped or not m.certain(b.and_(*known)):
-        raise NotModelled
+        return frame.source.names_after(m, frame.names, frame.dropped)
     return header
 
 
@@ -116,13 +117,25 @@ def _is_named(name: Term, label: Value) -> Term:
     return b.eq(name, label.term) if isinstance(label, Str) else b.FALSE
 
 
+def cells_named(m: Machine, frame: Frame, header: Array) -> Array:
+    """The columns with these names, side by side."""
+    if header.kind is not Str:
+        raise NotModelled
+    (axis,), (position,) = header.axes, fresh(1)
+
+    def column(_: Term) -> Value:
+        return column_of(m, frame, header.at(position).term).plain
+
+    found = for_index(m, axis.count, column, axis.has(position), position)[1]
+    if not isinstance(found, Array) or position in found.is_float.free:
+        raise NotModelled
+    return Array.of([frame.index.axis, axis], lambda slot, k: at(found.at(slot), position, k))
+
+
 def matrix_of(m: Machine, frame: Frame) -> Array:
     """The cells, over the frame's slots."""
     if (columns := listed(m, frame)) is None:
-        header = header_of(m, frame)
-        with inside(m, header.axes) as (position,):
-            column = column_of(m, frame, header.at(position).term).plain
-        return Array.of([frame.index.axis, *header.axes], lambda slot, k: at(column.at(slot), position, k))
+        return cells_named(m, replace(frame, dropped=()), header_of(m, frame))
     arrays = [column.plain for _, column in columns]
     if not arrays or len({array.kind for array in arrays}) > 1:
         raise NotModelled  # an array of objects

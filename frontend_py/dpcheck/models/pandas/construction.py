@@ -119,6 +119,8 @@ def _frame(m: Machine, data: Value = NONE, index: Value | None = None, columns: 
         raise NotModelled
     if isinstance(content, Dict) and content.kind not in ("set", "frozenset"):
         return m.new(_from_columns(m, data, rows))
+    if rows is None and isinstance(content, Series):
+        return protocols.call_method(m, data, "to_frame")
     if rows is None and (content is NONE or isinstance(content, Frame)):
         return m.new(_blank() if content is NONE else content)
     raise NotModelled

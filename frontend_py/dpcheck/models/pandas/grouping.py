@@ -9,7 +9,7 @@ from functools import partial
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term, variable
 from dpcheck.lowering import protocols
-from dpcheck.lowering.coercing import constant_flag, constant_text, static_items
+from dpcheck.lowering.coercing import as_integer, constant_flag, constant_text, static_items
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.observing import SHAPES, node
 from dpcheck.lowering.values import (
@@ -47,6 +47,7 @@ from dpcheck.models.pandas.labelled import (
     Source,
     reindexed,
 )
+from dpcheck.models.pandas.mapping import for_each_slot
 from dpcheck.models.pandas.members import FRAME_MEMBERS
 from dpcheck.models.pandas.ordering import index_as_column
 from dpcheck.models.pandas.reductions import FOLDS, operand
@@ -235,6 +236,36 @@ def _agg(m: Machine, subject: Groups, func: Value | None = None, **named: Value)
     return m.new(frame if subject.as_index else index_as_column(m, frame))
 
 
+def _position_in_group(groups: Groups, slot: Term) -> Term:
+    rows, same = groups.table.index, groups.has(groups.keys.at(slot))
+    return rows.axis.where(lambda other: b.and_(same(other), rows.comes_before(other, slot))).length
+
+
+@method(Groups, "head")
+def _head(m: Machine, groups: Groups, n: Value | None = None) -> Value:
+    count = as_integer(m, n or integer(5))
+    if not m.certain(b.le(b.ZERO, count)):
+        raise NotModelled
+    table = groups.current(m).table
+    return m.new(
+        table.where(lambda s: b.and_(_is_complete(groups.keys, s), b.lt(_position_in_group(groups, s), count)))
+    )
+
+
+@method(Groups, "apply")
+def _apply(m: Machine, groups: Groups, func: Value) -> Value:
+    """For a function that gives a scalar for the values of a group."""
+    table, index = m.expect(groups.current(m).table, Series), groups.index
+    if index.labels.categories or not groups.as_index:
+        raise NotModelled
+
+    def of_group(m: Machine, slot: Num) -> Value:
+        members = replace(table.where(groups.has(index.labels.at(slot.term))), name=index.labels.item(slot.term))
+        return protocols.call(m, func, [m.new(members)])
+
+    return m.new(Series(index, Column(for_each_slot(m, index, of_group)), table.name))
+
+
 @protocols.ITERATE.register(Groups)
 def _iterate(m: Machine, groups: Groups) -> Value:
     labels = groups.current(m).index.labels
@@ -270,8 +301,12 @@ def _value_counts(
     normalize: Value | None = None,
     sort: Value | None = None,
     ascending: Value | None = None,
+    *,
+    dropna: Value | None = None,
 ) -> Value:
     series = m.expect(subject, Series)
+    if not constant_flag(m, dropna, default=True) and not m.impossible(series.column.data.some(is_missing)):
+        raise NotModelled
     index = _groups_index(series.column, series.index, series.name, every_category=True)
     column = Groups(series, series.column, index).aggregate(m, "size", series.column)
     counts = Series(index, column, string("count"))

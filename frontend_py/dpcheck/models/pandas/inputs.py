@@ -10,15 +10,16 @@ from dataclasses import dataclass, replace
 from crse.ir import build as b
 from crse.ir.shapes import Leaf, Node, Shape
 from crse.ir.terms import Op, Role, Sort, Symbol, Term
-from dpcheck.lowering.guessing import Reguess, guessed
+from dpcheck.lowering.guessing import ARRAYS, USES, Reguess, guessed
 from dpcheck.lowering.joining import first_of
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.observing import SHAPES, Describe, node, node_of, shape_of
+from dpcheck.lowering.parameters import is_public
 from dpcheck.lowering.places import BUILDERS, Builder, Place, Type
-from dpcheck.lowering.texts import constant_text
-from dpcheck.lowering.values import NONE, Pair, Ref, Str, Value, at, items, string
-from dpcheck.models.numpy.array import Array, Axis, fresh
-from dpcheck.models.numpy.conversion import stacked
+from dpcheck.lowering.protocols import UNKNOWN_ATTRIBUTE
+from dpcheck.lowering.values import NONE, List, Pair, Ref, Repeat, Str, Value, at, items, string
+from dpcheck.models.numpy.array import Array, Axis, NDArray, fresh
+from dpcheck.models.numpy.conversion import stacked, suggest_kind
 from dpcheck.models.numpy.inputs import array_shape, cell_value, element_type, first_axis
 from dpcheck.models.pandas.columns import header_of, listed, matrix_of
 from dpcheck.models.pandas.labelled import Column, Frame, Index, Series, Source
@@ -105,14 +106,22 @@ class InputColumns(Source):
     def names(self, m: Machine) -> Array:
         if m.replayable:
             return stacked(m, items(*map(string, self._listed(m))))
-        header = self.place.children.get("columns") or self._header(m)
-        return Array.over([Axis(header.extents[0])], header.indices, header.value())
+        return self._header(m, "columns")
 
-    def _header(self, m: Machine) -> Place:
+    def names_after(self, m: Machine, added: tuple[Term, ...], dropped: tuple[Term, ...]) -> Array:
+        """Any public names at all, which covers those that there are."""
+        changes = (*added, *dropped)
+        if not all(is_public(m, name) and not name.free for name in changes):
+            raise NotModelled
+        return self._header(m, f"columns with {added} and without {dropped}")
+
+    def _header(self, m: Machine, key: str) -> Array:
         place = self.place
-        width = place.symbol("width", Sort.INT, natural=True, shared=True)
-        place.children["columns"] = Place(m, f"{place.path}.columns", Type("str"), place.span, None, fresh(1), (width,))
-        return place.children["columns"]
+        if key not in place.children:
+            width = place.symbol(f"{key}.length", Sort.INT, natural=True, shared=True)
+            place.children[key] = Place(m, f"{place.path}.{key}", Type("str"), place.span, None, fresh(1), (width,))
+        header = place.children[key]
+        return Array.over([Axis(header.extents[0])], header.indices, header.value())
 
 
 def _frame(place: Place) -> Value:
@@ -184,12 +193,31 @@ def _observed_frame(m: Machine, frame: Frame, describe: Describe) -> Shape:
 
 
 def _observed_series(m: Machine, series: Series, describe: Describe) -> Shape:
-    """No event reads a name, but a proof must cover one that is computed."""
+    """No event reads a name, but a proof must cover it."""
     shape, names = _series_shape(m, series, describe), (series.name, series.index.name)
-    if m.replayable or all(name is NONE or constant_text(name) is not None for name in names):
+    if m.replayable or all(name is NONE for name in names):
         return shape
     m.modes_differ = True
     return node("opaque", shape, *map(describe, names))
 
 
 SHAPES.update({Series: _observed_series, Frame: _observed_frame, Index: _index_shape})
+
+
+def _used_as_a_table(m: Machine, subject: Value, name: str) -> None:
+    """An input that was guessed to be a list or an array, or a copy of one, is asked for what only pandas has."""
+    content, kinds = m.view(subject), USES.get(f".{name}", ())
+    if isinstance(content, Series):
+        count = content.index.axis.count
+        kinds = kinds if "series" not in kinds else ()
+    elif isinstance(content, NDArray) and content.rank:
+        count = content.axes[0].count
+    elif isinstance(content, List) and len(content.parts) == 1 and isinstance(content.parts[0], Repeat):
+        count = content.parts[0].count
+    else:
+        return
+    if kinds and kinds[0] in ARRAYS:
+        suggest_kind(m, count, kinds[0])
+
+
+UNKNOWN_ATTRIBUTE.append(_used_as_a_table)

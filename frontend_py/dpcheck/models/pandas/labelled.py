@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from crse.ir import build as b
-from crse.ir.terms import Sort, Term
+from crse.ir.terms import Term
 from dpcheck.lowering import sequences
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine, NotModelled
@@ -19,7 +19,7 @@ from dpcheck.lowering.values import NONE, Opaque, Parts, Structure, Table, Value
 from dpcheck.models.numpy.array import INDICES, Array, Axis, Formula, Scalar, added_over, fresh
 from dpcheck.models.numpy.broadcasting import corresponding
 from dpcheck.models.numpy.dtypes import python_scalar
-from dpcheck.models.numpy.ranking import Keys, slot_of_rank
+from dpcheck.models.numpy.ranking import Keys, precedes, slot_of_rank
 
 NAN = real(float("nan"))
 UNSORTED = Formula(INDICES[:1], ())
@@ -100,11 +100,7 @@ class Index(Value):
         return slot_of_rank(self.axis, self.keys, position) if self.is_sorted else self.axis.slot_at(m, position)
 
     def comes_before(self, earlier: Term, slot: Term) -> Term:
-        before = b.lt(earlier, slot)
-        for mine, theirs in reversed(list(zip(self.keys(earlier), self.keys(slot), strict=True))):
-            less = b.before(mine, theirs) if mine.sort is Sort.STR else b.lt(mine, theirs)
-            before = b.or_(less, b.and_(b.eq(mine, theirs), before))
-        return before
+        return precedes(self.keys(earlier), self.keys(slot), b.lt(earlier, slot))
 
     def position_of(self, slot: Term) -> Term:
         if not self.is_sorted:
@@ -168,6 +164,9 @@ class Source(Value):
 
     def names(self, m: Machine) -> Array:
         raise NotImplementedError
+
+    def names_after(self, m: Machine, added: tuple[Term, ...], dropped: tuple[Term, ...]) -> Array:
+        raise NotModelled
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,20 @@ from dpcheck.lowering import protocols
 from dpcheck.lowering.coercing import constant_flag, constant_text, static_items
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.objects import Bound, Native
-from dpcheck.lowering.values import Bool, Dict, External, Str, Value, integer
+from dpcheck.lowering.values import Bool, Dict, External, Num, Str, Value, integer, items
 from dpcheck.models.numpy import kernels
-from dpcheck.models.numpy.array import Array
+from dpcheck.models.numpy.array import Array, Scalar
 from dpcheck.models.numpy.cases import attribute, method
-from dpcheck.models.numpy.elementwise import used_as
+from dpcheck.models.numpy.conversion import as_array, stacked
+from dpcheck.models.numpy.elementwise import selected, settle_types, used_as
+from dpcheck.models.numpy.ranking import alike
 from dpcheck.models.numpy.traversal import mapped
 from dpcheck.models.numpy.windows import elements
-from dpcheck.models.pandas.labelled import NAN, Column, Frame, Series
-from dpcheck.models.pandas.records import Row
+from dpcheck.models.pandas.alignment import same_rows
+from dpcheck.models.pandas.arithmetic import narrowest
+from dpcheck.models.pandas.columns import all_listed, frame_of, series_of
+from dpcheck.models.pandas.labelled import NAN, Column, Frame, Index, Series
+from dpcheck.models.pandas.records import Row, columns_index
 
 
 @method(Series, "map")
@@ -49,15 +54,62 @@ def _apply(m: Machine, subject: Value, func: Value, *, args: Value | None = None
     return m.new(series.holding(_applied(m, series, function, *(static_items(m, args) if args else ()))))
 
 
-@method(Frame, "apply")
-def _apply_to_rows(m: Machine, subject: Value, func: Value, axis: Value) -> Value:
+@method(Frame, "map")
+def _map_cells(m: Machine, subject: Value, func: Value) -> Value:
     frame = m.expect(subject, Frame)
-    if axis != integer(1):
+    columns = [(name, Column(_applied(m, Series(frame.index, column), func))) for name, column in all_listed(m, frame)]
+    return m.new(frame_of(m, frame.index, columns))
+
+
+@method(Series, "replace")
+def _replace(m: Machine, subject: Value, to_replace: Value, value: Value | None = None) -> Value:
+    series = m.expect(subject, Series)
+    pairs = (
+        [(to_replace, value)]
+        if value
+        else [(key, protocols.get_item(m, to_replace, key)) for key in static_items(m, m.expect(to_replace, Dict))]
+    )
+    data = series.data
+    for old, new in ((as_array(m, old), as_array(m, new)) for old, new in pairs):
+        settle_types(m, "eq", data, old)
+        if old.rank or new.rank or not (old.kind is new.kind is data.kind):
+            raise NotModelled
+        data = selected(m, series.data.map(partial(_is_alike, old.at())), new, data)
+    return m.new(series.holding(narrowest(m, series.data, data)))
+
+
+def _is_alike(wanted: Scalar, scalar: Scalar) -> Value:
+    return Bool(alike(scalar, wanted))
+
+
+def _apply_to_columns(m: Machine, frame: Frame, func: Value) -> Value:
+    """A function that gives a scalar for each column, or a series over the same rows."""
+    names = [name for name, _ in all_listed(m, frame)]
+    reason = "for a frame without rows, `apply` calls the function once for all the columns"
+    m.give_up_if(frame.index.axis.is_empty, reason, "Loop over the columns instead.")
+    answers = [m.view(protocols.call(m, func, [m.new(series_of(m, frame, name))])) for name in names]
+    if all(isinstance(answer, Num | Bool) for answer in answers):
+        return m.new(Series(columns_index(m, frame), Column(stacked(m, items(*answers)))))
+    series = [m.expect(answer, Series) for answer in answers]
+    if not all(same_rows(m, frame.index, answer.index) for answer in series):
+        raise NotModelled
+    return m.new(frame_of(m, frame.index, [(name, answer.column) for name, answer in zip(names, series, strict=True)]))
+
+
+@method(Frame, "apply")
+def _apply_to_rows(m: Machine, subject: Value, func: Value, axis: Value | None = None) -> Value:
+    frame = m.expect(subject, Frame)
+    if axis not in (None, integer(0), integer(1)):
         raise NotModelled
     m.no_witness_if(frame.index.axis.is_empty, "`apply` on a frame without rows is not modelled")
-    slots = Series(frame.index, Column(Array.of([frame.index.axis], integer)))
-    function = Native(lambda m, slot: protocols.call(m, func, [Row(frame, slot.term, is_series=True)]))
-    return m.new(slots.holding(_applied(m, slots, function)))
+    if axis != integer(1):
+        return _apply_to_columns(m, frame, func)
+    answers = for_each_slot(m, frame.index, lambda m, s: protocols.call(m, func, [Row(frame, s.term, is_series=True)]))
+    return m.new(Series(frame.index, Column(answers)))
+
+
+def for_each_slot(m: Machine, index: Index, code: Callable[[Machine, Num], Value]) -> Array:
+    return _applied(m, Series(index, Column(Array.of([index.axis], integer))), Native(code))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -10,14 +11,15 @@ from crse.ir.terms import Term
 from dpcheck.lowering import protocols
 from dpcheck.lowering.coercing import as_integer, constant_flag, given, static_items
 from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import NONE, Dict, List, Slice, Str, Value, boolean, integer, string
-from dpcheck.models.numpy.array import INDICES, Array, added_over, anywhere, fresh
+from dpcheck.lowering.values import NONE, Bool, Dict, List, Slice, Str, Value, boolean, integer, string
+from dpcheck.models.numpy.array import INDICES, Array, added_over, fresh
 from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_vector
+from dpcheck.models.numpy.dtypes import require_default
 from dpcheck.models.numpy.ranking import first_occurrences, sort_keys
 from dpcheck.models.numpy.sequential import no_witness_on_ties
 from dpcheck.models.numpy.shaping import flattened
-from dpcheck.models.pandas.alignment import same_label, values_for
+from dpcheck.models.pandas.alignment import index_of, values_for
 from dpcheck.models.pandas.arithmetic import is_missing
 from dpcheck.models.pandas.columns import all_listed, column_name, column_names, column_of, frame_of
 from dpcheck.models.pandas.inputs import InputColumns
@@ -30,14 +32,6 @@ def index_from(m: Machine, labels: Value) -> Index:
     if isinstance(content, Index):
         return content
     return index_of(m, Column(as_vector(m, labels)))
-
-
-def index_of(m: Machine, labels: Column) -> Index:
-    (axis,), (one, other) = labels.data.axes, fresh(2)
-    repeated = b.and_(b.lt(one, other), same_label(labels.at(one), labels.at(other)))
-    return Index(
-        replace(labels, by_label=None), distinct=m.decide(b.not_(anywhere([axis, axis], (one, other), repeated)))
-    )
 
 
 @function("pandas.MultiIndex.from_product")
@@ -125,6 +119,13 @@ def _head(m: Machine, subject: Value, n: Value | None = None) -> Value:
     return m.new(table.where(positions(m, table.index, Slice(NONE, n or integer(5), NONE))))
 
 
+@method(Labelled, "tail")
+def _tail(m: Machine, subject: Value, n: Value | None = None) -> Value:
+    table, count = m.expect(subject, Labelled), as_integer(m, n or integer(5))
+    start = b.ite(b.eq(count, b.ZERO), table.index.axis.length, b.neg(count))
+    return m.new(table.where(positions(m, table.index, Slice(integer(start), NONE, NONE))))
+
+
 def _top(largest: bool, m: Machine, subject: Value, n: Value | None = None) -> Value:
     series = m.expect(subject, Series)
     if not m.impossible(series.data.some(is_missing)) or series.data.kind is Str:
@@ -145,12 +146,31 @@ def _dropna(m: Machine, subject: Value, *, subset: Value | None = None) -> Value
     return m.new(table.where(lambda slot: b.not_(b.or_(*(is_missing(column.data.at(slot)) for column in columns)))))
 
 
-@method(Labelled, "drop_duplicates")
-def _drop_duplicates(m: Machine, subject: Value, subset: Value | None = None) -> Value:
-    table = m.expect(subject, Labelled)
+def _is_first(m: Machine, table: Labelled, subset: Value | None) -> Callable[[Term], Term]:
     if not (arrays := [column.data for column in _subset(m, table, subset)]):
         raise NotModelled
-    return m.new(table.where(first_occurrences(*arrays, before=table.index.comes_before).has))
+    return first_occurrences(*arrays, before=table.index.comes_before).has
+
+
+@method(Labelled, "drop_duplicates")
+def _drop_duplicates(m: Machine, subject: Value, subset: Value | None = None, *, keep: Value | None = None) -> Value:
+    require_default(m, keep, "first")
+    table = m.expect(subject, Labelled)
+    return m.new(table.where(_is_first(m, table, subset)))
+
+
+@method(Labelled, "duplicated")
+def _duplicated(m: Machine, subject: Value, subset: Value | None = None) -> Value:
+    table = m.expect(subject, Labelled)
+    is_first = _is_first(m, table, subset)
+    flags = Array.of([table.index.axis], lambda slot: Bool(b.not_(is_first(slot))))
+    return m.new(Series(table.index, Column(flags), table.name if isinstance(table, Series) else NONE))
+
+
+@method(Labelled, "rename_axis")
+def _rename_axis(m: Machine, subject: Value, mapper: Value) -> Value:
+    table = m.expect(subject, Labelled)
+    return m.new(table.indexed(replace(table.index, name=m.expect(mapper, Str, "str"))))
 
 
 def _renumbered(table: Labelled) -> Index:

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 
 from crse.ir import build as b
 from crse.ir.shapes import Shape
-from crse.ir.terms import Sort, Term
+from crse.ir.terms import Term
 from dpcheck.lowering import protocols
 from dpcheck.lowering.coercing import constant_flag, constant_text, message, static_items
 from dpcheck.lowering.identity import KNOWN_CLASSES
 from dpcheck.lowering.iterating import iterator_over
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.observing import SHAPES, Describe, node
-from dpcheck.lowering.parameters import is_public
 from dpcheck.lowering.values import (
     ABSENT,
     Bool,
@@ -83,19 +82,9 @@ def _members(m: Machine, subject: Value) -> Parts:
     return index.parts(index.labels.item)
 
 
-def _width(m: Machine, frame: Frame) -> Term:
-    """Of a frame whose columns cannot be told, it is public all the same."""
-    try:
-        return header_of(m, frame).size
-    except NotModelled:
-        if not (frame.source and is_public(m, b.and_(*(b.eq(name, b.const("")) for name in frame.names)))):
-            raise
-        return m.any_public("the number of columns", Sort.INT, natural=True)
-
-
 def _shape(m: Machine, subject: Value) -> list[Term]:
     content = m.view(subject)
-    return [_index(m, subject).axis.length, *([_width(m, content)] if isinstance(content, Frame) else [])]
+    return [_index(m, subject).axis.length, *([header_of(m, content).size] if isinstance(content, Frame) else [])]
 
 
 @attribute((Labelled, Index), "empty")
@@ -110,7 +99,9 @@ protocols.ITERATE.register(*_ALL)(lambda m, subject: View(_members(m, subject), 
 protocols.LENGTH.register(*_ALL)(lambda m, subject: integer(_index(m, subject).axis.length))
 protocols.TRUTH.register(*_ALL)(lambda m, subject: m.fail("ValueError", message("the truth value is ambiguous")))
 method((Series, Index), "tolist", "to_list")(lambda m, subject: m.new(List(_members(m, subject))))
-method(Labelled, "copy")(lambda m, subject: m.new(m.view(subject)))
+method(Labelled, "copy")(lambda m, subject, deep=None: m.new(m.view(subject)))
+attribute((Series, Index), "name")(lambda m, subject: m.view(subject).name)
+method(Series, "item")(lambda m, subject: protocols.call_method(m, elements(m, subject), "item"))
 attribute(_ALL, "shape")(lambda m, subject: tuple_of(*map(integer, _shape(m, subject))))
 attribute(_ALL, "size")(lambda m, subject: integer(b.mul(*_shape(m, subject))))
 attribute(_ALL, "ndim")(lambda m, subject: integer(1 + isinstance(m.view(subject), Frame)))

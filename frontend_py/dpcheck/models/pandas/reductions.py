@@ -7,7 +7,7 @@ from functools import partial
 
 from crse.ir import build as b
 from dpcheck.lowering.arithmetic import Decide, choose
-from dpcheck.lowering.coercing import constant_flag, constant_integer, given, message
+from dpcheck.lowering.coercing import constant_flag, constant_integer, constant_text, given, message
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.values import NONE, Num, Value, integer, items, real
 from dpcheck.models.numpy import folds
@@ -19,7 +19,7 @@ from dpcheck.models.numpy.folds import Fold
 from dpcheck.models.numpy.kernels import Result
 from dpcheck.models.numpy.ranking import first_occurrences, slot_of_rank, sort_keys
 from dpcheck.models.numpy.reductions import folded, fractions_of
-from dpcheck.models.numpy.sequential import running_total
+from dpcheck.models.numpy.sequential import accumulated
 from dpcheck.models.pandas.columns import listed, matrix_of
 from dpcheck.models.pandas.labelled import NAN, Column, Frame, Index, Labelled, Series
 from dpcheck.models.pandas.records import columns_index
@@ -121,5 +121,12 @@ def _cumsum(m: Machine, subject: Value) -> Value:
     series = m.expect(subject, Series)
     if not m.impossible(series.data.some(lambda scalar: b.not_(as_num(scalar).finite))):
         raise NotModelled
-    totals = running_total(m, series.index.arranged(m, series.data), 0)
+    totals = accumulated(m, folds.total, series.index.arranged(m, series.data), 0)
     return m.new(series.holding(series.index.placed(m, totals)))
+
+
+@method(Series, "agg", "aggregate")
+def _agg(m: Machine, subject: Value, func: Value) -> Value:
+    if (name := constant_text(m, func)) not in FOLDS:
+        raise NotModelled
+    return _reduction(name, m, subject)

@@ -10,19 +10,22 @@ from itertools import zip_longest
 from crse.ir import build as b
 from crse.ir.terms import Term
 from dpcheck.lowering import protocols, sequences
-from dpcheck.lowering.coercing import given, static_items
+from dpcheck.lowering.coercing import given, message, static_items
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.objects import Function
+from dpcheck.lowering.observing import SHAPES, node
 from dpcheck.lowering.values import ABSENT, NONE, Bool, List, Num, Slice, Str, Text, Tuple, Value
 from dpcheck.models.builtin.lists import position_in, slice_range
 from dpcheck.models.numpy.array import Array
 from dpcheck.models.numpy.cases import attribute, method
-from dpcheck.models.numpy.conversion import as_vector, plain_array
-from dpcheck.models.numpy.elementwise import selected, settle_types, used_as
+from dpcheck.models.numpy.conversion import as_vector, plain_array, suggest_kind
+from dpcheck.models.numpy.elementwise import everywhere, selected, settle_types, used_as
 from dpcheck.models.numpy.indexing import EVERYTHING
-from dpcheck.models.pandas.alignment import Label, by_position, column_for, covers, find, look_up, values_for
+from dpcheck.models.pandas.alignment import Label, by_position, column_for, covers, find, index_of, look_up, values_for
 from dpcheck.models.pandas.arithmetic import narrowest
 from dpcheck.models.pandas.columns import (
+    Block,
+    cells_named,
     column_name,
     column_names,
     column_of,
@@ -92,6 +95,14 @@ def _at_label(m: Machine, series: Series, key: Value) -> Value:
     return value
 
 
+def _at_labels(m: Machine, series: Series, labels: Array) -> Value:
+    require_comparable(m, series.index, [labels])
+    found = labels.map(lambda label: Bool(look_up(m, series, (label,), ABSENT)[0]))
+    m.fail_if(b.not_(everywhere(found)), "KeyError", message("some labels are missing", labels, found))
+    index = replace(index_of(m, Column(labels)), name=series.index.name)
+    return m.new(Series(index, Column(labels.map(lambda label: look_up(m, series, (label,), ABSENT)[1])), series.name))
+
+
 @method(Series, "get")
 def _get(m: Machine, subject: Value, key: Value, default: Value = NONE) -> Value:
     series = m.expect(subject, Series)
@@ -114,13 +125,21 @@ def _columns(m: Machine, frame: Frame, key: Value) -> Value:
         return m.new(frame)
     if _is_scalar(m, key):
         return m.new(series_of(m, frame, column_name(m, key)))
+    if isinstance(content := m.view(key), List) and sequences.static_values(content.parts) is None:
+        header = as_vector(m, List(sequences.mapped(content.parts, lambda name: m.resolve(name, "str"))))
+        return m.new(Frame(frame.index, source=Block(header, cells_named(m, frame, header))))
     return m.new(frame_of(m, frame.index, [(name, column_of(m, frame, name)) for name in column_names(m, key)]))
 
 
 @protocols.GET_ITEM.register(Series)
 def _series_item(m: Machine, subject: Value, key: Value) -> Value:
     series = m.expect(subject, Series)
-    return _at_label(m, series, key) if _is_scalar(m, key) or isinstance(key, Tuple) else _rows(m, series, key)
+    is_name = isinstance(m.view(key, "key"), Str) or (isinstance(m.view(key), List) and _names_columns(m, key))
+    if is_name and series.index == Index.counting(series.index.axis):
+        suggest_kind(m, series.index.axis.count, "frame")
+    if _is_scalar(m, key) or isinstance(key, Tuple):
+        return _at_label(m, series, key)
+    return _rows(m, series, key) if isinstance(key, Slice) else _located(m, Locator(subject, by_label=True), key)
 
 
 @protocols.GET_ITEM.register(Frame)
@@ -149,6 +168,7 @@ class Locator(Value):
     by_label: bool
 
 
+SHAPES[Locator] = lambda m, locator, describe: node("opaque", describe(locator.subject))
 attribute(Labelled, "loc", "at")(lambda m, subject: Locator(subject, by_label=True))
 attribute(Labelled, "iloc", "iat")(lambda m, subject: Locator(subject, by_label=False))
 
@@ -188,6 +208,9 @@ def _located(m: Machine, locator: Locator, key: Value) -> Value:
     table = m.expect(locator.subject, Labelled)
     if isinstance(table, Frame):
         table = m.expect(_columns(m, table, columns), Labelled)
+    is_list = locator.by_label and isinstance(m.view(rows, "key"), List)
+    if isinstance(table, Series) and is_list and (labels := as_vector(m, rows)).kind is not Bool:
+        return _at_labels(m, table, labels)
     if not _is_scalar(m, rows):
         return m.new(table.where(_test(m, locator, table.index, rows)))
     if isinstance(table, Series) and locator.by_label:
