@@ -154,3 +154,13 @@ def lifted(term: Term) -> Term:
     products = (part for part in subterms(body) if part.op is Op.MUL and index in part.free)
     scaled = any(factor.free <= term.free for product in products for factor in product.args)
     return lift(body, _MOST_SPLITS) if scaled else term
+
+
+def counted(term: Term) -> Term:
+    """A sum without its binder, if the body is constant but at one index."""
+    index, count = variable("i"), term.args[1]
+    for point, elsewhere in exceptions(bodies(term, index)[0], index, term.free):
+        if elsewhere.is_constant:
+            odd = b.ite(b.in_range(point, count), b.sub(bodies(term, point)[0], elsewhere), b.ZERO)
+            return b.add(total(index, count, elsewhere), odd)
+    return term

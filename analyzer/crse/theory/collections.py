@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from crse.ir import build as b
 from crse.ir.binders import bodies, count_where, exists, pick, rebuild, substitute, total
 from crse.ir.terms import Op, Sort, Term, subterms, variable
-from crse.theory.algebra import exceptions, lifted
+from crse.theory.algebra import counted, lifted
 
 _PEELED_RANKS = 3
 
@@ -111,10 +111,7 @@ class Sum(Collection):
     def peeling_facts(self) -> Iterator[Term]:
         """Takes off the last term, or the one term that keeps the body from being constant."""
         index = variable("i")
-        for point, elsewhere in exceptions(self.at(index)[0], index, self.term.free):
-            if elsewhere.is_constant:
-                odd = b.ite(self.holds(point), b.sub(self.at(point)[0], elsewhere), b.ZERO)
-                yield b.eq(self.term, b.add(total(index, self.count, elsewhere), odd))
+        yield b.eq(self.term, counted(self.term))
         if b.linear_form(self.count)[0] == 1 and not self.count.is_constant:
             last = b.sub(self.count, b.ONE)
             shorter = rebuild(self.term, (index, last, *self.at(index)))

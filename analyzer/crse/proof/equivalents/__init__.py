@@ -25,7 +25,7 @@ def equivalents(program: Program, budget: Budget) -> Iterator[Program]:
     joined = join_returns(program)
     recognised = recognise_samplers(editor, joined)
     yield absorb_scales(editor, program if recognised is joined else recognised)
-    if (summed := sum_out_coins(joined)) is not joined:
+    if (summed := sum_out_coins(editor, joined)) is not joined:
         yield summed
     if (shared := share_draws(editor, joined)) is not joined:
         yield absorb_scales(editor, recognise_samplers(editor, shared))

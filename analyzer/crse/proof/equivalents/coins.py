@@ -13,23 +13,26 @@ from crse.ir import build as b
 from crse.ir.binders import Replacement, Rewriter, Substitution, bodies, count_where, substitute, total
 from crse.ir.program import Program, Sample
 from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms, variable
-from crse.proof.equivalents.editing import Setting, edited, samples_of, terms_in
+from crse.proof.equivalents.editing import Editor, Setting, edited, samples_of, terms_in
 from crse.proof.odds import weight_of
 from crse.proof.pair import Site, in_ranges
 from crse.proof.prices import FINITE
+from crse.theory.algebra import counted
 
 _MOST_COINS = 4
 _MOST_TESTS = 3  # of one uniform draw
 
 
-def sum_out_coins(program: Program) -> Program:
+def sum_out_coins(editor: Editor, program: Program) -> Program:
     tried: set[Term] = set()
     while True:
         coins = {s.statement.symbol: s for s in samples_of(program) if s.statement.law in ("uniform", "categorical")}
         mixing = [term for term in subterms(*terms_in(program)) if term not in tried and _mixes(program, coins, term)]
         for term in reversed(mixing):
             tried.add(term)
-            if result := _summed_out(program, [site for symbol, site in coins.items() if symbol in term.symbols], term):
+            if result := _summed_out(
+                editor, program, [site for symbol, site in coins.items() if symbol in term.symbols], term
+            ):
                 program = result
                 break
         else:
@@ -44,7 +47,7 @@ def _mixes(program: Program, coins: Mapping[Symbol, Site[Sample]], term: Term) -
     return not all(program.private.isdisjoint(part.symbols) for part in (term, *odds))
 
 
-def _summed_out(program: Program, sites: Sequence[Site[Sample]], term: Term) -> Program | None:
+def _summed_out(editor: Editor, program: Program, sites: Sequence[Site[Sample]], term: Term) -> Program | None:
     last, symbols = sites[-1], {site.statement.symbol for site in sites}
     at = _only_index(term, symbols)
     if at is None or not all(index.op is Op.VAR for index in at) or len(set(at)) < len(at) or term.free != set(at):
@@ -63,13 +66,31 @@ def _summed_out(program: Program, sites: Sequence[Site[Sample]], term: Term) -> 
         return None
     answer = Symbol(last.statement.symbol.name, Role.DRAW, term.sort)
     samples: dict[Symbol, Sample | None] = dict.fromkeys(symbols)
-    samples[last.statement.symbol] = Sample(b.and_(*always), answer, FINITE, (chance,), last.statement.span, outcome)
+    samples[last.statement.symbol] = Sample(
+        b.and_(*always), answer, FINITE, (_Plainer(editor)(chance),), last.statement.span, outcome
+    )
     # Where the coins are not tossed, the term may still matter, but not their values.
     tossed = b.and_(*always, in_ranges(last.loops))
     untossed = Replacement(dict.fromkeys(symbols, lambda *_: b.ZERO))(term)
     value = b.ite(tossed, answer(*last.indices), untossed)
     result = edited(program, _Fold(term, last.indices, symbols, value), samples)
     return result if all(symbols.isdisjoint(other.symbols) for other in terms_in(result)) else None
+
+
+class _Plainer(Rewriter):
+    """Decides what the assumptions settle, such as that a probability is at most 1."""
+
+    def __init__(self, editor: Editor) -> None:
+        super().__init__()
+        self.theory = editor.theory
+
+    def combine(self, term: Term, args: Sequence[Term]) -> Term:
+        result = super().combine(term, args)
+        if result.op is Op.SUM and (closed := counted(result)) is not result:
+            return self(closed)
+        if result.op is Op.LE and not result.free:
+            return b.TRUE if self.theory.proves(result) else b.FALSE if self.theory.proves(b.not_(result)) else result
+        return result
 
 
 def _only_index(term: Term, symbols: set[Symbol]) -> tuple[Term, ...] | None:

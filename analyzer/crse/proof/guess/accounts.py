@@ -126,11 +126,12 @@ class Ledger:
     def _repetitions(self, charges: Sequence[Charge], nonlinear: bool) -> list[int]:
         """For how many outer loops to bound each round alone. Likeliest are those that the budget is split over."""
         first, depths = charges[0], [0]
+        split_by = {symbol for factor in b.factors(first.rate)[1] if not factor.height for symbol in factor.symbols}
         for depth, count in enumerate(first.counts, start=1):
             same = all(c.site.indices[:depth] == first.site.indices[:depth] for c in charges)
             if count.free or not same or not self.runs.pair.is_public(count):
                 break
-            if count.symbols and count.symbols <= first.rate.symbols and depths[0] == depth - 1:
+            if count.symbols and count.symbols <= split_by and depths[0] == depth - 1:
                 depths.insert(0, depth)
             elif nonlinear or not any(reads_states(self.runs, charge) for charge in charges):
                 depths.append(depth)

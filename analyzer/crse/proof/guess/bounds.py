@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
@@ -13,13 +14,14 @@ from crse.ir.terms import Op, Term, subterms
 from crse.proof.gaussian import LEAST_SIGMA
 from crse.proof.pair import Pair, Site
 from crse.solver import Arithmetic
-from crse.theory import Effort, Theory
+from crse.theory import THOROUGH, Effort, Theory
 from crse.theory.algebra import cancel, common_factors, without_factors
 
 _MULTIPLES = tuple(Fraction(2) ** power for power in range(-2, 3))
 _WORK = 400_000
+_MOST_FACTS = 600
 _HUGE = b.const(10**30)
-_SMALL = Effort(rounds=0, nonlinear=True, work=100_000)
+_SMALL = Effort(rounds=0, nonlinear=True)
 
 
 def distances(pair: Pair) -> list[Term]:
@@ -71,7 +73,9 @@ def least_bound(
             best = found
     if best is None and nonlinear and any(part.op in (Op.MUL, Op.SUM, Op.SQRT, Op.INV) for part in subterms(term)):
         ladder = sorted({*_MULTIPLES, *multiples})
-        best = next((found for unit in units if (found := _tried(theory, term, given, unit, ladder)) is not None), None)
+        tries = itertools.product((_SMALL, THOROUGH) if term.height else (THOROUGH,), units)
+        bounds = (_tried(theory, term, given, unit, ladder, effort) for effort, unit in tries)
+        best = next((bound for bound in bounds if bound is not None), None)
     return best
 
 
@@ -81,7 +85,7 @@ def _bounding_facts(theory: Theory, term: Term, given: Term, units: Sequence[Ter
     # One round alone tends to give a bound that the next improves on.
     for rounds in (0, 2) if _has_products(term) else (0, 2, 1):
         deeper = [lemmas.deepen() for _ in range(rounds)]
-        if deeper and not any(deeper):
+        if deeper and (not any(deeper) or len(lemmas.facts) > _MOST_FACTS):
             break
         if theory.solver.refutes([*lemmas.facts, b.lt(_HUGE, term)], Arithmetic.LINEAR, _WORK):
             return list(lemmas.facts)
@@ -97,18 +101,20 @@ def _optimised(theory: Theory, term: Term, given: Term, unit: Term) -> Term | No
     if not facts:
         return None
     if (multiple := theory.solver.maximum(term, facts, _WORK // 3)) is None:
-        return _tried(theory, term, given, unit, _MULTIPLES[2:])
+        return _tried(theory, term, given, unit, _MULTIPLES[2:], THOROUGH)
     bound = b.times(max(multiple, Fraction(0)), unit)
     return bound if theory.proves(b.le(term, bound), given) else None
 
 
-def _tried(theory: Theory, term: Term, given: Term, unit: Term, ladder: Sequence[Fraction]) -> Term | None:
+def _tried(
+    theory: Theory, term: Term, given: Term, unit: Term, ladder: Sequence[Fraction], effort: Effort
+) -> Term | None:
     """For bounds that take nonlinear arithmetic, in which the solver cannot optimise."""
 
     def holds(multiple: Fraction) -> bool:
-        return theory.proves(b.le(term, b.times(multiple, unit)), given)
+        return theory.proves(b.le(term, b.times(multiple, unit)), given, effort)
 
-    if unit is not b.ONE and holds(Fraction(1)):
+    if unit is not b.ONE and effort is THOROUGH and holds(Fraction(1)):
         return unit
     if not holds(ladder[-1]):
         return None
