@@ -14,7 +14,7 @@ from harness import verdict
 from harness.snippets import project
 
 IMPORTS = """\
-import dataclasses, functools, operator, secrets
+import copy, dataclasses, operator, secrets
 import diffprivlib as dpl, jax, torch, opendp.prelude as odp
 from diffprivlib.mechanisms import *
 from pydp.algorithms.numerical_mechanisms import LaplaceMechanism

@@ -129,6 +129,35 @@ def f(x: float, seed: int):
     np.random.seed(seed)
     <random.seed|torch.manual_seed>(seed)
     return x + np.random.laplace(), random.random(), torch.distributions.Laplace(0.0, 1.0).sample()
+# a seed within a default
+def f(x: float, settings<|={"seed": 0}>):
+    return x + np.random.default_rng(settings["seed"]).laplace()
+# a seed that is a field's default
+@dataclasses.dataclass
+class Settings:
+    seed: int<| = 0>
+def f(x: float, settings: Settings):
+    return x + np.random.default_rng(settings.seed).laplace()
+# seeding on import by a decorator, under another name
+fix = np.random.seed
+def repeatable(function):
+    fix(0)
+    return function
+<|@repeatable>
+def other(): pass
+def f(x: float):
+    return x + np.random.laplace()
+# the global generator under its own name
+def f(x: float):
+    return x + np.random.mtrand._rand.laplace(), <None|stats.norm.random_state>
+# a copy of a mechanism's generator
+def f(x: float, rng: np.random.RandomState):
+    first = Laplace(epsilon=1, sensitivity=1, random_state=<None|rng>)
+    second = copy.deepcopy(first)
+    return first.randomise(x), second.randomise(0)
+# torch's state
+def f(x: float):
+    return <None|torch.get_rng_state()>, x + torch.distributions.Laplace(0.0, 1.0).sample()
 # a seed that is released
 def f(x: float, seed: int):
     return x + np.random.default_rng(seed).laplace(), <0|seed>

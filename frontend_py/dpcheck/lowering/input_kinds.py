@@ -228,6 +228,7 @@ def _instance(place: Place) -> Value:
     instance = Instance(cls)
     for declared in cls.fields:
         child = place.child(declared.name, type_of_annotation(place.m, declared.scope, declared.annotation))
+        child.default = child.default or declared.default or declared.factory
         instance = instance.having(declared.name, child.value())
     return instance
 

@@ -250,6 +250,8 @@ class Place:
             self.children[key] = Place(
                 self.m, path, type_, self.span, None if public else self.secret, indices, extents, name
             )
+            if self.default is not NONE:  # a seed within a default is written in the code too
+                self.children[key].default = self.default
         return self.children[key]
 
     def descendants(self) -> Iterator[Place]:

@@ -26,7 +26,7 @@ from dpcheck.models.diffprivlib import checks
 from dpcheck.models.diffprivlib.checks import Check, Settings
 from dpcheck.models.numpy.cases import by_cases
 from dpcheck.models.samplers.generators import LEGACY, SYSTEM, SYSTEM_RANDOM, global_generator, is_global
-from dpcheck.models.samplers.seeding import GLOBAL_STATE, as_random_state, seed_or_generator
+from dpcheck.models.samplers.seeding import as_random_state, seed_or_generator
 
 Randomise = Callable[[Machine, Value, Settings, Value], Value]  # takes the generator, the settings and the value
 
@@ -90,7 +90,7 @@ def secure_generator(m: Machine, random_state: Value) -> Value:
 
     def one(case: Value) -> Value:
         case = seed_or_generator(m, case)
-        if case is NONE or is_global(m, case) or getattr(case, "name", "") == GLOBAL_STATE:
+        if case is NONE or is_global(m, case):
             return SYSTEM_RANDOM
         return as_random_state(m, case, (LEGACY, SYSTEM))
 
@@ -223,7 +223,14 @@ def _call_setter(setter: str, m: Machine, subject: Value, /, *arguments: Value, 
 for _setter in _SETTERS:
     method(Mechanism, _setter)(partial(_call_setter, _setter))
 
-method(Mechanism, "copy")(lambda m, subject: m.new(_current(m, subject)))
+
+@method(Mechanism, "copy")
+def _copy(m: Machine, subject: Value) -> Value:
+    if (mechanism := _current(m, subject)).generator != SYSTEM_RANDOM:
+        raise NotModelled  # a deep copy would repeat the noise
+    return m.new(mechanism)
+
+
 protocols.TRUTH.register(Mechanism)(lambda m, subject: Bool(b.TRUE))
 
 

@@ -43,6 +43,8 @@ def _owned_calls(node: ast.AST, owner: str) -> Iterator[tuple[str, ast.Call]]:
             inner = node.name if isinstance(node, _DEFINITIONS) else AS_SCRIPT if is_script else owner
         if isinstance(child, ast.Call):
             yield inner, child
+        elif child in getattr(node, "decorator_list", ()) and isinstance(child, ast.expr):
+            yield inner, ast.copy_location(ast.Call(child, [child], []), child)
         if isinstance(node, ast.ClassDef) and isinstance(child, _DEFINITIONS) and child.name.endswith("init__"):
             yield from ((node.name, call) for _, call in _owned_calls(child, inner))
         yield from _owned_calls(child, inner)
@@ -61,6 +63,8 @@ def _calls(path: Path, text: str) -> list[_Call]:
             spelled.update({alias.asname: alias.name for alias in node.names if alias.asname})
         elif isinstance(node, ast.ImportFrom):
             spelled.update({alias.asname or alias.name: f"{node.module}.{alias.name}" for alias in node.names})
+        elif isinstance(node, ast.Assign) and isinstance(node.value, ast.Attribute) and _SEEDS.search(node.value.attr):
+            spelled.update({ast.unparse(target): node.value.attr for target in node.targets})
     calls = []
     for owner, call in _owned_calls(tree, ON_IMPORT):
         first, dot, rest = ast.unparse(call.func).partition(".")

@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any, TypeVar
 
 from crse.ir import build as b
-from dpcheck.lowering import protocols, registry, unread
+from dpcheck.lowering import modules, protocols, registry, unread
 from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import Value, string
+from dpcheck.lowering.values import External, Value, string
 from dpcheck.models.numpy.cases import by_cases
 from dpcheck.models.samplers.draws import seeded_at
 from dpcheck.models.samplers.generators import (
@@ -17,18 +17,19 @@ from dpcheck.models.samplers.generators import (
     LEGACY,
     PYTHON,
     SYSTEM,
+    TORCH,
     Generator,
     Predictable,
     global_generator,
     never_prove,
     possible_styles,
 )
-from dpcheck.models.samplers.seeding import GLOBAL_STATE, set_state
+from dpcheck.models.samplers.seeding import set_state
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 METHODS: dict[tuple[str, str], registry.Model] = {}  # by class and name
-_MODULES = {LEGACY: ("numpy.random", GLOBAL_STATE), PYTHON: ("random",)}
+_MODULES = {LEGACY: "numpy.random", PYTHON: "random", TORCH: "torch"}
 
 
 def _style_for(m: Machine, generator: Value, name: str) -> str:
@@ -69,8 +70,8 @@ def sampler(styles: Sequence[str], *names: str) -> Callable[[F], F]:
             registry.method(Generator, name)(partial(_call, name))
             for style in (*styles, *([SYSTEM] if PYTHON in styles else [])):
                 METHODS[style, name] = registry.Model(by_cases(code))
-                for module in _MODULES.get(style, ()):
-                    registry.function(f"{module}.{name}")(partial(_call_global, style, name))
+                if style in _MODULES:
+                    registry.function(f"{_MODULES[style]}.{name}")(partial(_call_global, style, name))
         return code
 
     return register
@@ -90,3 +91,17 @@ def write_state(m: Machine, generator: Value, /, *arguments: Value, **keywords: 
     m.no_witness_if(b.TRUE, "the state that is set here is not modelled")
     set_state(m, generator, Predictable(m.expect(generator, Generator).style, m.span))
     unread.call(m, KNOWN_NOISE, [*arguments, *keywords.values()])
+
+
+def _behind(name: str, owner: str, style: str, m: Machine, subject: External) -> Value:
+    """The libraries' own names for their global generators."""
+    return global_generator(m, style) if subject.name.startswith(owner) else modules.external(f"{subject.name}.{name}")
+
+
+for _name, _owner, _style in (
+    ("_rand", "numpy.random", LEGACY),
+    ("_inst", "random", PYTHON),
+    ("random_state", "scipy.stats.", LEGACY),
+    ("default_generator", "torch", TORCH),
+):
+    registry.attribute(External, _name)(partial(_behind, _name, _owner, _style))

@@ -34,11 +34,10 @@ from dpcheck.models.samplers.generators import (
 )
 
 # Any other parameter that ends up as a seed, such as `user_id`, may well be known to an observer.
-_SEED_NAME = re.compile(r"seed|random|rng|entropy|state|key|(\b|_)rs$", re.IGNORECASE)
+_SEED_NAME = re.compile(r"seed|entropy|rng|random_?state|^_?(rs|state|key)$", re.IGNORECASE)
 _GENERATOR_NAME = re.compile(r"(rng|gen|generator)$", re.IGNORECASE)
 _USE_ONCE = "Make one generator from the seed, and draw everything from it."
 _FEW = b.const(2**16)  # a seed that is known to be smaller can be guessed
-GLOBAL_STATE = "numpy.random._rand"
 
 
 @dataclass(frozen=True)
@@ -165,7 +164,7 @@ def as_random_state(m: Machine, value: Value | None, styles: tuple[str, ...] = (
     def one(case: Value) -> Value:
         case = seed_or_generator(m, case)
         content = m.view(case)
-        if case in (NONE, External("numpy.random"), External(GLOBAL_STATE)):
+        if case in (NONE, External("numpy.random")):
             return global_generator(m, LEGACY)
         if not isinstance(content, Generator):
             return m.new(state_from(m, LEGACY, case))

@@ -16,6 +16,7 @@ from dpcheck.models.numpy.array import Array
 from dpcheck.models.numpy.broadcasting import broadcast
 from dpcheck.models.samplers.draws import Sampler, noisy
 from dpcheck.models.samplers.generators import TORCH, global_generator
+from dpcheck.models.samplers.methods import read_state, sampler, write_state
 from dpcheck.models.samplers.seeding import reseed
 from dpcheck.models.samplers.tensors import unwrapped, wrapped
 from dpcheck.models.samplers.vectors import anywhere, each_element, numbers
@@ -50,11 +51,10 @@ def _sample(m: Machine, subject: Value, sample_shape: Value | None = None) -> Va
     return m.split(global_generator(m, TORCH), one)
 
 
-@function("torch.manual_seed", "torch.random.manual_seed")
-def _manual_seed(m: Machine, seed: Value) -> None:
-    m.split(global_generator(m, TORCH), lambda rng: reseed(m, rng, seed))
-
-
+sampler([TORCH], "manual_seed")(lambda m, rng, /, seed: reseed(m, rng, seed))
+sampler([TORCH], "get_rng_state")(read_state)
+sampler([TORCH], "set_rng_state")(write_state)
 function("torch.Size")(lambda m, extents, /: tuple_of(*static_items(m, extents)))
 SHAPES[Laplace] = lambda m, law, describe: node("opaque", describe(law.loc), describe(law.scale))
 ALIASES["torch.distributions.laplace.Laplace"] = "torch.distributions.Laplace"
+ALIASES["torch.random"] = "torch"
