@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.terms import Symbol, Term
-from crse.solver import Arithmetic, Solver, Unknown, Unsat
+from crse.solver import Arithmetic, Sat, Solver, Unsat
 from crse.theory.declarations import Declaration, rules_of
 from crse.theory.lemmas import Lemmas, Library, Rule
 
@@ -31,6 +31,7 @@ class Theory:
         self._library = Library()
         self._assumptions: tuple[Term, ...] = ()
         self._rules: dict[Symbol, tuple[Rule, ...]] = {}
+        self._contradictions: set[frozenset[Term]] = set()  # whatever is assumed, so all forks share them
         self._refuted: set[Term] = set()
         self._not_refuted: set[tuple[Term, Effort]] = set()
 
@@ -76,25 +77,36 @@ class Theory:
         return False
 
     def _refutes(self, lemmas: Lemmas, effort: Effort) -> bool:
-        if self.solver.refutes(list(lemmas.facts), Arithmetic.LINEAR, effort.work):
-            return True
-        shallow = list(lemmas.facts) if lemmas.nonlinear else []
+        for facts, arithmetic, work in self._questions(lemmas, effort):
+            if (key := frozenset(facts)) in self._contradictions:
+                return True
+            if arithmetic is Arithmetic.EXACT:
+                answer = self.solver.check(facts, arithmetic, work)
+                if isinstance(answer, Sat) and len(facts) == len(lemmas.facts):
+                    return False
+                refuted = isinstance(answer, Unsat)
+            else:
+                refuted = self.solver.refutes(facts, arithmetic, work)
+            if refuted:
+                self._contradictions.add(key)
+                return True
+        return False
+
+    def _questions(self, lemmas: Lemmas, effort: Effort) -> Iterator[tuple[list[Term], Arithmetic, int]]:
+        """What to ask the solver, cheapest first."""
+        shallow = list(lemmas.facts)
+        yield shallow, Arithmetic.LINEAR, effort.work
+        drowning = effort.nonlinear and lemmas.nonlinear  # lemmas on binders can hide what arithmetic alone shows
         for _ in range(effort.rounds):
             if not lemmas.deepen():
                 break
-            if self.solver.refutes(list(lemmas.facts), Arithmetic.LINEAR, effort.work):
-                return True
-            # Lemmas on binders can drown a question that needs only arithmetic.
-            if effort.nonlinear and shallow and self.solver.refutes(shallow, Arithmetic.EXACT, effort.work // 8):
-                return True
-            shallow = []
-        if not effort.nonlinear:
-            return False
-        lemmas.add_products()
-        if not lemmas.nonlinear:
-            return False
-        facts = list(lemmas.facts)
-        answer = self.solver.check(facts, Arithmetic.EXACT, effort.work // 4)
-        if isinstance(answer, Unknown) and lemmas.size <= _MOST_FOR_NLSAT:
-            return self.solver.refutes(lemmas.without_product_facts(), Arithmetic.POLYNOMIAL, effort.work // 2)
-        return isinstance(answer, Unsat)
+            yield list(lemmas.facts), Arithmetic.LINEAR, effort.work
+            if drowning:
+                yield shallow, Arithmetic.EXACT, effort.work // 4
+                drowning = False
+        if effort.nonlinear:
+            lemmas.add_products()
+        if effort.nonlinear and lemmas.nonlinear:
+            yield list(lemmas.facts), Arithmetic.EXACT, effort.work // 4
+            if lemmas.size <= _MOST_FOR_NLSAT:
+                yield lemmas.without_product_facts(), Arithmetic.POLYNOMIAL, effort.work // 2
