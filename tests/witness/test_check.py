@@ -103,6 +103,17 @@ def test_a_branch_that_rounding_decides_counts_against_the_witness():
         confirm(releasing_at(Fraction(1, 10)))
 
 
+def test_a_tie_that_only_some_draws_reach_counts_against_the_witness():
+    def spending(step):
+        coin = p.draw("coin", b.ONE)
+        spent = b.ite(b.le(coin.symbol(), b.ZERO), b.const(3 * step), b.ZERO)
+        return p.on_number(NOISE, coin, p.returns(p.number(b.ite(b.le(spent, b.times(step, p.R())), NOISY, b.ZERO))))
+
+    assert confirm(spending(Fraction(1, 4))).p_left > 0.49
+    with pytest.raises(Rejected):
+        confirm(spending(Fraction(1, 10)))
+
+
 def test_sampling_takes_over_and_later_attempts_are_held_to_more():
     draws = [p.draw(f"noise{k}", p.over_eps(0.25)) for k in range(4)]
     program = p.on_number(*draws, p.returns(p.number(b.add(p.X(), *(draw.symbol() for draw in draws)))))

@@ -257,9 +257,10 @@ class Evaluator:
                 if (guard := choose(inside, self.value(part.guard, scope), False)) is not False:
                     items.append(Item(to_term(guard), self.shape(part.value, scope)))
                 continue
-            rounds = []
+            rounds, reached = [], inside
             for in_range, inner in self.rounds(part.index, part.count, scope):
-                if made := self._items(part.parts, choose(inside, in_range, False), inner):
+                reached = choose(reached, in_range, False)  # says outright that no round comes without those before it
+                if made := self._items(part.parts, reached, inner):
                     rounds.append(([self.value(key, inner) for key in part.order], made))
             if any(Term in map(type, key) for key, _ in rounds):
                 items += self._sorted(rounds)

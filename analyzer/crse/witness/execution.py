@@ -6,11 +6,11 @@ from fractions import Fraction
 
 from crse.ir import build as b
 from crse.ir.program import Call, Program, Sample, walk
-from crse.ir.terms import Op, Role, Sort, Symbol, Term
+from crse.ir.terms import Op, Rational, Role, Sort, Symbol, Term
 from crse.noise import LAWS
 from crse.noise.law import Standard
 from crse.unroll import Draw, Machine, Values
-from crse.unroll.arithmetic import Value
+from crse.unroll.arithmetic import Rounded, Value, marked
 from crse.unroll.evaluator import Scope
 from crse.witness.cases import Cases
 from crse.witness.events import (
@@ -72,15 +72,36 @@ class Subject:
 
 
 class _Machine(Machine):
-    """Leaves out ties of probability zero."""
+    """Leaves out ties of probability zero, and stops at those that floating point may break either way."""
 
     cases: Cases
 
     def _compute(self, term: Term, scope: Scope) -> Value:
         value = super()._compute(term, scope)
-        if term.op is Op.ZERO and type(value) is Term and value.op is Op.ZERO and self.cases.diffuse(value.args[0]):
+        if term.op is not Op.LE and term.op is not Op.ZERO:
+            return value
+        gap = self.value(term.args[0], scope)
+        if type(gap) is Term and term.op is Op.ZERO and self.cases.diffuse(gap):
             return False
+        if type(gap) is Term and gap.sort is Sort.REAL and _among_rounded_constants(gap):
+            self.cuts.append(self.cases.open(b.eq(gap, b.ZERO)))
         return value
+
+
+def _among_rounded_constants(term: Term) -> bool:
+    """As is a budget that goes down by 0.1 at each noisy hit."""
+    seen, pending = {term}, [term]
+    numbers: list[Rational] = []
+    while pending:
+        part = pending.pop()
+        if part.op not in (Op.CONST, Op.ADD, Op.ITE):
+            return False
+        offset, weights = b.linear_form(part)
+        numbers += (offset, *weights.values())
+        inner = [x for x in (part.args[1:] if part.op is Op.ITE else part.args) if x not in seen]
+        seen.update(inner)
+        pending += inner
+    return any(type(marked(number)) is Rounded for number in numbers)
 
 
 class Execution:

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
-from crse.ir.program import Distance
+from crse.ir.program import Distance, Rows
 from crse.ir.terms import Constant, Sort
 from crse.witness.knobs import (
     ALTERNATING,
@@ -16,6 +16,7 @@ from crse.witness.knobs import (
     HALF,
     HALF_AND_HALF,
     LAST_AGAINST_REST,
+    LONGEST,
     UP,
     Knobs,
 )
@@ -29,17 +30,47 @@ def _every(chosen: Iterable[Knob], value: Constant) -> Change:
 
 
 def starts(knobs: Knobs) -> Iterator[Plan]:
-    """Settings on which the code may do something: bounds in order, and values at the code's thresholds."""
-    yield knobs.default
+    """Settings on which the code may do something: bounds and lists in order, and values at the code's thresholds."""
     reals, integers = knobs.parameters_of(Sort.REAL), knobs.parameters_of(Sort.INT)
-    if len(reals) > 1:
-        for first, step in ((0, 1), (10, 1), (-10, 11)):
-            yield {**knobs.default, **{knob: constant(first + k * step) for k, knob in enumerate(reals)}}
+    for first, step in ((0, 1), (1, 0), (10, 1), (-10, 11)) if len(reals) > 1 else ((1, 0),):
+        yield {**knobs.default, **{knob: constant(first + k * step) for k, knob in enumerate(reals)}}
     for knob in _data(knobs, Part.VALUE, Sort.INT, Sort.REAL):
         if isinstance(knobs.builder.adjacency[knob.symbol], Distance):
             yield from ({**knobs.default, knob: constant(mark)} for mark in knobs.landmarks.numbers(knob.symbol)[:2])
+    slots = [each.slots for each in knobs.program.adjacencies if isinstance(each, Rows)]
+    lists = [
+        each.symbol for each in knobs.builder.inputs if each.indices and each.symbol not in knobs.builder.adjacency
+    ]
+    if lists:
+        rising = {
+            Knob(Part.VALUE, symbol): Fill((1,), "ramp") for symbol in lists if symbol.sort in (Sort.INT, Sort.REAL)
+        }
+        yield {**knobs.default, **_every((knob for knob in knobs.sizes if knob.symbol not in slots), 3), **rising}
     if integers:
-        yield {**knobs.default, **{knob: constant(2 + k) for k, knob in enumerate(integers)}}
+        counts = {knob: constant(2 + k) for k, knob in enumerate(integers)}
+        yield {**knobs.default, **counts}
+        yield {**knobs.default, **counts, **{knob: constant(k) for k, knob in enumerate(reals) if len(reals) > 1}}
+
+
+def echoes(knobs: Knobs, plan: Plan) -> Iterator[Plan]:
+    """Data and lengths at the values of the public parameters, with which the code is likely to compare them."""
+    values = [
+        value
+        for knob in knobs.parameters
+        if not isinstance(value := plan[knob].values[0], str) and abs(float(value)) > 2
+    ]
+    counts = [plan[knob].values[0] for knob in knobs.parameters_of(Sort.INT)]
+    for value in dict.fromkeys(values):
+        data = _data(knobs, Part.RECORD, Sort.INT, Sort.REAL) or _data(knobs, Part.VALUE, Sort.INT, Sort.REAL)
+        yield {**plan, **_every(data, value)}
+        if 0 < value < (LONGEST if value in counts else 200) and knobs.sizes:
+            yield from ({**plan, **_every(knobs.sizes, int(value) + step)} for step in (0, 1))
+
+
+def sweeps(knobs: Knobs, plan: Plan) -> Iterator[Plan]:
+    """Each public parameter a little to either side."""
+    nearby = ([{**plan, knob: fill} for fill in knobs.steps(knob, plan[knob])] for knob in knobs.parameters)
+    return (each for group in itertools.zip_longest(*nearby) for each in group if each)
 
 
 def classics(knobs: Knobs, start: Plan) -> Iterator[Plan]:
@@ -47,9 +78,14 @@ def classics(knobs: Knobs, start: Plan) -> Iterator[Plan]:
     answers = list(_answers(knobs)) if Part.MOVE in parts else []
     tables = list(_tables(knobs)) if parts & {Part.RECORD, Part.OTHER} else []
     budgets = [_every(knobs.budgets, eps) for eps in (Fraction(1, 4), 4)]
-    yield from ({**start, **change} for change in (*answers[:2], *tables[:2], *budgets))
-    yield from ({**other, **change} for other in starts(knobs) for change in tables[:2])
-    yield from ({**start, **change} for change in (*answers[2:], *tables[2:]))
+
+    def apply(plan: Plan, change: Change) -> Plan:
+        """A start may need its lengths, so they only grow."""
+        return {**plan, **change, **{knob: max(plan[knob], change[knob]) for knob in knobs.sizes if knob in change}}
+
+    yield from (apply(start, change) for change in (*answers[:2], *tables[:2], *budgets))
+    yield from (apply(other, change) for other in starts(knobs) for change in tables[:2])
+    yield from (apply(start, change) for change in (*answers[2:], *tables[2:]))
 
 
 def _data(knobs: Knobs, part: Part, *sorts: Sort) -> list[Knob]:

@@ -118,11 +118,11 @@ class Search:
 
     def _brighten(self, plan: Plan, finding: Finding) -> tuple[Plan, Finding]:
         """Climbs from a leak that no test could observe towards one that it could."""
-        limit, neighbours = self.work + 2 * SHRINKING_WORK, self._neighbours(plan)
+        limit, neighbours = self.work + 2 * SHRINKING_WORK, self._neighbours(plan, plain=True)
         while finding.p_left < RARE and self.work < limit and (nearby := next(neighbours, None)):
             found = self.attempt(nearby)
-            if found and found.leaks and found.clarity > 2 * finding.clarity:
-                plan, finding, neighbours = nearby, found, self._neighbours(nearby)
+            if found and found.leaks and found.clarity > finding.clarity and found.p_left > 4 * finding.p_left:
+                plan, finding, neighbours = nearby, found, self._neighbours(nearby, plain=True)
         return plan, finding
 
     def _best(self) -> Plan:
@@ -135,11 +135,15 @@ class Search:
 
     def _plans(self, effort: Effort) -> Iterator[Plan]:
         yield from self._met(patterns.starts(self.knobs))
+        yield from self._met(patterns.echoes(self.knobs, self.tried[0].plan if self.tried else self.knobs.default))
         start = next((tried.plan for tried in self.tried if tried.score > 0.02), self._best())
         yield from self._met(patterns.classics(self.knobs, start))
         climb = self._climb()
         yield from itertools.islice(climb, 3)
-        yield from self.settings.branches(start)
+        for reaching in self.settings.branches(start):
+            yield reaching
+            yield from self._met(patterns.echoes(self.knobs, reaching))
+        yield from itertools.islice(filter(self.settings.holds, patterns.sweeps(self.knobs, self._best())), 8)
         yield from self._wildly([start, self._best()])
         for size in SOLVER_SIZES[effort]:
             yield from self.solved(self._best(), size)
@@ -186,13 +190,13 @@ class Search:
                 heapq.heappush(queue, (rank + PATIENCE, number, neighbours))
                 yield plan
 
-    def _neighbours(self, plan: Plan) -> Iterator[Plan]:
-        """Each knob's nearby settings and options, taking the knobs in turn."""
+    def _neighbours(self, plan: Plan, plain: bool = False) -> Iterator[Plan]:
+        """Each knob's nearby settings and options, taking the knobs in turn. With `plain`, the options lead."""
         knobs = self.knobs
 
         def changes(chosen: list[Knob]) -> Iterator[dict[Knob, Fill]]:
             steps, options = knobs.steps(chosen[0], plan[chosen[0]]), knobs.options[chosen[0]]
-            mixed = itertools.chain.from_iterable(itertools.zip_longest(steps, options))
+            mixed = itertools.chain(options[:2] if plain else (), *itertools.zip_longest(steps, options))
             return (dict.fromkeys(chosen, fill) for fill in dict.fromkeys(mixed) if fill and fill != plan[chosen[0]])
 
         groups = [knobs.sizes] * (len(knobs.sizes) > 1) + [[knob] for knob in knobs.options]

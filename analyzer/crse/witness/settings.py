@@ -50,6 +50,9 @@ class Settings:
         finally:
             self.work += 5 + evaluator.steps
 
+    def holds(self, plan: Plan) -> bool:
+        return not self._broken(plan, self.premises)
+
     def meet(self, plan: Plan, kept: Collection[Knob] = (), goal: Term = b.TRUE, ask: bool = True) -> Plan | None:
         """A plan near this one in which the premises and the goal hold. The `kept` knobs do not move."""
         conditions = [*self.premises, *b.conjuncts(goal)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from fractions import Fraction
 
+from crse.ir.terms import Sort
 from crse.witness.knobs import Knobs
 from crse.witness.plans import Fill, Knob, Part, Plan, constant
 from crse.witness.trials import Finding
@@ -36,7 +37,10 @@ def shrink(knobs: Knobs, plan: Plan, finding: Finding, attempt: Attempt) -> tupl
         if knob not in knobs.sizes and (knob.part is not Part.MOVE or plan[knob] not in options):
             plainer = options[: options.index(plan[knob])] if plan[knob] in options else options
             plainer = plainer if len(plan[knob].values) == 1 else [*plainer[:1], *_rounded(plan[knob])]
-            any(improve({knob: fill}) for fill in plainer[:PLAINEST])
+            # Equal bounds would make a true witness look like a quibble.
+            reals = knobs.parameters_of(Sort.REAL)
+            taken = [plan[other] for other in reals] if knob in reals else []
+            any(improve({knob: fill}) for fill in plainer[:PLAINEST] if fill not in taken)
     return plan, finding
 
 
