@@ -1,9 +1,12 @@
 """Every deterministic numpy model against numpy itself: values, types, exceptions and warnings."""
 
-import pytest
-from expression_cases import cases, compare
+from pathlib import Path
 
-CASES = cases("numpy_cases.txt")
+import pytest
+
+from harness.expressions import cases, compare
+
+CASES = cases(Path(__file__).with_name("numpy_cases.txt"))
 
 
 @pytest.mark.parametrize("code", CASES)

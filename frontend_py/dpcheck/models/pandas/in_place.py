@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from functools import partial
 
-from dpcheck.lowering.coercing import constant_flag
+from crse.ir import build as b
+from dpcheck.lowering.coercing import constant_flag, message
 from dpcheck.lowering.machine import Machine
+from dpcheck.lowering.observing import warn_if
 from dpcheck.lowering.registry import METHODS, Model, method
 from dpcheck.lowering.values import NONE, Value
 from dpcheck.models.pandas.labelled import Labelled
@@ -21,6 +23,7 @@ def _optionally_in_place(
     changed = copying(m, [subject, *arguments], keywords)
     if not in_place:
         return changed
+    warn_if(m, b.const(name in _GIVE_NOTHING), message("`inplace` is deprecated"))
     m.update(subject, m.expect(changed, type(m.view(subject))))
     return subject if name in _GIVE_THEMSELVES else NONE
 
