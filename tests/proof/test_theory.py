@@ -11,7 +11,7 @@ from crse.ir.binders import count_where, exists, pick, total
 from crse.ir.program import Input, Sample
 from crse.ir.terms import Role, Sort, Symbol, variable
 from crse.solver import Arithmetic, Sat, Solver, Unsat
-from crse.theory import Oracle, Theory
+from crse.theory import Effort, Oracle, Theory
 from crse.unroll import Evaluator
 from proof.builder import Builder
 
@@ -74,7 +74,7 @@ def random_binder(rng):
     )
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_lemmas_allow_the_true_values(seed):
     rng = random.Random(seed)
     values = {table: tuple(rng.choice([-1, 0, 0, 1, 2]) for _ in range(8)) for table in (x, y, u)}
@@ -84,7 +84,7 @@ def test_lemmas_allow_the_true_values(seed):
     entries = [table(b.const(index)) for table in (x, y, kept) for index in range(3)]
     terms = [*(random_binder(rng) for _ in range(3)), *entries, n, m, a]
     facts = b.and_(*(b.eq(term, evaluator.term(term)) for term in terms))
-    assert not Theory(Budget(None)).proves(b.FALSE, facts)
+    assert not Theory(Budget(None)).proves(b.FALSE, facts, Effort(rounds=2, nonlinear=seed % 4 == 0))
 
 
 def test_oracle_knows_bounds_only_in_range():

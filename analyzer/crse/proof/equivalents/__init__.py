@@ -16,6 +16,7 @@ from crse.proof.equivalents.keys import differing_row_last
 from crse.proof.equivalents.pruning import prune_positions
 from crse.proof.equivalents.samplers import recognise_samplers
 from crse.proof.equivalents.scales import absorb_scales
+from crse.proof.equivalents.unread import skip_unread_draws
 
 
 def equivalents(program: Program, budget: Budget) -> Iterator[Program]:
@@ -24,8 +25,8 @@ def equivalents(program: Program, budget: Budget) -> Iterator[Program]:
     program = differing_row_last(prune_positions(editor, program))
     joined = join_returns(program)
     recognised = recognise_samplers(editor, joined)
-    yield absorb_scales(editor, program if recognised is joined else recognised)
+    yield skip_unread_draws(absorb_scales(editor, program if recognised is joined else recognised))
     if (summed := sum_out_coins(editor, joined)) is not joined:
         yield summed
     if (shared := share_draws(editor, joined)) is not joined:
-        yield absorb_scales(editor, recognise_samplers(editor, shared))
+        yield skip_unread_draws(absorb_scales(editor, recognise_samplers(editor, shared)))

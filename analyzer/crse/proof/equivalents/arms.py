@@ -48,7 +48,11 @@ def _choice(condition: Term, then: Shape, otherwise: Shape) -> Shape:
 
 def share_draws(editor: Editor, program: Program) -> Program:
     """Makes draws of one law that no run makes both into one draw."""
-    sites = [site for site in samples_of(program) if site.statement.outcome is None]
+    sites = [
+        site
+        for site in samples_of(program)
+        if not any(site.statement.outcome in term.free for term in site.statement.parameters)
+    ]
     signs = _signs(program)
     while 1 < len(sites) <= _MOST_DRAWS:
         first = sites.pop(0)

@@ -10,7 +10,8 @@ from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.binders import Rewriter
 from crse.ir.program import Branch, Loop, Program, Sample, Statement, map_statement, own_terms, walk
-from crse.ir.terms import Symbol, Term
+from crse.ir.terms import Role, Symbol, Term
+from crse.proof.neighbours import ROW
 from crse.proof.pair import Site
 from crse.theory import Effort, Theory
 
@@ -40,6 +41,12 @@ class Setting(Rewriter):
 
     def __init__(self, values: Mapping[Term, Term]) -> None:
         self.done = dict(values)
+
+
+def is_public(term: Term, private: frozenset[Symbol]) -> bool:
+    """Whether the public inputs fix the term."""
+    given = all(symbol.role in (Role.INPUT, Role.FUNCTION) for symbol in term.symbols)
+    return given and not term.free and term.symbols.isdisjoint(private) and ROW not in term.symbols
 
 
 def samples_of(program: Program) -> list[Site[Sample]]:

@@ -9,10 +9,10 @@ from dataclasses import replace
 from crse.ir import build as b
 from crse.ir.binders import Rewriter, rebuild
 from crse.ir.program import Program, Sample
-from crse.ir.terms import Op, Role, Symbol, Term, in_order, subterms
+from crse.ir.terms import Op, Symbol, Term, in_order, subterms
 from crse.noise import LAWS
 from crse.noise.law import scaled
-from crse.proof.equivalents.editing import Editor, edited, samples_of, terms_in
+from crse.proof.equivalents.editing import Editor, edited, is_public, samples_of, terms_in
 from crse.proof.prices import is_symmetric
 
 
@@ -24,7 +24,7 @@ def absorb_scales(editor: Editor, program: Program) -> Program:
     for read, parent in reads:
         if read.op is Op.APPLY and read.data in samples:
             alone = parent.op is Op.MUL and sum(not samples.keys().isdisjoint(f.symbols) for f in parent.args) == 1
-            fixed = Counter(factor for factor in parent.args if alone and _is_fixed(factor, private))
+            fixed = Counter(factor for factor in parent.args if alone and is_public(factor, private))
             factors[read.data] = factors.get(read.data, fixed) & fixed
     wider = {}
     for symbol, taken in factors.items():
@@ -38,11 +38,6 @@ def absorb_scales(editor: Editor, program: Program) -> Program:
 
 def _is_scaled(sample: Sample) -> bool:
     return sample.law in LAWS and LAWS[sample.law].express is scaled
-
-
-def _is_fixed(factor: Term, private: frozenset[Symbol]) -> bool:
-    given = all(symbol.role in (Role.INPUT, Role.FUNCTION) for symbol in factor.symbols)
-    return given and not factor.free and factor.symbols.isdisjoint(private)
 
 
 class _Absorb(Rewriter):
