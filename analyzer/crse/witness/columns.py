@@ -113,6 +113,12 @@ class Column:
         radius = round_step(max(room, 1e-8 * max(1, abs(atom))))
         return Condition(self.quantity, Relation.NEAR, roundest(atom, float(radius) / 4), radius)
 
+    def centred(self, side: int) -> Condition:
+        """That the quantity is close to its value without noise."""
+        radius = round_step(float(self.stride) / 10)
+        centre = roundest(float(b.linear_form(self.readings[side].value)[0]), float(radius) / 4)
+        return Condition(self.quantity, Relation.NEAR, centre, radius)
+
     def beyond(self, value: float, tolerance: float, upward: bool) -> Condition:
         threshold = round(value) if self.exact else roundest(value, tolerance)
         if not self.exact and any(abs(atom - threshold) < 1e-6 * self.stride for atom in self.atoms):

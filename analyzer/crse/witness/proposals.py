@@ -149,7 +149,7 @@ class Proposer:
             values = values[values == values]
             if not column.differs or not len(values):
                 continue
-            drift, middle = self._drift(column) * (1 - 2 * side), float(np.median(values))
+            drift, middle = self._drift(column) * (-1) ** side, float(np.median(values))
             own, other = column.spreads[side], column.spreads[1 - side]
             if abs(own - other) > max(abs(drift), 0.1 * other):
                 relation = Relation.FAR if own > other else Relation.NEAR
@@ -172,7 +172,11 @@ class Proposer:
             if (side, label) not in seen and (free or outcomes.hope(side, label) > self.best_loss):
                 seen.add((side, label))
                 corner = self._corner(free, side, outcomes.labels[side] == label, 1.5)
-                yield side, self._pattern(columns, side, sample) + corner
+                pattern = self._pattern(columns, side, sample)
+                yield side, pattern + corner
+                if len(seen) == 1 and len(free) == 1 and pattern:
+                    # A number that also bounds a shared draw may tell most where its own noise is nil.
+                    yield side, (*pattern, free[0].centred(side))
 
     def _pattern(self, columns: Sequence[Column], side: int, sample: int) -> Event:
         """Conditions that single out the sample's discrete outcome, without those that the others seem to imply."""

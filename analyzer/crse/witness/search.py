@@ -17,13 +17,14 @@ from crse.witness import patterns
 from crse.witness.check import Checker, Confirmed, Rejected
 from crse.witness.events import Reader
 from crse.witness.execution import MOST_STEPS, Subject
+from crse.witness.findings import Finding
 from crse.witness.knobs import Knobs
 from crse.witness.pairs import fault
 from crse.witness.plans import Builder, Fill, Knob, Plan
 from crse.witness.settings import Settings
 from crse.witness.shrinking import shrink
 from crse.witness.strategies import Strategies
-from crse.witness.trials import Finding, Trials
+from crse.witness.trials import Trials
 from crse.witness.twins import Twins
 
 Effort = Literal["quick", "full"]

@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection
 from fractions import Fraction
 
 from crse.ir.terms import Sort
+from crse.witness.findings import Finding
 from crse.witness.knobs import Knobs
 from crse.witness.plans import Fill, Knob, Part, Plan, constant
-from crse.witness.trials import Finding
 
 Attempt = Callable[[Plan, Collection[Knob]], tuple[Plan, Finding] | None]
 PLAINEST = 12  # how many of a knob's options to try in place of its setting

@@ -53,6 +53,8 @@ class Strategies:
             model = self._model(condition, *failures)
             if model is None:
                 break
+            if plan is None and twins.plain:
+                model = self._model(condition, *failures, *twins.plain) or model
             rebuttal = self._model(succeeds(unknown), *twins.pinned(model))
             if rebuttal is None:
                 return twins.proposal(model)

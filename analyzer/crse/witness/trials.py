@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from crse.budget import Budget
 from crse.ir import build as b
@@ -15,6 +14,7 @@ from crse.witness.check import violates
 from crse.witness.columns import evidence
 from crse.witness.events import Event, Sum
 from crse.witness.execution import Execution, Subject, Unreadable
+from crse.witness.findings import Finding
 from crse.witness.integration import CLOSER, ROUGH, Integrator
 from crse.witness.intervals import TooHard
 from crse.witness.pairs import Pair
@@ -25,40 +25,6 @@ SAMPLES = 2_000
 CLOSER_SAMPLES, CLOSER_STEPS = 40_000, 20_000_000
 STEPS_PER_UNIT = 1_500  # sampled values that take as long as one unit of work
 MOST_SAMPLED_STEPS = 600_000_000  # terms times runs, in one confirmation
-LEAST_EXCESS = 1e-4  # of the loss over eps, relative
-
-
-@dataclass(frozen=True)
-class Finding:
-    """Estimates for an event that is likelier on the left. `runs` is how many samples should confirm it."""
-
-    pair: Pair
-    event: Event
-    eps: float
-    delta: float
-    p_left: float
-    p_right: float
-    integrated: bool
-    runs: int = 0
-
-    @property
-    def score(self) -> float:
-        """The privacy loss as a share of the claim."""
-        if self.p_left <= self.delta:
-            return 0
-        loss = math.log(self.p_left - self.delta) - math.log(max(self.p_right, 1e-300))
-        return max(loss, 0) / max(self.eps, 1e-3)
-
-    @property
-    def leaks(self) -> bool:
-        return self.score > 1 + LEAST_EXCESS and self.p_left > 1e-200
-
-    @property
-    def clarity(self) -> float:
-        """How few runs of the real program would show the leak. More is better."""
-        allowed = math.exp(self.eps) * self.p_right + self.delta
-        noise = self.p_left * (1.05 - self.p_left) + math.exp(2 * self.eps) * self.p_right
-        return (self.p_left - allowed) / math.sqrt(noise) if self.leaks else 0
 
 
 class Trials:

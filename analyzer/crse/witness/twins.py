@@ -16,7 +16,7 @@ from crse.unroll import Machine, Table, approximate
 from crse.witness.cases import Cases
 from crse.witness.knobs import Knobs
 from crse.witness.numbers import roundest
-from crse.witness.pairs import premises
+from crse.witness.pairs import entries, premises
 from crse.witness.plans import Fill, Knob, Part, Plan
 
 Coupling = Mapping[Term, Term]  # each draw's shift: the paper's K in `x2 = x1 + K`
@@ -52,6 +52,7 @@ class Twins:
         run = self.machine.run()
         self.draws = run.draws
         self.sides: tuple[dict[Term, Term], dict[Term, Term]] = ({}, {})
+        self.plain: list[Term] = []  # that the lower of each two moving values is the plan's
         self.facts = [fact for adjacency in program.adjacencies for fact in self._relate(adjacency)]
         self.left = _Rename(self.sides[0])
         for side in self.sides:
@@ -97,6 +98,9 @@ class Twins:
         if isinstance(adjacency, Distance):
             bound = _Rename({})(self.machine.term(adjacency.bound))
             gaps = [b.sub(*(b.indicator(x) if x.sort is Sort.BOOL else x for x in pair)) for pair in pairs]
+            for (cell, twin), base in zip(pairs, self._bases(adjacency), strict=True):
+                if cell.sort is not Sort.BOOL:
+                    self.plain.append(b.eq(b.minimum(cell, twin), b.const(base)))
             # Losses are largest at the corners, and corners read well.
             for gap in gaps:
                 corners = b.or_(b.eq(gap, b.ZERO), b.eq(b.absolute(gap), bound))
@@ -105,6 +109,12 @@ class Twins:
                 yield b.le(b.add(*(b.indicator(b.not_(b.eq(gap, b.ZERO))) for gap in gaps)), b.ONE)
             if adjacency.monotone:
                 yield from (b.le(gap, b.ZERO) for gap in gaps)
+
+    def _bases(self, distance: Distance) -> Iterator[Constant]:
+        for symbol in (symbol for symbol in distance.symbols if symbol in self.cells):
+            yield from map(
+                min, zip(entries(self.example.left[symbol]), entries(self.example.right[symbol]), strict=True)
+            )
 
     def _ranges(self) -> Iterator[Term]:
         for declared in self.knobs.builder.inputs:
