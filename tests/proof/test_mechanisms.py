@@ -20,10 +20,10 @@ def cases():
 
 
 def is_proved(source):
-    return isinstance(find_proof(lowered(PREAMBLE + source + "\n"), Budget(None)), Proof)
+    return isinstance(find_proof(lowered(PREAMBLE + source + "\n").program, Budget(None)), Proof)
 
 
-@pytest.mark.parametrize(("source", "old", "new"), cases())
+@pytest.mark.parametrize(("source", "old", "new"), list(cases()))
 def test_proved_until_it_leaks(source, old, new):
     assert old in source
     assert is_proved(source)

@@ -126,3 +126,15 @@ def test_nonlinear_arithmetic(arithmetic):
 def test_a_spent_budget_stops_the_solver():
     with pytest.raises(OutOfTime):
         Solver(Budget(0)).check([positive(a)])
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_written_out_cells_overlap_only_if_closed(closed):
+    def cell(value, low):
+        below = (b.le if closed else b.lt)(value, b.const(low + 1))
+        return b.indicator(b.and_(b.le(b.const(low), value), below))
+
+    moved = b.add(*(b.absolute(b.sub(cell(a, low), cell(c, low))) for low in range(40)))
+    most, theory = 4 if closed else 2, Theory(Budget(None))
+    assert theory.proves(b.le(moved, b.const(most)))
+    assert not theory.proves(b.lt(moved, b.const(most)))

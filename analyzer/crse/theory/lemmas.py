@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from crse.ir import build as b
 from crse.ir.terms import BINDERS, Op, Role, Sort, Symbol, Term, subterms
-from crse.theory import arithmetic
+from crse.theory import arithmetic, bins
 from crse.theory.collections import Collection, Pick, Sum, collection
 from crse.theory.patterns import Pattern, Skeleton, patterns_of, ratio
 
@@ -47,7 +47,7 @@ class Library:
                     if argument not in seen:
                         seen.add(argument)
                         found.append(argument)
-            self._atoms[root] = tuple(term for term in found if term.op in _OPAQUE)
+            self._atoms[root] = tuple(term for term in found if term.op in _OPAQUE or _is_wide(term))
         return self._atoms[root]
 
     def collection(self, binder: Term) -> Collection:
@@ -67,6 +67,10 @@ class Library:
         if hollow.values:
             function = self._functions.setdefault(skeleton, Symbol("binder", Role.FUNCTION, binder.sort))
             yield b.eq(binder, function(*hollow.values))
+
+
+def _is_wide(term: Term) -> bool:
+    return term.op is Op.ADD and sum(atom.op in (Op.ITE, Op.ABS) for atom in term.args) >= bins.WIDE
 
 
 def _comparison(one: Sum, other: Sum) -> Iterator[Term]:
@@ -137,6 +141,8 @@ class Lemmas:
                 if other.op is atom.op:
                     yield from once(arithmetic.order_facts, atom, other)
             self._functions.append(atom)
+        elif atom.op is Op.ADD:
+            yield from once(bins.facts_of, atom)
         elif atom.op is not Op.FLOOR:
             self.nonlinear = True
 
