@@ -12,19 +12,25 @@ from crse.ir.shapes import Choice, Leaf, Node, Shape
 from crse.ir.terms import Symbol
 from dpcheck.lowering.iterating import for_each
 from dpcheck.lowering.machine import Machine, PathEnded
-from dpcheck.lowering.objects import Derived, Instance, Module, Scope, Stream
+from dpcheck.lowering.objects import Class, Derived, Instance, Module, Scope, Stream
 from dpcheck.lowering.observing import observe
 from dpcheck.lowering.places import Place
 from dpcheck.lowering.store import Address, Path, by_exception
-from dpcheck.lowering.values import NONE, Cell, Container, Opaque, Ref, Value
+from dpcheck.lowering.values import NONE, Cell, Container, Lazy, Opaque, Ref, Value
 
 UNOBSERVED: set[type] = set()  # kinds of outside state whose changes nobody sees, such as a generator's
 
 
-def observe_endings(m: Machine, call: Callable[[], Value], module: Module, inputs: Sequence[Place]) -> None:
+def observe_endings(
+    m: Machine, call: Callable[[], Value], module: Module, inputs: Sequence[Place], held: Mapping[str, Value]
+) -> None:
+    """`held` are the arguments that a witness can give a name, by which its event then reads them."""
+
     def leave_behind() -> None:
         places = [place for root in inputs for place in root.descendants()]
-        _observe_writes(m, module, {place.built.cell: place for place in places if isinstance(place.built, Ref)})
+        _observe_writes(
+            m, _names(m, module, held), {place.built.cell: place for place in places if isinstance(place.built, Ref)}
+        )
 
     def hand_out(item: Value) -> None:
         observe(m, Channel.RETURN, item)
@@ -56,12 +62,25 @@ def _lasting(m: Machine, path: Path) -> Path:
     return replace(path, store={a: v for a, v in path.store.items() if isinstance(a, Cell) or a in m.outside})
 
 
-def _observe_writes(m: Machine, module: Module, inputs: Mapping[Cell, Place]) -> None:
-    names: dict[Address, str] = {}
-    for address, value in m.outside.items():
-        if isinstance(address, tuple) and address[0] is module:
-            names[address] = address[1]
-            names.update({value.cell: address[1]} if isinstance(value, Ref) else {})
+def _names(m: Machine, module: Module, held: Mapping[str, Value]) -> dict[Address, str]:
+    """A Python expression for each variable and object that the caller can get at afterwards."""
+    names: dict[Address, str] = {a: a[1] for a in m.outside if isinstance(a, tuple) and a[0] is module}
+    pending = [*((name, m.outside[address]) for address, name in names.items()), *held.items()]
+    for name, value in pending:
+        if isinstance(value, Lazy) and isinstance(value.place, Place) and value.place.built:
+            value = value.place.built
+        if isinstance(value, Class):
+            members = {(value.info.namespace, n): f"{name}.{n}" for n in value.info.members if not n.startswith("__")}
+            names.update(members.items())
+            pending += [(path, m.outside[a]) for a, path in members.items() if isinstance(m.outside.get(a), Ref)]
+        elif isinstance(value, Ref) and not value.indices and value.cell not in names:
+            names[value.cell] = name
+            if isinstance(content := m.outside.get(value.cell), Instance):
+                pending += [(f"{name}.{n}", inner) for n, inner in zip(content.names, content.values, strict=True)]
+    return names
+
+
+def _observe_writes(m: Machine, names: Mapping[Address, str], inputs: Mapping[Cell, Place]) -> None:
     for address, value in list(m.store.items()):
         old = m.outside.get(address)
         place = inputs.get(address) if isinstance(address, Cell) else None

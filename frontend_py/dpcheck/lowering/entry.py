@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import builtins
 from dataclasses import dataclass
 from pathlib import Path as FilePath
 
@@ -19,7 +20,7 @@ from dpcheck.lowering.bindings import bindings, dotted, identifier, names_read, 
 from dpcheck.lowering.claims import Claim, Definition
 from dpcheck.lowering.endings import observe_endings, with_secret_seeds
 from dpcheck.lowering.functions import awaited, bind_arguments, define, start
-from dpcheck.lowering.guessing import Guessed, Guesses, Reguess
+from dpcheck.lowering.guessing import Guessed, Guesses, Reguess, guessed
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.modules import Project, top_level, top_scope
 from dpcheck.lowering.names import global_value
@@ -119,6 +120,8 @@ class _Entry:
         statements = [statement for statement, _ in walk(m.statements)]
         ends = [s for s in statements if isinstance(s, Observe) and s.channel in (Channel.RETURN, Channel.RAISE)]
         if ends and all(end.channel is Channel.RAISE for end in ends) and Unsupported not in map(type, statements):
+            for path in [path for path, kind in guessed(m).guesses.kinds.items() if kind == "array"]:
+                guessed(m).guesses.revise(path, "matrix")  # it may be insisting on two axes
             m.modes_differ = True
             if not m.replayable:
                 advice = "Annotate the parameters, or put the claim on a class that implements every method."
@@ -154,7 +157,29 @@ class _Entry:
             return awaited(m, protocols.call(m, callee, arguments, keywords))
 
         roots = [*self.parameters.places.values(), *self.constructor.places.values()]
-        observe_endings(m, call, self.module, roots)
+        held = {self._alias(name): inputs[name] for name, place in self.parameters.places.items() if not place.secret}
+        observe_endings(
+            m,
+            call,
+            self.module,
+            roots,
+            {**held, self._alias("obj"): receiver} if receiver and self.binding == "method" else held,
+        )
+
+    def _alias(self, name: str) -> str:
+        """A name for an argument that hides nothing which a witness may need."""
+        assert self.module.parsed
+        taken = {
+            *top_level(self.module.parsed.tree).writers,
+            *dir(builtins),
+            "np",
+            "pd",
+            "math",
+            "out",
+            "raised",
+            "printed",
+        }
+        return self._alias(f"{name}_") if name in taken else name
 
     def _position(self) -> int | None:
         assert self.module.parsed
@@ -260,6 +285,11 @@ class _Entry:
         m.modes_differ |= bool(read)
         return {} if m.replayable else {name: Opaque(m.any_public(name, Sort.INT), name=name) for name in read}
 
+    def _named(self, name: str, shape: Shape) -> Shape:
+        writes = (s.name for s, _ in walk(self.m.statements) if isinstance(s, Observe) and s.channel is Channel.WRITE)
+        written = self._alias(name) in {path.partition(".")[0] for path in writes}
+        return node(f"named:{self._alias(name)}", shape) if written else shape
+
     def _call(self, used: set[Symbol]) -> Shape | None:
         m, definition = self.m, self.definition
         if not self.callable_from_module or self.binding == "property":
@@ -274,8 +304,8 @@ class _Entry:
                     Node(f"source:{definition.name.rpartition('.')[0]}"),
                     *self.constructor.written(used, by_name=True),
                 )
-                callee = node(f"method:{identifier(definition.node.name)}", made)
-            call = node("call", callee, *self.parameters.written(used))
+                callee = node(f"method:{identifier(definition.node.name)}", self._named("obj", made))
+            call = node("call", callee, *self.parameters.written(used, named=self._named))
             shapes.append(
                 node("call", Node("source:__import__('asyncio').run"), call) if definition.node.asynchronous else call
             )

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from crse.ir.terms import Op, Symbol
+from crse.ir.terms import Symbol
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.protocols import UNKNOWN_ATTRIBUTE
-from dpcheck.lowering.values import Num, Str, Text, Value, real, terms_in
+from dpcheck.lowering.values import Num, Str, Text, Value, terms_in
 
 # A guess only ever moves to a later kind, so starting again ends. "?" marks a guess that nothing has asked for yet.
 _RANKED = [
@@ -95,6 +95,7 @@ class Guesses:
     optional: set[str] = field(default_factory=set)
     rectangular: set[str] = field(default_factory=set)  # lists whose length is the same in every row
     reused_seeds: set[str] = field(default_factory=set)  # those from which more than one generator is made
+    either_rank: set[str] = field(default_factory=set)  # arrays that may have one axis or two
     columns: dict[str, list[str]] = field(default_factory=dict)  # of data frames
 
     def revise(self, path: str, kind: str) -> None:
@@ -134,8 +135,8 @@ def compared_with_text(m: Machine, *sides: Value) -> None:
     """An input that was taken for a number only for want of a use, such as an array's element, is then text."""
     if any(isinstance(side, Str | Text) for side in sides):
         for side in sides:
-            if isinstance(side, Num) and side.term.op is Op.APPLY:
-                reconsider(m, real(side.term.data()), "str?", only=("float?",))
+            if isinstance(side, Num):
+                reconsider(m, side, "str?", only=("float?",))
 
 
 def _number_used_as_array(m: Machine, subject: Value, name: str) -> None:

@@ -8,10 +8,11 @@ from collections.abc import Callable
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term
 from dpcheck.lowering import sequences, unread
+from dpcheck.lowering.guessing import compared_with_text
 from dpcheck.lowering.machine import Machine, NotModelled, Raised
 from dpcheck.lowering.objects import Bound, Class, Function, Instance, Native
 from dpcheck.lowering.protocols import TYPE_NAMES, attempt
-from dpcheck.lowering.values import NONE, Bool, External, Lazy, Opaque, Ref, Singleton, Tuple, Value
+from dpcheck.lowering.values import NONE, Bool, External, Lazy, Opaque, Ref, Singleton, Tuple, Value, string
 
 # What `isinstance` suggests for an input that has no annotation.
 _USES = {
@@ -76,6 +77,8 @@ def is_instance(m: Machine, value: Value, classes: Value) -> Term:
         uses = [_USES[c.name] for c in options if isinstance(c, External) and c.name in _USES]
         use = "number" if "number" in uses else uses[0] if uses else None
         content = m.view(value, f"is {use}" if use else None)
+        if uses == ["str"]:
+            compared_with_text(m, content, string(""))
         return b.or_(*(_belongs(content, option) for option in options))
 
     return _decided(m, "isinstance", [value], answer)

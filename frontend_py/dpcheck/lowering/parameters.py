@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 import libcst as cst
@@ -33,7 +33,13 @@ class Parameters:
         values = {name: place.value() for name, place in self.places.items()}
         return list(values.values())[: self.positional], dict(list(values.items())[self.positional :])
 
-    def written(self, used: Collection[Symbol] | None = None, *, by_name: bool = False) -> list[Shape]:
+    def written(
+        self,
+        used: Collection[Symbol] | None = None,
+        *,
+        by_name: bool = False,
+        named: Callable[[str, Shape], Shape] = lambda _, shape: shape,
+    ) -> list[Shape]:
         """The arguments of a witness. One that has a default is left out if the program reads nothing of it."""
         shapes: list[Shape] = []
         for position, (name, place) in enumerate(self.places.items()):
@@ -43,9 +49,9 @@ class Parameters:
             if place.default and position >= self.by_position_only and (fixed or unread):
                 by_name = True
             elif position >= self.by_position_only and (by_name or position >= self.positional):
-                shapes.append(node(f"keyword:{name}", place.argument()))
+                shapes.append(node(f"keyword:{name}", named(name, place.argument())))
             else:
-                shapes.append(place.argument())
+                shapes.append(named(name, place.argument()))
         return shapes
 
 
@@ -63,6 +69,25 @@ def _place(m: Machine, path: str, annotated: Type | None, default: Value | None,
     return Place(m, path, type_, m.span, is_root=True, default=default)
 
 
+def _class_used_for(m: Machine, function: Function, name: str) -> Type | None:
+    """`config or Config()`, and its longer spellings, say what an unannotated `config` is."""
+    for inner in own_nodes(function.node.body):
+        match inner:
+            case cst.BooleanOperation(left=kept, right=cst.Call() as made, operator=cst.Or()):
+                pass
+            case cst.IfExp(body=kept, orelse=cst.Call() as made) | cst.IfExp(body=cst.Call() as made, orelse=kept):
+                pass
+            case cst.Assign(targets=[cst.AssignTarget(target=kept)], value=cst.Call(args=[]) as made):
+                pass
+            case _:
+                continue
+        if dotted(kept) == name and dotted(made.func):
+            found = type_of_annotation(m, function.scope, made.func)
+            if found.cls:
+                return found
+    return None
+
+
 def function_parameters(
     m: Machine, function: Function, *, skip_first: bool, prefix: str = "", amounts: Collection[str] = ()
 ) -> Parameters:
@@ -75,6 +100,7 @@ def function_parameters(
             annotated = (
                 type_of_annotation(m, function.scope, parameter.annotation.annotation) if parameter.annotation else None
             )
+            annotated = annotated or _class_used_for(m, function, name)
             places[name] = _place(m, prefix + name, annotated, next(defaults) if parameter.default else None, amounts)
     return Parameters(
         places, len(params.posonly_params) + len(params.params) - skip_first, len(params.posonly_params) - skip_first

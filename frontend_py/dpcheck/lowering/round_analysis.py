@@ -13,9 +13,9 @@ from crse.ir.terms import Role, Sort, Symbol, Term
 from dpcheck.lowering import mappings, sequences
 from dpcheck.lowering.carried import Carried
 from dpcheck.lowering.joining import ReadsEarlier, cases_of
-from dpcheck.lowering.machine import Action, Machine
+from dpcheck.lowering.machine import Action, Machine, NotModelled
 from dpcheck.lowering.objects import Instance
-from dpcheck.lowering.store import RAISE, Address, Path, Store, age, by_exception, merge
+from dpcheck.lowering.store import RAISE, Address, Path, Store, age, by_exception, merge, relative
 from dpcheck.lowering.values import (
     ABSENT,
     UNBOUND,
@@ -25,6 +25,7 @@ from dpcheck.lowering.values import (
     Earlier,
     Family,
     List,
+    Opaque,
     Parts,
     Ref,
     Unusable,
@@ -43,7 +44,8 @@ _CHANGES_SHAPE = "this value changes its structure from one loop round to the ne
 @dataclass
 class Round:
     statements: list[Statement]
-    jumps: list[Path]
+    exits: list[Path]
+    raises: list[Path]
     value: Value
     states: list[State]
     continuing: dict[Symbol, Term]  # each state's next value when the round does not leave the loop
@@ -130,6 +132,8 @@ class RoundAnalysis:
         """One pass. None if it showed that the next must start from something more general."""
         m = self.m
         self.families = {}
+        for earlier in (carried.earlier for carried in self.carried.values() if carried.earlier):
+            earlier.tallies.clear()
         self.install(m.store, lambda term: term)
         m.store.update(dict.fromkeys(self.temporaries, UNBOUND))
         skipped = m.here(b.not_(b.and_(self.is_running, self.present)))
@@ -147,8 +151,8 @@ class RoundAnalysis:
         finally:
             m.ranges.pop()
         statements = m.statements[self.start.statements :]
-        exits = [jump for jump in jumps if jump.target is not RAISE]
-        raises = [jump for jump in jumps if jump.target is RAISE]
+        exits = [jump for jump in jumps if jump.target is not RAISE or self._spends_up(jump)]
+        raises = [jump for jump in jumps if all(jump is not other for other in exits)]
         stable = not exits or self.running is not None
         if not stable:
             self.running = self._flag()
@@ -175,12 +179,12 @@ class RoundAnalysis:
         if any(continuing.get(symbol) is not substitute(value, onward) for symbol, value in self.counters.items()):
             self.counters = {}
             return None
-        jumps = [replace(jump, value=self._frozen(jump).value) for jump in exits]
-        jumps += [merge(group, m.outside) for group in by_exception(raises)]
+
         temporaries = {address: executed[address] for address in self.temporaries if address in executed}
         return Round(
             statements,
-            jumps,
+            [replace(jump, value=self._frozen(jump).value) for jump in exits],
+            [merge(group, m.outside) for group in by_exception(raises)],
             after[0].value if after else ABSENT,
             states,
             continuing,
@@ -189,6 +193,12 @@ class RoundAnalysis:
             {cell: executed[cell] for cell in self.families.values() if cell in executed},
             temporaries,
         )
+
+    def _spends_up(self, jump: Path) -> bool:
+        """A `raise` that the program itself makes once a carried number passes a limit ends the loop like a `break`."""
+        carried = {symbol for each in self.carried.values() for symbol in each.holes if symbol not in self.counters}
+        own = not any(isinstance(inner, Opaque) for inner in contents(jump.value))
+        return own and not relative(jump.condition, self.start.condition).symbols.isdisjoint(carried)
 
     def _frozen(self, path: Path) -> Path:
         """The path without the cells that the round itself made. What it only appended to lists joins a family."""
@@ -297,6 +307,11 @@ class RoundAnalysis:
                 appended[carried.earlier.cell] = parts
                 size = carried.earlier.length
                 states.append(State(size.data, b.ZERO, b.add(size, sequences.length(parts))))
+                for tally, amount in carried.earlier.tallies:
+                    try:
+                        states.append(State(tally.data, b.ZERO, b.add(tally, sequences.total(parts, amount))))
+                    except NotModelled:
+                        raise ReadsEarlier(carried.earlier) from None
             steps = carried.fit(value)
             own = None if steps is None else carried.states(steps)
             if own is not None:

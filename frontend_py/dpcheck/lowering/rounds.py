@@ -19,7 +19,7 @@ from dpcheck.lowering.closed_forms import closed_forms
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Action, Machine
 from dpcheck.lowering.round_analysis import Round, RoundAnalysis
-from dpcheck.lowering.store import RAISE, Path, Store, relative, separating
+from dpcheck.lowering.store import Path, Store, relative, separating
 from dpcheck.lowering.values import (
     ABSENT,
     NONE,
@@ -109,8 +109,7 @@ class _Closing:
         self.index, self.count = header.index, analysis.count
         self.indices = (*m.indices, self.index)
         self.start = m.here()
-        self.raises = [jump for jump in round_.jumps if jump.target is RAISE]
-        self.exits = [jump for jump in round_.jumps if jump.target is not RAISE]
+        self.raises, self.exits = round_.raises, round_.exits
         states = list(round_.states)
         if analysis.running:
             stops = [separating(jump.condition, round_.goes_on) for jump in self.exits]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from crse.ir import binders
 from crse.ir import build as b
-from crse.ir.terms import Op, Term, variable
+from crse.ir.terms import Op, Role, Sort, Symbol, Term, variable
 from dpcheck.lowering.joining import ReadsEarlier, first_of, guarded
 from dpcheck.lowering.values import (
     ABSENT,
@@ -90,6 +90,15 @@ def total(parts: Parts, amount: Callable[[Value], Term]) -> Term:
         else:
             part = opened(part)
             sums.append(binders.total(part.index, part.count, total(part.parts, amount)))
+    return b.add(*sums)
+
+
+def whole_total(parts: Parts, amount: Callable[[Value], Term]) -> Term:
+    """Like `total` for whole amounts, but a loop may ask it of the list that it is building."""
+    sums = [total(tuple(part for part in parts if not isinstance(part, Earlier)), amount)]
+    for earlier in (part for part in parts if isinstance(part, Earlier)):
+        sums.append(Symbol("tally", Role.STATE, Sort.INT)(*earlier.length.args))
+        earlier.tallies.append((sums[-1], amount))
     return b.add(*sums)
 
 

@@ -120,6 +120,8 @@ class Earlier(Structure):
     cell: Cell
     loop: int
     length: Term
+    # Whole-number sums over it that the round asks for: each becomes a state, to which `amount` adds every new item.
+    tallies: list[tuple[Term, Callable[[Value], Term]]] = field(default_factory=list, compare=False)
 
 
 Part = Item | Repeat | Earlier

@@ -10,6 +10,7 @@ from crse.ir import build as b
 from crse.ir.terms import Sort, Term, variable
 from dpcheck.lowering import guessing, protocols, sequences, unread
 from dpcheck.lowering.coercing import as_integer, constant_integer, given, message, static_items
+from dpcheck.lowering.comparing import equal
 from dpcheck.lowering.iterating import append, items_of
 from dpcheck.lowering.joining import guarded, join
 from dpcheck.lowering.machine import Machine, NotModelled
@@ -20,6 +21,7 @@ from dpcheck.lowering.values import (
     NONE,
     Bool,
     Container,
+    Earlier,
     External,
     Item,
     List,
@@ -27,6 +29,7 @@ from dpcheck.lowering.values import (
     Opaque,
     Part,
     Parts,
+    Ref,
     Repeat,
     Singleton,
     Slice,
@@ -36,6 +39,7 @@ from dpcheck.lowering.values import (
     at,
     integer,
     items,
+    terms_in,
 )
 
 SEQUENCES = (List, Tuple, View)
@@ -43,6 +47,12 @@ SEQUENCES = (List, Tuple, View)
 
 def parts_of(m: Machine, subject: Value) -> Parts:
     return tuple(sequences.readable(m.expect(subject, Container).parts))
+
+
+def being_built(m: Machine, subject: Value) -> Parts | None:
+    """The parts of a list to which a loop around here appends."""
+    content = m.view(subject, "sequence") if isinstance(subject, Ref) else None
+    return content.parts if isinstance(content, List) and Earlier in map(type, content.parts) else None
 
 
 def _like(m: Machine, subject: Value, parts: Parts) -> Value:
@@ -254,6 +264,8 @@ def _contains(m: Machine, subject: Value, item: Value) -> Value:
 
 @method(SEQUENCES, "count")
 def _count(m: Machine, subject: Value, item: Value, /) -> Value:
+    if (growing := being_built(m, subject)) and all(term.is_constant for term in terms_in(item)):
+        return integer(sequences.whole_total(growing, lambda other: b.indicator(equal(other, item))))
     return integer(
         sequences.total(
             matches(m, sequences.unordered(parts_of(m, subject)), item), lambda flag: b.indicator(holds(flag))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
@@ -73,13 +74,33 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
             if _is_counter(counter) and limit.term.op is Op.APPLY and limit.term.data not in m.private:
                 guessing.reconsider(m, limit, "int")
         return Bool(compare(name, x, y), b.or_(x.numpy, y.numpy))
-    if name == "lshift" and y.term.is_constant and y.term.natural and b.or_(x.is_float, y.is_float) is b.FALSE:
-        name, y = "mul", arithmetic.power(integer(2), y, m.decide)[0]
+    if name in (*_LOGIC, "lshift", "rshift"):
+        return _bitwise(m, x, name, y)
     if name not in arithmetic.BINARY:
         raise NotModelled
     result, hazards = arithmetic.BINARY[name](x, y, m.decide)
     meet_hazards(m, hazards, result.numpy)
     return remember(m, result)
+
+
+def _bitwise(m: Machine, x: Num, name: str, y: Num) -> Value:
+    """Shifts by a constant, a mask of low bits, and logic on constants or on single bits."""
+    if b.or_(x.is_float, y.is_float) is not b.FALSE:
+        raise NotModelled
+    whole = replace(x, numpy=b.or_(x.numpy, y.numpy))
+    if name in _LOGIC and x.term.is_constant and y.term.is_constant:
+        return replace(whole, term=b.const(getattr(operator, f"__{name}__")(x.term.data, y.term.data)))
+    if name in _LOGIC and m.certain(b.and_(*(b.in_range(bit.term, b.const(2)) for bit in (x, y)))):
+        return replace(whole, term=b.indicator(_LOGIC[name](b.eq(x.term, b.ONE), b.eq(y.term, b.ONE))))
+    if not y.term.is_constant or not y.term.natural:
+        raise NotModelled
+    if name == "and" and (y.term.data + 1).bit_count() == 1:
+        return protocols.binary(m, whole, "mod", integer(y.term.data + 1))
+    if name in _LOGIC:
+        raise NotModelled
+    return protocols.binary(
+        m, whole, "mul" if name == "lshift" else "floordiv", arithmetic.power(integer(2), y, m.decide)[0]
+    )
 
 
 def _is_counter(number: Num) -> bool:

@@ -11,7 +11,7 @@ from crse.ir.program import Branch, Loop, Sample, walk
 from crse.ir.terms import Sort, Term, variable
 from dpcheck.lowering import guessing, protocols, sequences
 from dpcheck.lowering.coercing import as_integer, as_number, constant_flag, given, message
-from dpcheck.lowering.comparing import key_terms
+from dpcheck.lowering.comparing import as_scalar, key_terms
 from dpcheck.lowering.iterating import EXHAUSTED, for_each, items_of, members
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine, NotModelled
@@ -37,7 +37,7 @@ from dpcheck.lowering.values import (
     integer,
     items,
 )
-from dpcheck.models.builtin.lists import EXTREME, holds, parts_of, sliced
+from dpcheck.models.builtin.lists import EXTREME, being_built, holds, parts_of, sliced
 from dpcheck.models.builtin.numbers import remember
 
 
@@ -74,8 +74,20 @@ def _collection(m: Machine, iterable: Value, key: Value | None = None) -> Parts:
     return items_of(m, iterable) if given(key) else members(m, iterable)  # only a key can make two members tie
 
 
+def _whole_number(item: Value) -> Term:
+    number = as_scalar(item)
+    if not isinstance(number, Num) or number.is_float is not b.FALSE or number.term.sort is not Sort.INT:
+        raise NotModelled
+    return number.term
+
+
 @function("builtins.sum")
 def _sum(m: Machine, iterable: Value, /, start: Value | None = None) -> Value:
+    if (growing := being_built(m, iterable)) and start is None:
+        try:
+            return integer(sequences.whole_total(growing, _whole_number))
+        except NotModelled:
+            pass  # it has to be read item by item
     parts = _collection(m, iterable)
 
     def of_numbers() -> Value:
