@@ -47,3 +47,8 @@ def test_an_array_of_unknown_dtype_may_truncate_what_is_stored():
     private, leaking = twins("l1(1)", "x: np.ndarray", code)
     assert private == "proved"
     assert leaking != "proved"
+
+
+def test_code_that_asks_for_the_rank_is_checked_for_both():
+    code = "y = x[:, None] if x.ndim == 1 else x; d = y.shape[1]; return (y > 0).sum(axis=0) + lap(«d|1», d)"
+    assert twins("rows()", "x: np.ndarray", code) == ("proved", "violated")

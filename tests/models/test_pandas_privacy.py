@@ -33,6 +33,7 @@ def test_only_the_private_twin_is_proved(name):
     "code",
     [
         "return pd.Series([0.0], name=«1|len(x)»)",
+        "return len(x) + «lap(1)|(0 if x.a.dtype.kind == 'i' else lap(1))»",
         "y = x.assign(v=0); g = y.groupby('k'); «pass|y['v'] = y.pay»; return g['v'].sum().get('a', 0)",
     ],
 )

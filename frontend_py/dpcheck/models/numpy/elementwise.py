@@ -63,7 +63,7 @@ def used_as(m: Machine, array: Array, kind: str) -> None:
     """Lets a use decide the type of an input's elements, if nothing else has."""
     only = ("float?", "float") if kind in ("bool", "int") else ("float?", "str?")
     term = array.element.term
-    if term.op is Op.APPLY or kind == "int":
+    if term.op is Op.APPLY or kind in ("int", "str?"):
         guessing.reconsider(m, real(term.data() if term.op is Op.APPLY else term), kind, only=only)
 
 

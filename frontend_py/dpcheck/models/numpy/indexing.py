@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from crse.ir import binders
 from crse.ir import build as b
@@ -204,7 +205,7 @@ def _select(m: Machine, subject: Value, keys: list[Value]) -> _Selection:
 
 def _whole_mask(m: Machine, array: Array, keys: list[Value]) -> Array | None:
     if len(keys) == 1 and isinstance(mask := keys[0], Array) and mask.kind is Bool and mask.rank > 1:
-        if mask.axes != array.axes and not m.impossible(mask.is_empty):
+        if not all(map(partial(same_slots, m), mask.axes, array.axes)) and not m.impossible(mask.is_empty):
             raise NotModelled
         return conformed(m, mask, array.axes, "IndexError")
     return None

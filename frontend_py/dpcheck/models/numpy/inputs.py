@@ -9,13 +9,15 @@ from crse.ir import shapes
 from crse.ir.shapes import Leaf, Node, Shape
 from crse.ir.terms import Sort, Term, variable
 from dpcheck.lowering.guessing import NUMBERS, guessed
+from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.observing import SHAPES, Describe, choice, node
 from dpcheck.lowering.places import BUILDERS, Builder, Place, Type
-from dpcheck.lowering.values import Bool, Num, Str, Value, integer, real
+from dpcheck.lowering.values import Bool, Cell, Num, Ref, Str, Value, integer, real
 from dpcheck.models.numpy.array import Array, Axis, fresh
 from dpcheck.models.numpy.windows import Borrowed, Converted, Window, elements
 
+Extent = tuple[Term, Term]  # an index and its count
 _SCALARS = (*NUMBERS, "str")
 
 
@@ -43,31 +45,39 @@ def _element(cell: Place) -> Value:
     return replace(cell.m.expect(value, Num), is_float=cell.symbol("is_float", Sort.BOOL, shared=True))
 
 
-def first_axis(place: Place) -> tuple[Axis, tuple[Term, Term]]:
+def first_axis(place: Place) -> tuple[Axis, Extent]:
     if place.secret and place.secret.kind == "within" and place.is_root:
         place.m.give_up(f"`within` needs a number, and `{place.path}` is an array", "Use `each`, `l1` or `l2`.")
     index, count, present = place.extent()
     return Axis.masked(count, index, present), (index, count)
 
 
-def _vector(place: Place) -> Value:
-    if place.is_root and place.secret and place.secret.kind == "within" and place.type.kind is None:
-        return real(place.symbol("", Sort.REAL))  # the claim knows better than the guess
-    axis, span = first_axis(place)
-    cell = place.child(None, element_type(place), span)
+def _vector(place: Place, axis: Axis, extent: Extent) -> Array:
+    cell = place.child(None, element_type(place), extent)
     if cell.use(None) not in _SCALARS:
         guessed(place.m).guesses.revise(place.path, "matrix")
-    return Array.over([axis], span[:1], _element(cell))
+    return Array.over([axis], extent[:1], _element(cell))
 
 
-def _matrix(place: Place) -> Value:
-    axis, span = first_axis(place)
+def _matrix(place: Place, axis: Axis, extent: Extent, key: int | None = None) -> Array:
     column, width = variable("j"), place.symbol("width", Sort.INT, natural=True, shared=True)
-    cell = place.child(None, Type("list"), span).child(None, element_type(place), (column, width))
-    return Array.over([axis, Axis(width)], (span[0], column), _element(cell))
+    cell = place.child(key, Type("list"), extent).child(None, element_type(place), (column, width))
+    return Array.over([axis, Axis(width)], (extent[0], column), _element(cell))
 
 
-BUILDERS.update(array=Builder(_vector), matrix=Builder(_matrix))
+def _array(place: Place) -> Value:
+    m = place.m
+    if place.is_root and place.secret and place.secret.kind == "within" and place.type.kind is None:
+        return real(place.symbol("", Sort.REAL))  # the claim knows better than the guess
+    axis, extent = first_axis(place)
+    if place.path not in guessed(m).guesses.either_rank or place.kind not in ("array", "matrix"):
+        return _matrix(place, axis, extent) if place.kind == "matrix" else _vector(place, axis, extent)
+    is_matrix = place.symbol("is_matrix", Sort.BOOL, shared=True)
+    m.outside[cell := Cell()] = join(is_matrix, _matrix(place, axis, extent, key=2), _vector(place, axis, extent))
+    return Ref(cell)
+
+
+BUILDERS.update(array=Builder(_array), matrix=Builder(_array))
 
 
 def array_shape(array: Array, describe: Describe) -> Shape:

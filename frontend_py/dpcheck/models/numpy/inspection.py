@@ -33,6 +33,7 @@ from dpcheck.models.numpy.cases import attribute, by_cases, function, method
 from dpcheck.models.numpy.conversion import as_array, need_rank
 from dpcheck.models.numpy.dtypes import cast, python_scalar, read_dtype
 from dpcheck.models.numpy.elementwise import everywhere, operate
+from dpcheck.models.numpy.ranks import rank_value
 from dpcheck.models.numpy.shaping import axis_number
 from dpcheck.models.numpy.windows import Borrowed, Converted, Window, elements
 
@@ -41,14 +42,14 @@ KNOWN_CLASSES.add("numpy.ndarray")
 _ARRAYS = (Array, Window, Borrowed, Converted)
 protocols.TYPE_NAMES.update(dict.fromkeys(_ARRAYS, lambda _: always("numpy.ndarray", *COLLECTION)))
 
-_MEASURES: dict[str, Callable[[NDArray], Value]] = {
-    "shape": lambda array: tuple_of(*(integer(axis.length) for axis in array.axes)),
-    "ndim": lambda array: integer(array.rank),
-    "size": lambda array: integer(array.size),
+_MEASURES: dict[str, Callable[[Machine, NDArray], Value]] = {
+    "shape": lambda m, array: tuple_of(*(integer(axis.length) for axis in array.axes)),
+    "ndim": lambda m, array: rank_value(m, [axis.length for axis in array.axes]),
+    "size": lambda m, array: integer(array.size),
 }
 for _name, _measure in _MEASURES.items():
-    attribute(NDArray, _name)(partial(lambda measure, m, array: measure(m.view(array)), _measure))
-    function(f"numpy.{_name}")(partial(lambda measure, m, a: measure(as_array(m, a)), _measure))
+    attribute(NDArray, _name)(partial(lambda measure, m, array: measure(m, m.view(array)), _measure))
+    function(f"numpy.{_name}")(partial(lambda measure, m, a: measure(m, as_array(m, a)), _measure))
 
 
 attribute(NDArray, "base")(lambda m, array: m.give_up("the array behind a view is not modelled", "Use that array."))

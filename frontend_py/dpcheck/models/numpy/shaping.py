@@ -24,10 +24,9 @@ from dpcheck.models.numpy.windows import ELEMENTS, Window, borrow, elements, win
 
 def as_ndarray(m: Machine, value: Value, use: str = "elementwise") -> Value:
     """`np.asarray`: an array itself, and anything else converted."""
-    content = m.view(value, use)
+    array, content = as_array(m, value, use), m.view(value)
     if isinstance(content, NDArray):
         return m.resolve(value)
-    array = as_array(m, value, use)
     return borrow(m, m.resolve(value), array) if type(content) in ELEMENTS.handlers else m.new(array)
 
 

@@ -9,8 +9,9 @@ from crse.ir.terms import Term
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.protocols import Operation
-from dpcheck.lowering.values import NONE, Value
+from dpcheck.lowering.values import NONE, Ref, Union, Value
 from dpcheck.models.numpy.array import Array, Axis, Formula, Indices, NDArray, as_num, fresh
+from dpcheck.models.numpy.cases import whether
 
 ELEMENTS = Operation()  # (m, subject) -> Array, for whatever holds one
 
@@ -46,6 +47,17 @@ def elements(m: Machine, subject: Value) -> Array:
 
 
 ELEMENTS.register(Array)(lambda m, subject: m.view(subject))
+
+
+@ELEMENTS.register(Union)
+def _of_either_rank(m: Machine, subject: Value) -> Array:
+    cases = m.expect(subject, Union).cases
+    if not all(isinstance(case.value, Array) for case in cases):
+        raise NotModelled
+    array = m.expect(next((case for case in cases[:-1] if whether(m, case.guard)), cases[-1]).value, Array)
+    if isinstance(ref := m.resolve(subject), Ref):
+        m.store[ref.cell] = array  # as `Machine.split` does
+    return array
 
 
 @ELEMENTS.register(Window)

@@ -66,6 +66,8 @@ def series_of(m: Machine, frame: Frame, name: Term) -> Series:
 
 
 def with_column(m: Machine, frame: Frame, name: Term, column: Column) -> Frame:
+    if not name.is_constant and m.replayable and (known := listed(m, frame)):
+        return _with_any_column(m, frame.index, known, name, column)
     tests = [_same_name(m, name, listed) for listed in frame.names]
     if not all(test.is_constant for test in tests):
         raise NotModelled
@@ -73,6 +75,13 @@ def with_column(m: Machine, frame: Frame, name: Term, column: Column) -> Frame:
         return replace(frame, names=(*frame.names, name), columns=(*frame.columns, column))
     columns = (column if test is b.TRUE else old for test, old in zip(tests, frame.columns, strict=True))
     return replace(frame, columns=tuple(columns))
+
+
+def _with_any_column(m: Machine, index: Index, columns: Listed, name: Term, new: Column) -> Frame:
+    """For a witness, whose frame then keeps its structure from one loop round to the next."""
+    m.no_witness_if(b.not_(b.or_(*(b.eq(name, other) for other, _ in columns))), "this adds a column")
+    merged = [(other, m.expect(join(b.eq(name, other), new.plain, old.plain), Array)) for other, old in columns]
+    return Frame(index, tuple(other for other, _ in merged), tuple(Column(data) for _, data in merged))
 
 
 def frame_of(m: Machine, index: Index, columns: Listed) -> Frame:

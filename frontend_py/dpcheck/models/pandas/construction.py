@@ -7,11 +7,12 @@ from functools import partial
 from crse.ir import build as b
 from dpcheck.lowering import protocols, sequences
 from dpcheck.lowering.coercing import given, static_items
-from dpcheck.lowering.input_kinds import expect_width
+from dpcheck.lowering.input_kinds import Record, expect_width
 from dpcheck.lowering.iterating import items_of
 from dpcheck.lowering.machine import Machine, NotModelled
+from dpcheck.lowering.places import Place
 from dpcheck.lowering.rounds import map_items
-from dpcheck.lowering.values import NONE, Bool, Dict, List, Num, Parts, Str, Text, Tuple, Value, tuple_of
+from dpcheck.lowering.values import NONE, Bool, Dict, Lazy, List, Num, Parts, Str, Text, Tuple, Value, tuple_of
 from dpcheck.models.numpy.array import Array, Axis, NDArray
 from dpcheck.models.numpy.broadcasting import conformed
 from dpcheck.models.numpy.cases import function, whether
@@ -72,9 +73,12 @@ def _from_records(m: Machine, records: Parts, names: Value | None, index: Index 
     header = [column_names(m, names)] if given(names) else []
 
     def fields(record: Value) -> Value:
-        if given(names):
+        is_dict = isinstance(record, Lazy) and isinstance(record.place, Place) and record.place.type.kind == "dict"
+        if given(names) and not is_dict:
             expect_width(m, record, len(header[0]))
-        content = m.view(record)
+        content = m.view(record, "[str]" if is_dict else None)
+        if isinstance(content, Record) and content.place.kind == "record" and given(names):
+            return tuple_of(*(protocols.get_item(m, record, Str(name)) for name in header[0]))
         if isinstance(content, Dict) and content.kind == "dict" and not given(names):
             header.append(column_names(m, List(items_of(m, record))))
             return tuple_of(*static_items(m, protocols.call_method(m, record, "values")))

@@ -10,16 +10,15 @@ from dataclasses import dataclass, replace
 from crse.ir import build as b
 from crse.ir.shapes import Leaf, Node, Shape
 from crse.ir.terms import Op, Role, Sort, Symbol, Term
-from dpcheck.lowering.guessing import ARRAYS, USES, Reguess, guessed
+from dpcheck.lowering.guessing import Reguess, guessed
 from dpcheck.lowering.joining import first_of
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.observing import SHAPES, Describe, node, node_of, shape_of
 from dpcheck.lowering.parameters import is_public
 from dpcheck.lowering.places import BUILDERS, Builder, Place, Type
-from dpcheck.lowering.protocols import UNKNOWN_ATTRIBUTE
-from dpcheck.lowering.values import NONE, List, Pair, Ref, Repeat, Str, Value, at, items, string
-from dpcheck.models.numpy.array import Array, Axis, NDArray, fresh
-from dpcheck.models.numpy.conversion import stacked, suggest_kind
+from dpcheck.lowering.values import NONE, Pair, Ref, Str, Value, at, items, string
+from dpcheck.models.numpy.array import Array, Axis, fresh
+from dpcheck.models.numpy.conversion import stacked
 from dpcheck.models.numpy.inputs import array_shape, cell_value, element_type, first_axis
 from dpcheck.models.pandas.columns import header_of, listed, matrix_of
 from dpcheck.models.pandas.labelled import Column, Frame, Index, Series, Source
@@ -202,22 +201,3 @@ def _observed_series(m: Machine, series: Series, describe: Describe) -> Shape:
 
 
 SHAPES.update({Series: _observed_series, Frame: _observed_frame, Index: _index_shape})
-
-
-def _used_as_a_table(m: Machine, subject: Value, name: str) -> None:
-    """An input that was guessed to be a list or an array, or a copy of one, is asked for what only pandas has."""
-    content, kinds = m.view(subject), USES.get(f".{name}", ())
-    if isinstance(content, Series):
-        count = content.index.axis.count
-        kinds = kinds if "series" not in kinds else ()
-    elif isinstance(content, NDArray) and content.rank:
-        count = content.axes[0].count
-    elif isinstance(content, List) and len(content.parts) == 1 and isinstance(content.parts[0], Repeat):
-        count = content.parts[0].count
-    else:
-        return
-    if kinds and kinds[0] in ARRAYS:
-        suggest_kind(m, count, kinds[0])
-
-
-UNKNOWN_ATTRIBUTE.append(_used_as_a_table)

@@ -22,6 +22,7 @@ from dpcheck.models.numpy.windows import elements
 from dpcheck.models.pandas.alignment import same_rows
 from dpcheck.models.pandas.arithmetic import narrowest
 from dpcheck.models.pandas.columns import all_listed, frame_of, series_of
+from dpcheck.models.pandas.guesses import used_as_a_frame
 from dpcheck.models.pandas.labelled import NAN, Column, Frame, Index, Series
 from dpcheck.models.pandas.records import Row, columns_index
 
@@ -46,6 +47,8 @@ def _applied(m: Machine, series: Series, function: Value, *extra: Value) -> Arra
 @method(Series, "apply")
 def _apply(m: Machine, subject: Value, func: Value, *, args: Value | None = None, **keywords: Value) -> Value:
     series = m.expect(subject, Series)
+    if "axis" in keywords:
+        used_as_a_frame(m, series)
     if isinstance(func, External) and func.name.startswith("numpy.") and not (args or keywords):
         if func.name not in " ".join(kernels.UNARY).split():
             raise NotModelled

@@ -11,7 +11,7 @@ from crse.ir.terms import Term
 from dpcheck.lowering import protocols
 from dpcheck.lowering.coercing import as_integer, constant_flag, given, static_items
 from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import NONE, Bool, Dict, List, Slice, Str, Value, boolean, integer, string
+from dpcheck.lowering.values import NONE, Bool, Dict, External, List, Num, Slice, Str, Value, boolean, integer, string
 from dpcheck.models.numpy.array import INDICES, Array, added_over, fresh
 from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_vector
@@ -21,7 +21,17 @@ from dpcheck.models.numpy.sequential import no_witness_on_ties
 from dpcheck.models.numpy.shaping import flattened
 from dpcheck.models.pandas.alignment import index_of, values_for
 from dpcheck.models.pandas.arithmetic import is_missing
-from dpcheck.models.pandas.columns import all_listed, column_name, column_names, column_of, frame_of
+from dpcheck.models.pandas.columns import (
+    Block,
+    all_listed,
+    cells_named,
+    column_name,
+    column_names,
+    column_of,
+    frame_of,
+    listed,
+)
+from dpcheck.models.pandas.guesses import used_as_a_frame
 from dpcheck.models.pandas.inputs import InputColumns
 from dpcheck.models.pandas.labelled import NAN, UNSORTED, Column, Frame, Index, Labelled, Series
 from dpcheck.models.pandas.selection import positions, require_comparable
@@ -96,6 +106,8 @@ def _sort_index(m: Machine, subject: Value, *, ascending: Value | None = None) -
 @method(Labelled, "sort_values")
 def _sort_values(m: Machine, subject: Value, by: Value | None = None, *, ascending: Value | None = None) -> Value:
     table = m.expect(subject, Labelled)
+    if by:
+        used_as_a_frame(m, table)
     if isinstance(table, Series) == (by is not None):
         raise NotModelled
     keys = [column.data for column in _subset(m, table, by)]
@@ -105,7 +117,9 @@ def _sort_values(m: Machine, subject: Value, by: Value | None = None, *, ascendi
 
 
 def _subset(m: Machine, table: Labelled, names: Value | None) -> list[Column]:
-    if isinstance(table, Series):
+    if given(names):
+        used_as_a_frame(m, table)
+    elif isinstance(table, Series):
         return [table.column]
     frame = m.expect(table, Frame)
     if given(names):
@@ -214,6 +228,19 @@ def _drop(
     if names is None:
         raise NotModelled
     return m.new(without_columns(m, m.expect(subject, Frame), column_names(m, names)))
+
+
+@method(Frame, "select_dtypes")
+def _select_dtypes(m: Machine, subject: Value, include: Value) -> Value:
+    frame = m.expect(subject, Frame)
+    wanted = static_items(m, include) if isinstance(m.view(include), List) else [include]
+    if wanted not in ([External("numpy.number")], [string("number")]):
+        raise NotModelled
+    if (columns := listed(m, frame)) is not None:
+        return m.new(frame_of(m, frame.index, [(n, c) for n, c in columns if c.data.kind is Num and not c.categories]))
+    assert frame.source
+    header = frame.source.names_after(m, frame.names, (*frame.dropped, b.const("those of text")))
+    return m.new(Frame(frame.index, source=Block(header, cells_named(m, replace(frame, dropped=()), header))))
 
 
 @protocols.DELETE_ITEM.register(Frame)

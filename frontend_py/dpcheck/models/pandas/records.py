@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 from crse.ir import build as b
 from crse.ir.shapes import Shape
-from crse.ir.terms import Term
+from crse.ir.terms import Sort, Term
 from dpcheck.lowering import protocols
 from dpcheck.lowering.coercing import constant_flag, constant_text, message, static_items
+from dpcheck.lowering.guessing import guessed
 from dpcheck.lowering.identity import KNOWN_CLASSES
 from dpcheck.lowering.iterating import iterator_over
 from dpcheck.lowering.machine import Machine, NotModelled
@@ -35,7 +36,7 @@ from dpcheck.models.builtin.lists import position_in
 from dpcheck.models.numpy.array import Array, as_num
 from dpcheck.models.numpy.cases import attribute, method
 from dpcheck.models.numpy.conversion import plain_array
-from dpcheck.models.numpy.dtypes import cast, dtype_of, python_scalar, read_dtype
+from dpcheck.models.numpy.dtypes import DType, cast, dtype_of, python_scalar, read_dtype
 from dpcheck.models.numpy.elementwise import settle_types
 from dpcheck.models.numpy.inspection import COLLECTION
 from dpcheck.models.numpy.windows import ELEMENTS, borrow, elements
@@ -106,7 +107,6 @@ attribute(_ALL, "shape")(lambda m, subject: tuple_of(*map(integer, _shape(m, sub
 attribute(_ALL, "size")(lambda m, subject: integer(b.mul(*_shape(m, subject))))
 attribute(_ALL, "ndim")(lambda m, subject: integer(1 + isinstance(m.view(subject), Frame)))
 attribute(Labelled, "index")(_index)
-attribute(Series, "dtype")(lambda m, subject: dtype_of(m.view(subject).data))
 method(Series, "keys")(_index)
 attribute(Frame, "columns")(lambda m, subject: columns_index(m, m.view(subject)))
 protocols.GET_ITEM.register(Index)(lambda m, index, key: _index_item(m, index, key))
@@ -118,6 +118,17 @@ protocols.TYPE_NAMES.update(
         Index: lambda _: always("pandas.Index", *COLLECTION),
     }
 )
+
+
+@attribute(Series, "dtype")
+def _dtype(m: Machine, subject: Value) -> Value:
+    """A column that is taken to be of floats may be of integers, and a proof covers both answers."""
+    data, state = m.expect(subject, Series).data, guessed(m)
+    kinds = (state.guesses.kinds.get(state.paths.get(symbol, "")) for symbol in data.element.term.symbols)
+    if data.is_float is not b.TRUE or m.replayable or not any(kind in ("float", "float?") for kind in kinds):
+        return dtype_of(data)
+    m.modes_differ = True
+    return DType(Num, m.any_public("the dtype of a column", Sort.BOOL))
 
 
 def _index_item(m: Machine, index: Index, key: Value) -> Value:

@@ -18,7 +18,7 @@ from dpcheck.lowering.values import ABSENT, NONE, Bool, List, Num, Slice, Str, T
 from dpcheck.models.builtin.lists import position_in, slice_range
 from dpcheck.models.numpy.array import Array
 from dpcheck.models.numpy.cases import attribute, method
-from dpcheck.models.numpy.conversion import as_vector, plain_array, suggest_kind
+from dpcheck.models.numpy.conversion import as_vector, plain_array
 from dpcheck.models.numpy.elementwise import everywhere, selected, settle_types, used_as
 from dpcheck.models.numpy.indexing import EVERYTHING
 from dpcheck.models.pandas.alignment import Label, by_position, column_for, covers, find, index_of, look_up, values_for
@@ -34,6 +34,7 @@ from dpcheck.models.pandas.columns import (
     series_of,
     with_column,
 )
+from dpcheck.models.pandas.guesses import used_as_a_frame
 from dpcheck.models.pandas.labelled import Column, Frame, Index, Labelled, Series
 from dpcheck.models.pandas.members import FRAME_MEMBERS
 from dpcheck.models.pandas.records import Row
@@ -135,8 +136,8 @@ def _columns(m: Machine, frame: Frame, key: Value) -> Value:
 def _series_item(m: Machine, subject: Value, key: Value) -> Value:
     series = m.expect(subject, Series)
     is_name = isinstance(m.view(key, "key"), Str) or (isinstance(m.view(key), List) and _names_columns(m, key))
-    if is_name and series.index == Index.counting(series.index.axis):
-        suggest_kind(m, series.index.axis.count, "frame")
+    if is_name:
+        used_as_a_frame(m, series)
     if _is_scalar(m, key) or isinstance(key, Tuple):
         return _at_label(m, series, key)
     return _rows(m, series, key) if isinstance(key, Slice) else _located(m, Locator(subject, by_label=True), key)

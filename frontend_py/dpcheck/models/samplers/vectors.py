@@ -61,7 +61,7 @@ def each_element(
     numpy_scalar: bool = False,
 ) -> Value:
     """`element` takes the `Draw`, then the parameters as numbers. Without axes the result is one number."""
-    axes = axes_of(m, size)
+    axes = axes_of_size(m, size) if given(size) else ()
     if any(array.rank > len(axes) for array in parameters) and given(size):
         m.fail("ValueError", message("the parameters do not fit the size"))
     if axes:
@@ -70,7 +70,7 @@ def each_element(
         parameters = broadcast(m, *parameters)
         axes = parameters[0].axes
     at_slots = partial(element, source(m, generator, sampler, axes))
-    if not axes:
+    if not axes and not given(size):
         return replace(at_slots(*(array.number() for array in parameters)), numpy=b.const(numpy_scalar))
     blank = real(0.0) if sampler.sort is Sort.REAL else ZERO
     return m.new(generate(m, axes, lambda *slots: at_slots(*(array.number(*slots) for array in parameters)), blank))
