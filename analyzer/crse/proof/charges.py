@@ -13,7 +13,7 @@ from fractions import Fraction
 from crse.ir import build as b
 from crse.ir.binders import substitute, total
 from crse.ir.program import Sample, State
-from crse.ir.terms import Op, Rational, Symbol, Term, in_order
+from crse.ir.terms import Op, Rational, Symbol, Term, in_order, subterms
 from crse.proof.certificate import Shift
 from crse.proof.pair import Pair, Recurrence, Site
 from crse.proof.prices import price_of
@@ -42,7 +42,10 @@ class Charge:
     def rounds(self, tallied: int, outer: int = 0) -> tuple[Term, list[Recurrence]]:
         """The sizes added up within the `outer` loops, and the states that do so for the innermost `tallied` loops."""
         indices, added, recurrences = self.site.indices, self.size, []
-        for depth in reversed(range(outer, len(indices))):
+        depths = list(reversed(range(outer, len(indices))))
+        if not tallied and not any(count.free for count in self.counts) and self._is_transposed():
+            depths.reverse()
+        for depth in depths:
             if depth < len(indices) - tallied:
                 added = total(indices[depth], self.counts[depth], added)
                 continue
@@ -51,6 +54,11 @@ class Charge:
             entered = (part for part in b.conjuncts(self.guard) if part.free.isdisjoint(indices[depth:]))
             added = b.ite(b.and_(*entered), tally(*indices[:depth], self.counts[depth]), b.ZERO)
         return added, recurrences
+
+    def _is_transposed(self) -> bool:
+        """Whether the loops run down the columns of a matrix, whose norm is written as a sum over its rows."""
+        backwards = self.site.indices[::-1]
+        return len(backwards) == 2 and any(t.op is Op.APPLY and t.args == backwards for t in subterms(self.size))
 
     def within(self, outer: int) -> Term:
         """The charge is made, in some round of the `outer` loops."""

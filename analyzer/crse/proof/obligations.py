@@ -69,7 +69,7 @@ def _usually(runs: Runs) -> Term:
     if sample.law != "laplace" or not fixed or not pair.is_public(scale := sample.parameters[0]):
         return b.TRUE
     cutoff = b.neg(b.mul(scale, b.log(b.times(2, delta))))
-    return b.implies(b.and_(b.lt(b.ZERO, scale), b.lt(b.ZERO, delta)), b.le(rare, cutoff))
+    return b.implies(b.and_(b.lt(b.ZERO, scale), b.lt(b.ZERO, delta)), b.lt(rare, cutoff))
 
 
 def _laws_match(runs: Runs, site: Site[Sample]) -> bool:

@@ -50,6 +50,8 @@ class Right(Replacement):
         if term.op is Op.ITE and term.sort in (Sort.INT, Sort.REAL) and args[0] is term.args[0]:
             if all(map(_only_adds, term.args[1:], args[1:])):
                 return b.add(term, b.ite(args[0], *map(b.sub, args[1:], term.args[1:])))
+        elif term.op is Op.FLOOR and (change := b.sub(args[0], term.args[0])).sort is Sort.INT:
+            return b.add(term, change)
         elif term.op is Op.AND:
             # Beside `index != place`, an input is as in the left run.
             for test in (part.args[0] for part in term.args if part.op is Op.NOT and part.args[0].op is Op.ZERO):

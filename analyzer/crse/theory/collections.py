@@ -86,8 +86,7 @@ class Sum(Collection):
         """The sum over i of abs(sum of a(i, j) * u(j)) is at most the largest column norm of a times the norm of u."""
         row, column = variable("i"), variable("j")
         (size,) = self.at(row)
-        if size.op is Op.ITE and size.args[2] is b.ZERO:
-            size = size.args[1]
+        size = _unguarded(size)
         if size.op is not Op.ABS or (inner := size.args[0]).op is not Op.SUM or row in inner.args[1].free:
             return
         constant, factors = b.factors(bodies(inner, column)[0])
@@ -169,6 +168,15 @@ class Sum(Collection):
         index = variable("larger")
         termwise = b.le(b.absolute(self.value(index)), b.mul(factor, other.value(index)))
         yield b.implies(termwise, b.le(b.absolute(self.term), b.mul(factor, other.term)))
+        inner, other_inner = (_unguarded(binder.at(index)[0]) for binder in (self, other))
+        if inner.op is Op.SUM and other_inner.op is Op.SUM:
+            yield from Sum(inner).comparison_facts(factor, Sum(other_inner))
+
+
+def _unguarded(term: Term) -> Term:
+    while term.op is Op.ITE and b.ZERO in term.args[1:]:
+        term = term.args[2 if term.args[1] is b.ZERO else 1]
+    return term
 
 
 class Pick(Collection):

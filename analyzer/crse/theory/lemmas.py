@@ -166,7 +166,8 @@ class Lemmas:
         self._apply(((type(binder).facts, binder) for binder in new), _MOST_BINDERS)
         self._apply(((Sum.leader_facts, binder) for binder in new if isinstance(binder, Sum)), _MOST_BINDERS)
         self._apply(((Sum.sparse_facts, binder) for binder in earlier if isinstance(binder, Sum)), _MOST_PAIRS)
-        self._apply(self._pairs(earlier), _MOST_PAIRS)
+        nested = [binder for binder in new if isinstance(binder, Sum) and binder.term.height > 1]
+        self._apply(self._pairs([*earlier, *nested]), _MOST_PAIRS)
         self._apply(self._instances(), _MOST_INSTANCES)
         return len(self.facts) > known
 

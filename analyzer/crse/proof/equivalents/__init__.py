@@ -17,15 +17,19 @@ from crse.proof.equivalents.pruning import prune_positions
 from crse.proof.equivalents.samplers import recognise_samplers
 from crse.proof.equivalents.scales import absorb_scales
 from crse.proof.equivalents.unread import skip_unread_draws
+from crse.proof.equivalents.weights import settle_weight_checks
 
 
 def equivalents(program: Program, budget: Budget) -> Iterator[Program]:
     """Distinct forms of the program, the likeliest to be proved first."""
     editor = Editor(program, budget)
-    program = differing_row_last(prune_positions(editor, program))
+    program = settle_weight_checks(editor, differing_row_last(prune_positions(editor, program)))
     joined = join_returns(program)
     recognised = recognise_samplers(editor, joined)
-    yield skip_unread_draws(absorb_scales(editor, program if recognised is joined else recognised))
+    plain = skip_unread_draws(absorb_scales(editor, program if recognised is joined else recognised))
+    yield plain
+    if (fewer := skip_unread_draws(plain, by_round=True)) is not plain:
+        yield fewer
     if (summed := sum_out_coins(editor, joined)) is not joined:
         yield summed
     if (shared := share_draws(editor, joined)) is not joined:

@@ -43,10 +43,10 @@ class Setting(Rewriter):
         self.done = dict(values)
 
 
-def is_public(term: Term, private: frozenset[Symbol]) -> bool:
-    """Whether the public inputs fix the term."""
-    given = all(symbol.role in (Role.INPUT, Role.FUNCTION) for symbol in term.symbols)
-    return given and not term.free and term.symbols.isdisjoint(private) and ROW not in term.symbols
+def is_given(term: Term, private: frozenset[Symbol]) -> bool:
+    """Whether the public inputs and the term's own variables fix it."""
+    inputs = all(symbol.role in (Role.INPUT, Role.FUNCTION) for symbol in term.symbols)
+    return inputs and term.symbols.isdisjoint(private) and ROW not in term.symbols
 
 
 def samples_of(program: Program) -> list[Site[Sample]]:

@@ -9,14 +9,17 @@ from dataclasses import replace
 from crse.ir import build as b
 from crse.ir.binders import Rewriter, rebuild
 from crse.ir.program import Program, Sample
-from crse.ir.terms import Op, Symbol, Term, in_order, subterms
+from crse.ir.terms import Op, Role, Symbol, Term, in_order, subterms
 from crse.noise import LAWS
 from crse.noise.law import scaled
-from crse.proof.equivalents.editing import Editor, edited, is_public, samples_of, terms_in
+from crse.proof.equivalents.editing import Editor, edited, is_given, samples_of, terms_in
 from crse.proof.prices import is_symmetric
+from crse.theory.algebra import expand
 
 
 def absorb_scales(editor: Editor, program: Program) -> Program:
+    if any(_scales_draws(term) for term in subterms(*terms_in(program))):
+        program = edited(program, _Distribute(), {})
     samples = {site.statement.symbol: site.statement for site in samples_of(program) if _is_scaled(site.statement)}
     factors: dict[Symbol, Counter[Term]] = {}
     roots, private = list(terms_in(program)), program.private
@@ -24,7 +27,7 @@ def absorb_scales(editor: Editor, program: Program) -> Program:
     for read, parent in reads:
         if read.op is Op.APPLY and read.data in samples:
             alone = parent.op is Op.MUL and sum(not samples.keys().isdisjoint(f.symbols) for f in parent.args) == 1
-            fixed = Counter(factor for factor in parent.args if alone and is_public(factor, private))
+            fixed = Counter(factor for factor in parent.args if alone and not factor.free and is_given(factor, private))
             factors[read.data] = factors.get(read.data, fixed) & fixed
     wider = {}
     for symbol, taken in factors.items():
@@ -38,6 +41,18 @@ def absorb_scales(editor: Editor, program: Program) -> Program:
 
 def _is_scaled(sample: Sample) -> bool:
     return sample.law in LAWS and LAWS[sample.law].express is scaled
+
+
+def _scales_draws(term: Term) -> bool:
+    """Whether the term is a product with a sum of nothing but draws."""
+    sums = (factor for factor in term.args if term.op is Op.MUL and factor.op is Op.ADD)
+    return any(all(atom.op is Op.APPLY and atom.data.role is Role.DRAW for atom in factor.args) for factor in sums)
+
+
+class _Distribute(Rewriter):
+    def combine(self, term: Term, args: Sequence[Term]) -> Term:
+        result = rebuild(term, args)
+        return expand(result, over_choices=False) if _scales_draws(term) else result
 
 
 class _Absorb(Rewriter):

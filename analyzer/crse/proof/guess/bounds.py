@@ -83,7 +83,7 @@ def _bounding_facts(theory: Theory, term: Term, given: Term, units: Sequence[Ter
     """Facts that bound the term when the units are 1, if there are such. Far quicker to ask than the optimiser."""
     lemmas = theory.lemmas((given, *(b.eq(unit, b.ONE) for unit in units)), about=(term,))
     # One round alone tends to give a bound that the next improves on.
-    for rounds in (0, 2) if _has_products(term) else (0, 2, 1):
+    for rounds in (0, 2) if _has_products(term) else (0, 1, 1, 1) if term.height > 1 else (0, 2, 1):
         deeper = [lemmas.deepen() for _ in range(rounds)]
         if deeper and (not any(deeper) or len(lemmas.facts) > _MOST_FACTS):
             break

@@ -66,6 +66,8 @@ class Uses:
             found: dict[Term, None] = {}
             if term.op is Op.APPLY and term.data.role in (Role.DRAW, Role.STATE):
                 found[term] = None
+            elif term.op is Op.FLOOR and term.args[0].op is Op.APPLY:  # it follows a shift by a whole number
+                found = self.linear_reads(term.args[0])
             elif term.op in (Op.ADD, Op.MUL, Op.ITE) and term.sort in (Sort.INT, Sort.REAL):
                 for part in term.args[term.op is Op.ITE :]:
                     found.update(self.linear_reads(part))
@@ -77,7 +79,7 @@ class Uses:
 
     def split(self, term: Term, read: Term) -> tuple[Term, Term]:
         """A coefficient and a rest that make up the term, in those arms of its choices that add `read`."""
-        if term is read:
+        if term is read or (term.op is Op.FLOOR and term.args[0] is read):
             return b.ONE, b.ZERO
         if read not in self.linear_reads(term):
             return b.ZERO, term
