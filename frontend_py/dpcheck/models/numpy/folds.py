@@ -95,6 +95,11 @@ def extreme(largest: bool, decide: Decide, lane: Array) -> Result:
     return rest.at(best_slot(rest, largest=largest)), []
 
 
+def extreme_from(largest: bool, start: Scalar, decide: Decide, lane: Array) -> Result:
+    best = as_num(kernels.extreme(largest, start, extreme(largest, decide, lane)[0]))
+    return replace(arithmetic.choose(decide(lane.is_empty), as_num(start), best), is_float=lane.is_float), []
+
+
 def position_of_extreme(largest: bool, decide: Decide, lane: Array) -> Result:
     return integer(lane.axes[0].position_of(best_slot(lane, largest=largest))), []
 

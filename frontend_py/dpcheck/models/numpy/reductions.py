@@ -12,14 +12,14 @@ from dpcheck.lowering.arithmetic import INVALID
 from dpcheck.lowering.coercing import constant_flag, constant_integer, given, message, static_items
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.registry import ALIASES, Model
-from dpcheck.lowering.values import Container, Num, Tuple, Value, integer, real
+from dpcheck.lowering.values import NONE, Bool, Container, Num, Tuple, Value, integer, real
 from dpcheck.models.numpy import folds
-from dpcheck.models.numpy.array import SINGLE, Array, NDArray, as_num, inside, result
-from dpcheck.models.numpy.broadcasting import conformed
+from dpcheck.models.numpy.array import SINGLE, Array, NDArray, Scalar, as_num, inside, result
+from dpcheck.models.numpy.broadcasting import broadcast_to, conformed
 from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_array, plain_array, suggest_rank
-from dpcheck.models.numpy.dtypes import FLOAT, cast, read_dtype
-from dpcheck.models.numpy.elementwise import defers, noted, operate, used_as, warn_of
+from dpcheck.models.numpy.dtypes import FLOAT, cast, dtype_of, read_dtype
+from dpcheck.models.numpy.elementwise import defers, noted, operate, selected, used_as, warn_of
 from dpcheck.models.numpy.folds import Fold
 from dpcheck.models.numpy.shaping import axis_number, flattened, rearranged
 from dpcheck.models.numpy.windows import elements
@@ -129,8 +129,56 @@ def _spreading(
     return _averaging(fold(constant_integer(m, ddof) if ddof else 0), m, a, axis, dtype, keepdims=keepdims)
 
 
+def _starting_from(m: Machine, array: Array, initial: Value) -> Scalar:
+    start = as_array(m, initial)
+    if start.rank or array.kind is not Num:
+        raise NotModelled
+    return cast(m, start, dtype_of(array)).at()
+
+
+def _only_where(m: Machine, array: Array, where: Value, blank: Scalar) -> Array:
+    flags = as_array(m, where)
+    if flags.kind is not Bool:
+        raise NotModelled
+    return selected(m, broadcast_to(m, flags, array.axes), array, Array.over((), (), blank))
+
+
+def _sum(
+    m: Machine,
+    a: Value,
+    axis: Value | None = None,
+    dtype: Value | None = None,
+    *,
+    keepdims: Value | None = None,
+    initial: Value | None = None,
+    where: Value | None = None,
+) -> Value:
+    array = numbers_in(m, a, dtype)
+    array = _only_where(m, array, where, integer(0)) if where else array
+    total = reduce_with(m, folds.total, array, axis, keepdims)
+    return protocols.binary(m, total, "add", _starting_from(m, array, initial)) if initial else total
+
+
 def _choosing(fold: Fold, m: Machine, a: Value, axis: Value | None = None, *, keepdims: Value | None = None) -> Value:
     return reduce_with(m, fold, numbers_in(m, a), axis, keepdims, if_empty="ValueError")
+
+
+def _extreme(
+    largest: bool,
+    m: Machine,
+    a: Value,
+    axis: Value | None = None,
+    *,
+    keepdims: Value | None = None,
+    initial: Value | None = None,
+    where: Value | None = None,
+) -> Value:
+    if initial is None and where is None:
+        return _choosing(partial(folds.extreme, largest), m, a, axis, keepdims=keepdims)
+    array = numbers_in(m, a)
+    start = _starting_from(m, array, initial or NONE)
+    array = _only_where(m, array, where, start) if where else array
+    return reduce_with(m, partial(folds.extreme_from, largest, start), array, axis, keepdims)
 
 
 def _choosing_without_nan(fold: Fold, m: Machine, a: Value, axis: Value | None = None) -> Value:
@@ -161,13 +209,13 @@ def _deferring(name: str, model: Callable[..., Value], m: Machine, /, *arguments
 
 _LARGEST, _SMALLEST = partial(folds.extreme, True), partial(folds.extreme, False)
 _METHODS: dict[str, Callable[..., Value]] = {
-    "sum": partial(_adding, folds.total),
+    "sum": _sum,
     "prod": partial(_adding, folds.product),
     "mean": partial(_averaging, folds.mean),
     "var": partial(_spreading, lambda ddof: partial(folds.variance, ddof)),
     "std": partial(_spreading, lambda ddof: partial(folds.deviation, ddof)),
-    "max": partial(_choosing, _LARGEST),
-    "min": partial(_choosing, _SMALLEST),
+    "max": partial(_extreme, True),
+    "min": partial(_extreme, False),
     "argmax": partial(_locating, partial(folds.position_of_extreme, True)),
     "argmin": partial(_locating, partial(folds.position_of_extreme, False)),
     "any": partial(_testing, folds.some),
