@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from crse.witness.events import Event
+from crse.witness.events import Event, Sum, probes_of
 from crse.witness.pairs import Pair
 
 LEAST_EXCESS = 1e-4  # of the loss over eps, relative
@@ -31,6 +31,13 @@ class Finding:
             return 0
         loss = math.log(self.p_left - self.delta) - math.log(max(self.p_right, 1e-300))
         return max(loss, 0) / max(self.eps, 1e-3)
+
+    @property
+    def length(self) -> int:
+        """How much there is to read: one for each thing measured, and for each weight in a sum."""
+        sums = [condition.quantity for condition in self.event if isinstance(condition.quantity, Sum)]
+        weights = sum(weight not in (1, -1) for total in sums for weight, _ in total.parts)
+        return weights + sum(min(len(probes_of(condition.quantity)), 3) for condition in self.event)
 
     @property
     def leaks(self) -> bool:

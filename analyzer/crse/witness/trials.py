@@ -114,7 +114,7 @@ class _Trial:
             ]
         # A longer event has to earn its place.
         ranked = (each for _, each in found)
-        return max(ranked, key=lambda each: (each.clarity / len(each.event), each.score), default=None)
+        return max(ranked, key=lambda each: (each.clarity / each.length, each.score), default=None)
 
     def _deepen(self, side: int, finding: Finding) -> Finding:
         """Looks further out in the tails, or with more samples."""
