@@ -17,6 +17,7 @@ LAWS = """
     np.random.randint(2, 5)
     np.random.default_rng().integers(3, endpoint=True)
     np.random.binomial(1, 0.2, size=3).sum()
+    np.random.binomial(5, 0.3)
     np.random.choice([1, 5, 7], p=[0.1, 0.3, 0.6])
     np.random.choice(4, 2).sum()
     w = np.exp(np.array([0, x, 1])); np.random.choice(3, p=w / w.sum())

@@ -58,7 +58,7 @@ def _solve(
     certain: Callable[[Term], bool],
 ) -> Meaning | None:
     index, names = indices[-1], (*indices, *state.keys)
-    for now, following, may_read_states in _guesses(state, indices):
+    for now, following, may_read_states in _guesses(state, indices, unsolved):
         if not now.symbols.isdisjoint(unsolved) and (feeds_back or not may_read_states):
             continue
 
@@ -72,7 +72,9 @@ def _solve(
     return None
 
 
-def _guesses(state: State, indices: tuple[Term, ...]) -> Iterator[tuple[Term, Term | None, bool]]:
+def _guesses(
+    state: State, indices: tuple[Term, ...], unsolved: frozenset[Symbol]
+) -> Iterator[tuple[Term, Term | None, bool]]:
     """Formulas that are `initial` before round 0, each with its value a round later if that needs spelling out."""
     index, symbol = indices[-1], state.symbol
 
@@ -104,12 +106,15 @@ def _guesses(state: State, indices: tuple[Term, ...]) -> Iterator[tuple[Term, Te
             now = b.and_(state.initial, binders.for_all(earlier, index, substitute(keeps, {index: earlier})))
             yield now, b.and_(now, keeps), False
     elif symbol.sort is not Sort.STR:
-        increment = step_from(lambda *_: b.ZERO)
-        if index in increment.free:
-            now = b.add(state.initial, binders.total(earlier, index, substitute(increment, {index: earlier})))
-        else:
-            now = b.add(state.initial, b.mul(index, increment))
-        yield now, b.add(now, increment), False
+        own = step_from(lambda *_: b.ZERO)
+        # `table[key] += 1` on named cells reads every cell, though each adds only to itself.
+        cells = (other for other in own.symbols & unsolved if other.sort is symbol.sort)
+        for increment in dict.fromkeys((own, Replacement(dict.fromkeys(cells, lambda *_: b.ZERO))(own))):
+            if index in increment.free:
+                now = b.add(state.initial, binders.total(earlier, index, substitute(increment, {index: earlier})))
+            else:
+                now = b.add(state.initial, b.mul(index, increment))
+            yield now, b.add(now, increment), False
     if symbol not in state.step.symbols:
         yield (
             b.ite(b.lt(b.ZERO, index), substitute(state.step, {index: b.sub(index, b.ONE)}), state.initial),

@@ -9,8 +9,7 @@ from pathlib import Path as FilePath
 import libcst as cst
 
 from crse.budget import Budget
-from crse.ir import build as b
-from crse.ir.program import Channel, Observe, Program, Unsupported, own_terms, walk
+from crse.ir.program import Channel, Observe, Program, own_terms, walk
 from crse.ir.shapes import Node, Shape, terms_of
 from crse.ir.spans import Span
 from crse.ir.terms import Op, Sort, Symbol
@@ -20,7 +19,7 @@ from dpcheck.lowering.bindings import bindings, dotted, identifier, names_read, 
 from dpcheck.lowering.claims import Claim, Definition
 from dpcheck.lowering.endings import observe_endings, with_secret_seeds
 from dpcheck.lowering.functions import awaited, bind_arguments, define, start
-from dpcheck.lowering.guessing import Guessed, Guesses, Reguess, guessed
+from dpcheck.lowering.guessing import Guessed, Guesses, Reguess
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.modules import Project, top_level, top_scope
 from dpcheck.lowering.names import global_value
@@ -35,6 +34,7 @@ from dpcheck.lowering.parameters import (
 )
 from dpcheck.lowering.places import Place, Type
 from dpcheck.lowering.pruning import pruned
+from dpcheck.lowering.second_thoughts import refuse_vacuous_proof, suit_discrete_noise
 from dpcheck.lowering.store import Target
 from dpcheck.lowering.values import Opaque, Ref, Unusable, Value
 from dpcheck.sources import Sources
@@ -87,7 +87,8 @@ class _Entry:
     def lower(self) -> Lowered:
         m = self.m
         m.collect(self._run)
-        self._refuse_vacuous_proof()
+        refuse_vacuous_proof(m)
+        suit_discrete_noise(m, [place for place, _ in self.privacy.private.values()])
         body = pruned([*m.prelude, *m.statements], m.secrets)
         used = {symbol for statement, _ in walk(body) for term in own_terms(statement) for symbol in term.symbols}
         used.update(
@@ -113,21 +114,6 @@ class _Entry:
             (*self._guessed_types(), *m.notes),
             tuple(m.float_samplers),
         )
-
-    def _refuse_vacuous_proof(self) -> None:
-        """A function that can only raise may be private, but more likely it is abstract or its inputs were misread."""
-        m = self.m
-        statements = [statement for statement, _ in walk(m.statements)]
-        ends = [s for s in statements if isinstance(s, Observe) and s.channel in (Channel.RETURN, Channel.RAISE)]
-        if ends and all(end.channel is Channel.RAISE for end in ends) and Unsupported not in map(type, statements):
-            for path in [path for path, kind in guessed(m).guesses.kinds.items() if kind == "array"]:
-                guessed(m).guesses.revise(path, "matrix")  # it may be insisting on two axes
-            m.modes_differ = True
-            if not m.replayable:
-                advice = "Annotate the parameters, or put the claim on a class that implements every method."
-                m.statements.append(
-                    Unsupported(b.TRUE, "the function seems to raise on every input", advice, ends[-1].span)
-                )
 
     def _run(self) -> None:
         m, syntax = self.m, self.definition.node

@@ -42,6 +42,7 @@ _COLLECTIONS = ("list", "variadic", "tuple", "set", "dict", "record", *ARRAYS)
 # For each use: the kind that it suggests, then the others that will do.
 USES: dict[str | None, tuple[str, ...]] = {
     None: ("float?", *_RANKED),
+    "truth": ("float?", *_RANKED),
     "number": NUMBERS,
     "int": ("int", "bool"),
     "str": ("str", *ARRAYS),
@@ -93,6 +94,7 @@ class Guesses:
     kinds: dict[str, str] = field(default_factory=dict)
     widths: dict[str, int] = field(default_factory=dict)  # of tuples
     optional: set[str] = field(default_factory=set)
+    tested: set[str] = field(default_factory=set)  # for their truth
     rectangular: set[str] = field(default_factory=set)  # lists whose length is the same in every row
     reused_seeds: set[str] = field(default_factory=set)  # those from which more than one generator is made
     either_rank: set[str] = field(default_factory=set)  # arrays that may have one axis or two

@@ -86,6 +86,8 @@ class Place:
     def use(self, use: str | None) -> str:
         """The kind, once this use has been taken into account."""
         guesses = guessed(self.m).guesses
+        if use == "truth":
+            guesses.tested.add(self.path)
         if use and use.startswith("is "):  # a test of the type, which only counts if nothing else has spoken
             use = use.removeprefix("is ") if guesses.kinds.get(self.path, "?").endswith("?") else None
         if self.type.kind == "array":

@@ -213,7 +213,7 @@ def _condition(value: Value) -> Term:
 def truth(m: Machine, value: Value) -> Term:
     if isinstance(value, Bool):
         return value.term
-    return _condition(TRUTH.run(m, value, None, (), lambda case: Bool(unread.term(m, "bool", [case], Sort.BOOL))))
+    return _condition(TRUTH.run(m, value, "truth", (), lambda case: Bool(unread.term(m, "bool", [case], Sort.BOOL))))
 
 
 def length(m: Machine, value: Value) -> Term:

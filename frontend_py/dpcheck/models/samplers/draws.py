@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -40,7 +41,7 @@ UNGUESSABLE = 2**31 - 1  # outcomes
 
 @dataclass(frozen=True)
 class Sampler:
-    """A law of the IR, `below` (a uniform integer under a bound) or `coin` (1 with a given chance, else 0).
+    """A law of the IR, `below` (a uniform integer under a bound), `coin` (1 with a given chance) or `coins` (a sum).
 
     `recipe` is how the library makes the draw at scale 1 from its own generator. A witness needs it under a seed.
     """
@@ -66,6 +67,13 @@ def _fresh(m: Machine, law: str, *parameters: Term) -> Term:
     if law == "coin":
         weight = b.ite(b.eq(outcome, b.ONE), parameters[0], b.sub(b.ONE, parameters[0]))
         return m.sample("categorical", b.const(2), weight, outcome=outcome)
+    if law == "coins":
+        count, p = parameters[0].data, parameters[1]
+        chances = (
+            b.times(math.comb(count, k), b.mul(*[p] * k, *[b.sub(b.ONE, p)] * (count - k))) for k in range(count + 1)
+        )
+        weight = b.add(*(b.ite(b.eq(outcome, b.const(k)), chance, b.ZERO) for k, chance in enumerate(chances)))
+        return m.sample("categorical", b.const(count + 1), weight, outcome=outcome)
     if law == "below":
         draw = m.sample("categorical", parameters[0], b.ONE, outcome=outcome)
         if parameters[0].is_constant and parameters[0].data >= UNGUESSABLE:

@@ -19,6 +19,7 @@ from dpcheck.models.samplers.seeding import as_random_state, reseed, seed_or_gen
 from dpcheck.models.samplers.vectors import ONE, ZERO, anywhere, each_element, finite, is_negative, numbers
 
 BOTH = (MODERN, LEGACY)
+MOST_TRIALS = 32  # of a binomial, whose outcomes are written out
 
 LAPLACE = Sampler("laplace", "laplace", lambda rng: rng.laplace())
 NORMAL = Sampler("standard_normal", "gaussian", lambda rng: rng.standard_normal())
@@ -26,6 +27,7 @@ EXPONENTIAL = Sampler("standard_exponential", "exponential", lambda rng: rng.sta
 GUMBEL = Sampler("gumbel", "gumbel", lambda rng: rng.gumbel())
 GEOMETRIC = Sampler("geometric", "geometric", lambda rng, p: rng.geometric(p))
 COIN = Sampler("binomial", "coin", lambda rng, p: rng.binomial(1, p))
+COINS = Sampler("binomial of several", "coins", lambda rng, n, p: rng.binomial(int(n), p))
 BELOW = Sampler("integers", "below", lambda rng, n: (rng.integers if hasattr(rng, "integers") else rng.randint)(n))
 
 
@@ -87,10 +89,13 @@ def geometric(m: Machine, rng: Value, /, p: Value, size: Value | None = None) ->
 
 @sampler(BOTH, "binomial")
 def binomial(m: Machine, rng: Value, /, n: Value, p: Value, size: Value | None = None) -> Value:
-    if m.expect(n, Num, "int").term is not b.ONE:
+    trials = m.expect(n, Num, "int").term
+    if not trials.is_constant or trials.data not in range(1, MOST_TRIALS + 1):
         raise NotModelled
     chances = numbers(m, p)
     m.fail_if(anywhere(chances, _is_no_chance), "ValueError", message("p is no probability"))
+    if trials is not b.ONE:
+        return each_element(m, rng, COINS, [chances], size, lambda draw, p: integer(draw(trials, p.term)))
     return each_element(m, rng, COIN, [chances], size, lambda draw, p: integer(draw(p.term)))
 
 
