@@ -26,7 +26,8 @@ def closed_forms(
 
     `indices` ends with the loop's own. `entangled` are states of inner loops that read this loop's.
     """
-    remaining = list(states)
+    own_cell = _OwnCell()
+    remaining = [State(s.symbol, s.initial, own_cell(s.step), s.keys) for s in states]
     rewrites: list[Replacement] = []
     progress = True
     while progress:
@@ -50,6 +51,35 @@ def closed_forms(
     return remaining, rewrite_all
 
 
+class _OwnCell(binders.Rewriter):
+    """`table[key] += 1` on named cells reads every cell. Where the key names one cell, it reads only that one."""
+
+    def touches(self, term: Term) -> bool:
+        return term.op in (Op.ITE, Op.ADD)
+
+    def combine(self, term: Term, args: Sequence[Term]) -> Term:
+        if term.op is Op.ITE and args[0].op in (Op.SAME, Op.ZERO):
+            return b.ite(args[0], self._given(args[0], args[1]), args[2])
+        return binders.rebuild(term, args)
+
+    def _given(self, test: Term, value: Term) -> Term:
+        if value.op is Op.ADD:
+            return binders.rebuild(value, [self._given(test, atom) for atom in value.args])
+        while value.op is Op.ITE and (value.args[0] is test or _excludes(test, value.args[0])):
+            value = value.args[1 if value.args[0] is test else 2]
+        return value
+
+
+def _excludes(test: Term, other: Term) -> bool:
+    """Whether two different tests equate one value with two constants."""
+    if test.op is not other.op:
+        return False
+    if test.op is Op.ZERO:
+        return b.sub(test.args[0], other.args[0]).is_constant
+    apart = set(test.args) ^ set(other.args)
+    return len(apart) == 2 and all(term.is_constant for term in apart)
+
+
 def _solve(
     state: State,
     indices: tuple[Term, ...],
@@ -58,7 +88,7 @@ def _solve(
     certain: Callable[[Term], bool],
 ) -> Meaning | None:
     index, names = indices[-1], (*indices, *state.keys)
-    for now, following, may_read_states in _guesses(state, indices, unsolved):
+    for now, following, may_read_states in _guesses(state, indices):
         if not now.symbols.isdisjoint(unsolved) and (feeds_back or not may_read_states):
             continue
 
@@ -72,9 +102,7 @@ def _solve(
     return None
 
 
-def _guesses(
-    state: State, indices: tuple[Term, ...], unsolved: frozenset[Symbol]
-) -> Iterator[tuple[Term, Term | None, bool]]:
+def _guesses(state: State, indices: tuple[Term, ...]) -> Iterator[tuple[Term, Term | None, bool]]:
     """Formulas that are `initial` before round 0, each with its value a round later if that needs spelling out."""
     index, symbol = indices[-1], state.symbol
 
@@ -106,15 +134,12 @@ def _guesses(
             now = b.and_(state.initial, binders.for_all(earlier, index, substitute(keeps, {index: earlier})))
             yield now, b.and_(now, keeps), False
     elif symbol.sort is not Sort.STR:
-        own = step_from(lambda *_: b.ZERO)
-        # `table[key] += 1` on named cells reads every cell, though each adds only to itself.
-        cells = (other for other in own.symbols & unsolved if other.sort is symbol.sort)
-        for increment in dict.fromkeys((own, Replacement(dict.fromkeys(cells, lambda *_: b.ZERO))(own))):
-            if index in increment.free:
-                now = b.add(state.initial, binders.total(earlier, index, substitute(increment, {index: earlier})))
-            else:
-                now = b.add(state.initial, b.mul(index, increment))
-            yield now, b.add(now, increment), False
+        increment = step_from(lambda *_: b.ZERO)
+        if index in increment.free:
+            now = b.add(state.initial, binders.total(earlier, index, substitute(increment, {index: earlier})))
+        else:
+            now = b.add(state.initial, b.mul(index, increment))
+        yield now, b.add(now, increment), False
     if symbol not in state.step.symbols:
         yield (
             b.ite(b.lt(b.ZERO, index), substitute(state.step, {index: b.sub(index, b.ONE)}), state.initial),
