@@ -37,6 +37,7 @@ LEMMAS = {
     "a term is at most the norm": (b.in_range(k, n), b.le(x(k), norm)),
     "distinct terms add up": (b.lt(b.ONE, n), b.le(b.add(x(b.ZERO), x(b.ONE)), norm)),
     "positive terms give a positive sum": (positive(n), positive(total(i, n, b.exp(x(i))))),
+    "exponentials are positive": (b.le(b.ZERO, c), positive(b.add(b.exp(a), b.exp(x(k)), c))),
     "a positive count has a member": (positive(size), exists(i, n, kept(i))),
     "count times the largest": (b.le(b.ZERO, n), b.le(total(i, n, b.minimum(x(i), a)), b.mul(n, a))),
     "termwise comparison": (b.le(m, n), b.le(total(i, m, x(i)), norm)),

@@ -61,7 +61,7 @@ def _product_facts(term: Term) -> Iterator[Term]:
 def _function_facts(term: Term) -> Iterator[Term]:
     (x,) = term.args
     if term.op is Op.EXP:
-        yield b.not_(_zero(term))
+        yield _positive(b.times(2, term))  # the builder folds the plain spelling to TRUE
         if b.factors(x)[0] < 0:
             yield b.eq(b.mul(term, b.exp(b.neg(x))), b.ONE)
         yield b.le(b.add(x, b.ONE), term)

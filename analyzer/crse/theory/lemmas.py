@@ -137,7 +137,7 @@ class Lemmas:
                 for read in once(_reads_within, atom):
                     self._note_arguments(read, atom.free)
         elif atom.op in arithmetic.INCREASING:
-            for other in self._functions[:_MOST_PAIRS]:
+            for other in self._functions[: 3 if atom.op is Op.EXP else _MOST_PAIRS]:
                 if other.op is atom.op:
                     yield from once(arithmetic.order_facts, atom, other)
             self._functions.append(atom)

@@ -140,7 +140,9 @@ class _OnSide(Replacement):
         def holds(condition: Term) -> bool:
             return self.editor.proves(condition, self.given)
 
-        if term.op is Op.ABS:
+        # A test that reads other draws or sums is post-processing, which no sign decides.
+        own = all(symbol in self.meanings or symbol.role is Role.INPUT for symbol in term.symbols) and not term.height
+        if term.op is Op.ABS and own:
             return next(
                 (value for value in (args[0], b.neg(args[0])) if holds(b.le(b.ZERO, value))), b.absolute(args[0])
             )
@@ -151,7 +153,7 @@ class _OnSide(Replacement):
             if powers and holds(_positive(rest)):
                 return b.add(b.log(rest), *(powers[factor] for factor in factors if factor in powers))
         result = super().combine(term, args)
-        if term.op in (Op.LE, Op.ZERO):
+        if term.op in (Op.LE, Op.ZERO) and own:
             return b.TRUE if holds(result) else b.FALSE if holds(b.not_(result)) else result
         return result
 
