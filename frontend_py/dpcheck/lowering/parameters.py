@@ -8,19 +8,21 @@ from dataclasses import dataclass, replace
 import libcst as cst
 
 from crse.ir import build as b
-from crse.ir.program import Loop, Observe, Sample, Statement, walk
+from crse.ir.binders import Replacement
+from crse.ir.program import Loop, Observe, Sample, Statement, map_statement, walk
 from crse.ir.shapes import Node, Shape
 from crse.ir.terms import Role, Symbol, Term
 from dpcheck.lowering import protocols
 from dpcheck.lowering.annotations import type_of_annotation, type_of_default, union_of
 from dpcheck.lowering.bindings import dotted, identifier, names_read, own_nodes, parameters_of
 from dpcheck.lowering.classes import class_attribute
+from dpcheck.lowering.endings import UNOBSERVED
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.objects import Class, Function
 from dpcheck.lowering.observing import node
 from dpcheck.lowering.outside_state import age_objects, known_changes
 from dpcheck.lowering.places import BUILDERS, Builder, Place, Type
-from dpcheck.lowering.values import NONE, Value
+from dpcheck.lowering.values import NONE, Num, Value, map_terms
 
 
 @dataclass
@@ -138,14 +140,18 @@ def construct(m: Machine, cls: Class, parameters: Parameters, keep: Collection[s
     """An object as its constructor leaves it and other code may have changed it, but for the attributes to `keep`."""
     with m.apart(importing=False):
         after, jumps = m.collect(lambda: protocols.call(m, cls, *parameters.arguments()))
-        m.prelude += _without_observations(m.statements)
-        drawn = next((statement for statement, _ in walk(m.statements) if isinstance(statement, Sample)), None)
-    if drawn:
-        with m.at(drawn.span):
-            m.give_up(
-                "the constructor draws noise, which every later call shares",
-                "Put the claim on a function that makes the object too.",
-            )
+        statements = m.statements
+    if after and (drawn := [statement for statement, _ in walk(statements) if isinstance(statement, Sample)]):
+        m.no_witness_if(b.TRUE, "the constructor draws noise, which every later call shares")
+        if any(isinstance(statement, Loop) for statement in statements):
+            m.give_up("the constructor draws noise in a loop", "Put the claim on a function that makes the object too.")
+        # By the time of the call that noise is fixed, and may be known.
+        with m.apart(importing=False):
+            known = Replacement({s.symbol: m.any_public("noise", s.symbol.sort).data for s in drawn})
+        statements = [map_statement(statement, known) for statement in statements if statement not in drawn]
+        jumps = [replace(jump, condition=known(jump.condition)) for jump in jumps]
+        after = [replace(path, store={a: map_terms(v, known) for a, v in path.store.items()}) for path in after]
+    m.prelude += _without_observations(statements)
     if not after:
         m.give_up(f"no `{cls.name}` can be constructed from what is modelled")
     for jump in jumps:  # an object exists, so its constructor did not raise
@@ -184,7 +190,11 @@ def _constructed(place: Place) -> Value:
         )
     parameters = constructor_parameters(place.m, cls, f"{place.path}.")
     place.children.update(parameters.places.items())
-    return construct(place.m, cls, parameters)
+    made = construct(place.m, cls, parameters)
+    seeded = any("seed" in name and isinstance(inner.default, Num) for name, inner in parameters.places.items())
+    if seeded and any(type(place.m.read(cell)) in UNOBSERVED for cell in place.m.cells_within([made])):
+        place.m.no_witness_if(b.TRUE, "the caller passes this generator, and need not leave its seed at the default")
+    return made
 
 
 def _constructed_argument(place: Place) -> Shape:
