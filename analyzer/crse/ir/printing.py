@@ -60,6 +60,7 @@ class _Printer:
 
     def name(self, owner: Symbol | Term, wish: str) -> str:
         if owner not in self.names:
+            wish = wish.replace(" ", "_")
             self.taken[wish] += 1
             self.names[owner] = wish if self.taken[wish] == 1 else f"{wish}{self.taken[wish]}"
         return self.names[owner]

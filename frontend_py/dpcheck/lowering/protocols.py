@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 from crse.ir import build as b
@@ -14,6 +15,7 @@ from dpcheck.lowering.objects import Instance
 from dpcheck.lowering.values import (
     NONE,
     Bool,
+    External,
     Lazy,
     List,
     Method,
@@ -23,6 +25,7 @@ from dpcheck.lowering.values import (
     Str,
     Text,
     Tuple,
+    Union,
     Value,
     integer,
     string,
@@ -116,11 +119,24 @@ def _with_keywords(arguments: Sequence[Value], keywords: Keywords) -> list[Value
     return [*arguments, *(part for name, value in keywords.items() for part in (string(name), value))]
 
 
+def _has_model(m: Machine, callee: Value) -> bool:
+    if isinstance(callee, Method):
+        return registry.find_member(registry.METHODS, m.view(callee.receiver), callee.name) is not None
+    return isinstance(callee, External) and callee.name in registry.FUNCTIONS
+
+
 def call(m: Machine, callee: Value, arguments: Sequence[Value] = (), keywords: Keywords | None = None) -> Value:
     named = keywords or {}
 
+    def again(case: Value, *values: Value) -> Value:
+        return call(m, case, values[: len(arguments)], dict(zip(named, values[len(arguments) :], strict=True)))
+
     def unknown(case: Value) -> Value:
         name = name_of(m.view(case))
+        values = [*arguments, *named.values()]
+        if _has_model(m, case) and any(isinstance(value, Union) for value in values):
+            # The model may well understand some of the cases.
+            return m.split_all(values, partial(again, case))
         changes = name not in registry.HARMLESS or "out" in named
         return unread.call(m, name, [case, *_with_keywords(arguments, named)], changes=changes)
 
