@@ -86,7 +86,7 @@ class _Sampler:
 
     def run(self, times: int) -> int:
         """Returns how often the event has held so far."""
-        scope = dict(self._names)
+        scope = self._names  # the event reads what the call has bound or written
         with _captured_output() as printed:
             for _ in range(times):
                 printed.seek(0)

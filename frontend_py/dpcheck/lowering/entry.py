@@ -271,16 +271,16 @@ class _Entry:
         m.modes_differ |= bool(read)
         return {} if m.replayable else {name: Opaque(m.any_public(name, Sort.INT), name=name) for name in read}
 
-    def _named(self, name: str, shape: Shape) -> Shape:
-        writes = (s.name for s, _ in walk(self.m.statements) if isinstance(s, Observe) and s.channel is Channel.WRITE)
-        written = self._alias(name) in {path.partition(".")[0] for path in writes}
-        return node(f"named:{self._alias(name)}", shape) if written else shape
-
     def _call(self, used: set[Symbol]) -> Shape | None:
         m, definition = self.m, self.definition
         if not self.callable_from_module or self.binding == "property":
             return None
         shapes: list[Shape] = []
+        writes = (s.name for s, _ in walk(m.statements) if isinstance(s, Observe) and s.channel is Channel.WRITE)
+        written = {path.partition(".")[0] for path in writes}
+
+        def named(name: str, shape: Shape) -> Shape:
+            return node(f"named:{self._alias(name)}", shape) if self._alias(name) in written else shape
 
         def write() -> None:
             callee: Shape = Node(f"source:{definition.name}")
@@ -290,8 +290,8 @@ class _Entry:
                     Node(f"source:{definition.name.rpartition('.')[0]}"),
                     *self.constructor.written(used, by_name=True),
                 )
-                callee = node(f"method:{identifier(definition.node.name)}", self._named("obj", made))
-            call = node("call", callee, *self.parameters.written(used, named=self._named))
+                callee = node(f"method:{identifier(definition.node.name)}", named("obj", made))
+            call = node("call", callee, *self.parameters.written(used, named=named))
             shapes.append(
                 node("call", Node("source:__import__('asyncio').run"), call) if definition.node.asynchronous else call
             )
