@@ -93,6 +93,8 @@ def test_sums_of_draws():
     assert_bounds(b.le(c(60), gaussians), stats.norm.sf(5))
     two_sided = b.sub(draw("geometric", 0, 0.5), draw("geometric", 1, 0.5))
     assert_bounds(b.eq(two_sided, c(-2)), stats.dlaplace.pmf(-2, math.log(2)), width=1e-3)
+    first, second = (b.log(u) for u in (draw("uniform", 0), b.sub(b.ONE, draw("uniform", 1))))
+    assert_bounds(b.le(c(3), b.sub(first, second)), 0.5 * math.exp(-3), width=0.01)
     three = b.add(*(draw("exponential", k, 1) for k in range(3)))
     assert_bounds(b.le(c(4), three), stats.gamma.sf(4, 3), width=0.1)
     with pytest.raises(TooHard):

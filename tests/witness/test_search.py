@@ -9,6 +9,7 @@ ANSWERS = '@dp(eps="eps", private={"q": each(1)})\ndef f(q: list[float], t: floa
 NAMED = ANSWERS.replace("list[float], t: float", "dict[str, float]")
 TABLE = '@dp(eps="eps")\ndef f(data: list[float], eps: float):\n'
 WORDS = "from collections import Counter\n@dp(eps=1.0, delta=1e-5)\ndef f(words: list[str]):\n"
+EXPONENTIALS = "(math.log(1 - random.random()) - math.log(random.random())) / eps"
 THRESHOLD = "t += lap(2 / eps)\nfor i, v in enumerate(q):\n    if v + lap({} / eps) >= t:\n        return i"
 
 
@@ -29,6 +30,9 @@ LEAKS = {
     "Gaussian tails": (NUMBER, "return x + np.random.normal(0, 10 / eps)", "out "),
     "a number in text": (NUMBER, "return f'about {x + lap(0.5 / eps):.1f} people'", "float(out.partition('about ')"),
     "a second release": (NUMBER, "print('got', x + lap(1 / eps))\nreturn x + lap(1 / eps)", "printed"),
+    "printed noise": (NUMBER, "noise = lap(9 / eps)\nprint(noise)\nreturn x + noise", "float(printed"),
+    "two exponentials": (TABLE, f"return sorted(np.clip([0, *data], 0, 2))[-1] + {EXPONENTIALS}", "out "),
+    "also at eps = 0": (TABLE, "return len(data) + lap(1 / eps) if len(data) < 7 else 0.0", "* 6"),
     "three percent over": (ANSWERS, THRESHOLD.format(3.75), "out == "),
     "the largest score": (ANSWERS, "return max([t] + [v + lap(2 / eps) for v in q])", "out"),
     "the winning key": (
@@ -64,6 +68,7 @@ def test_a_leak_gets_a_short_witness_that_replays(name):
     [
         (NUMBER, "return x + lap(1 / eps)"),
         (NUMBER, "u = random.random() - 0.5\nreturn x - math.copysign(1, u) * math.log(1 - 2 * abs(u)) / eps"),
+        (NUMBER, f"return x + {EXPONENTIALS}"),
         (ANSWERS, THRESHOLD.format(4)),
         (WORDS, "return {w for w, n in Counter(words).items() if n + lap(1) > 12}"),
         # These two leak, but through code that is not read.
@@ -73,6 +78,20 @@ def test_a_leak_gets_a_short_witness_that_replays(name):
 )
 def test_no_witness(header, body):
     assert refutation(source(header, body)) is None
+
+
+def test_eps_is_zero_only_if_nothing_else_shows_the_leak():
+    assert refutation(source(*LEAKS["also at eps = 0"][:2]), "full").witness.eps > 0
+    assert refutation(source(*LEAKS["only for eps = 0"][:2])).witness.eps == 0
+
+
+@pytest.mark.parametrize(("stored", "named"), [("x", True), ("eps", False)])
+def test_an_argument_is_named_if_the_event_reads_it(stored, named):
+    header = NUMBER.replace("eps: float", "buffer: list[float], eps: float")
+    text = source(header, f"buffer.append({stored})\nreturn x + lap({1 if named else 0.5} / eps)")
+    witness = refutation(text).witness
+    assert ("(buffer := " in witness.left) == ("buffer" in witness.event) == named
+    assert_replays(text, witness)
 
 
 def test_lengths_stop_at_the_limit():

@@ -161,8 +161,10 @@ class Cases:
         for part, weight in weights.items():
             if part.op is Op.FLOOR and (opened := _without_floor(atom, part, weight)) is not None:
                 return b.and_(*map(self.open, b.conjuncts(opened)))
-        if atom.op is Op.LE and (inverted := _inverted(gap)) is not None:
-            return b.ite(*map(self.open, inverted))
+        noisy = [part for part in weights if part.symbols]
+        if atom.op is Op.LE and len(noisy) == 1 and (solved := solve_log(gap, noisy[0])):
+            argument, solution, rest = solved
+            return b.ite(*map(self.open, (b.lt(b.ZERO, argument), b.le(solution, b.ZERO), b.le(rest, b.ZERO))))
         return atom
 
     def _split(self, gap: Term) -> tuple[Term, Term, Term] | None:
@@ -229,27 +231,24 @@ def _contradictory(literals: Iterable[Term]) -> bool:
     return False
 
 
-def _inverted(gap: Term) -> tuple[Term, Term, Term] | None:
-    """`gap <= 0` as a choice, if its one noisy part is a log: that is how a hand-written sampler reads its draw."""
-    noisy = [(atom, weight) for atom, weight in b.linear_form(gap)[1].items() if atom.symbols]
-    if len(noisy) != 1:
-        return None
-    (atom, weight), factors = noisy[0], b.factors(noisy[0][0])[1]
+def solve_log(gap: Term, part: Term) -> tuple[Term, Term, Term] | None:
+    """If this part of the sum is a constant times a log, as in a hand-written sampler, gives three terms.
+
+    They are the log's argument, a gap with the same sign wherever that argument is positive, and the rest of the sum.
+    """
+    weight, factors = b.linear_form(gap)[1][part], b.factors(part)[1]
     logs = [factor for factor in factors if factor.symbols]
     slope = b.times(weight, b.mul(*(factor for factor in factors if not factor.symbols)))
-    rest = b.sub(gap, b.times(weight, atom))
-    size = approximate(b.div(rest, slope))
+    rest, size = b.sub(gap, b.times(weight, part)), approximate(slope) or 0
     if (
         len(logs) != 1
         or logs[0].op is not Op.LOG
-        or size is None
-        or abs(size) > 600
-        or abs(approximate(slope) or 0) < 1e-30
+        or abs(size) < 1e-30
+        or abs(approximate(b.div(rest, slope)) or 0) > 600
     ):
         return None
     argument, edge = logs[0].args[0], b.exp(b.neg(b.div(rest, slope)))
-    inside = b.le(argument, edge) if (approximate(slope) or 0) > 0 else b.le(edge, argument)
-    return b.lt(b.ZERO, argument), inside, b.le(rest, b.ZERO)
+    return argument, b.sub(argument, edge) if size > 0 else b.sub(edge, argument), rest
 
 
 def _without_floor(atom: Term, floor: Term, weight: int | Fraction) -> Term | None:

@@ -8,6 +8,7 @@ together (a threshold, a winner) are cut into cells, and each cell is bounded fr
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -18,7 +19,7 @@ import numpy as np
 from crse.ir import build as b
 from crse.ir.terms import Op, Symbol, Term, in_order
 from crse.noise.law import Floats, Standard
-from crse.witness.cases import Cases, atom_of
+from crse.witness.cases import Cases, atom_of, solve_log
 from crse.witness.intervals import TINY, Cells, Interval, TooHard, inverse, product, widen
 
 SLACK = 1e-11  # covers the error of a law's tails, and that of adding up cells
@@ -152,11 +153,27 @@ class Integrator:
         limits = []
         for literal in literals:
             atom = atom_of(literal)
-            parts = self.cases.affine(atom.args[0], draw) if atom.op is Op.LE else None
+            gap = atom.args[0]
+            parts = (self.cases.affine(gap, draw) or self._through_log(gap, draw)) if atom.op is Op.LE else None
             if parts is None:
                 return None
             limits.append(parts if literal is atom else (b.neg(parts[0]), b.neg(parts[1])))
         return limits
+
+    def _through_log(self, gap: Term, draw: Term) -> tuple[Term, Term] | None:
+        """An affine gap of the same sign, if the draw is only read inside a log whose argument it keeps positive."""
+        readers = [part for part in b.linear_form(gap)[1] if draw in self.cases.draws(part)]
+        solved = solve_log(gap, readers[0]) if len(readers) == 1 else None
+        inner = solved and self.cases.affine(solved[0], draw)
+        if not solved or not inner or not all(term.is_constant for term in inner):
+            return None
+        positive = all(
+            inner[0].data * Fraction(end) + inner[1].data >= 0
+            for end in self.laws[draw.data].span
+            if math.isfinite(end)
+        )
+        bounded = all(map(math.isfinite, self.laws[draw.data].span))
+        return self.cases.affine(solved[1], draw) if positive and bounded and inner[0].data else None
 
     def _integrate(self, plan: Term | _Between | _Given) -> Chance:
         if not isinstance(plan, _Given):

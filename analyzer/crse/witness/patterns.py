@@ -158,6 +158,18 @@ def _tables(knobs: Knobs) -> Iterator[Change]:
         **dict.fromkeys(_data(knobs, Part.VALUE, Sort.INT, Sort.REAL), Fill((-huge, huge))),
     }
     yield table(6, 1, 10, 0)
+    # A public list of bins or keys may name one of them many times.
+    public = (
+        each.symbol for each in knobs.builder.inputs if each.indices and each.symbol not in knobs.builder.adjacency
+    )
+    repeats = {
+        Knob(Part.VALUE, s): Fill(("a", "b") if s.sort is Sort.STR else (1, 0), "last")
+        for s in public
+        if s not in knobs.lengths
+    }
+    if repeats:
+        slots = [each.slots for each in knobs.program.adjacencies if isinstance(each, Rows)]
+        yield {**_every((knob for knob in knobs.sizes if knob.symbol not in slots), 6), **repeats}
     # A record in front shifts every position, and decides which of two common keys comes first.
     records = _data(knobs, Part.RECORD, *kinds)
     mixed = {Knob(Part.VALUE, k.symbol): Fill(knobs.options[k][0].values + knobs.options[k][1].values) for k in records}

@@ -69,18 +69,23 @@ class Search:
 
     def run(self, effort: Effort) -> Confirmed | None:
         self.steps = min(MOST_STEPS, WORK[effort] // 4)
+        limit, last_resort = WORK[effort], None
         for plan in self._plans(effort):
             self.trials.budget.check()
             known = len(self.findings)
             finding = self.attempt(plan)
             if len(self.findings) > known:
                 self.tried.append(_Tried(plan, min(finding.score, 1) if finding else -0.1))
-                if finding and finding.leaks and (confirmed := self.conclude(plan, finding)):
+                if finding and finding.leaks and not finding.eps and self.knobs.budgets:
+                    # Nobody runs a mechanism at eps = 0, so another witness would say more.
+                    last_resort, limit = last_resort or (plan, finding), min(limit, self.work + WORK["quick"])
+                    self.tried.pop()
+                elif finding and finding.leaks and (confirmed := self.conclude(plan, finding)):
                     return confirmed
             hopeless = self.trials.lost > HOPELESS and not self.trials.differing
-            if hopeless or self.work > WORK[effort] or len(self.tried) > TRIES_PER_KNOB * (2 + len(self.knobs.options)):
+            if hopeless or self.work > limit or len(self.tried) > TRIES_PER_KNOB * (2 + len(self.knobs.options)):
                 break
-        return None
+        return self.conclude(*last_resort) if last_resort else None
 
     def attempt(self, plan: Plan, polish: bool = False) -> Finding | None:
         self.spent += 60

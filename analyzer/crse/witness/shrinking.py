@@ -52,4 +52,10 @@ def _rounded(fill: Fill) -> list[Fill]:
 
 def _as_good(found: Finding, current: Finding, clarity: float) -> bool:
     roomy = found.score >= min(1.02, current.score)
-    return found.leaks and roomy and found.clarity >= clarity and found.integrated >= current.integrated
+    return (
+        found.leaks
+        and (found.eps > 0 or not current.eps)
+        and roomy
+        and found.clarity >= clarity
+        and found.integrated >= current.integrated
+    )

@@ -192,6 +192,11 @@ class _Trial:
             self.failures += steps
             return None
         p_right = right.estimate + lost.estimate
+        # An excess that is small beside the width of the bounds is the grid's doing.
+        doubt = (left.high * (right.high + lost.high) / max(left.low * (right.low + lost.low), 1e-300)) ** 0.3
+        unproved = not violates(left.low, right.high + lost.high, self.eps, self.delta)
+        if unproved and not violates(left.estimate, p_right * min(doubt, 1.5), self.eps, self.delta):
+            p_right = max(p_right, (left.estimate - self.delta) / math.exp(self.eps))
         if not left.low and not right.low and left.high and right.high:
             return None  # the cells are too coarse to say anything
         return self._finding(side, event, left.estimate, p_right, True, self._runs(left.estimate, p_right, 100))

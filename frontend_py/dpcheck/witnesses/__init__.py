@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import decimal
+import re
 from dataclasses import dataclass
 
 from crse.budget import Budget
-from crse.ir.program import Program
+from crse.ir.program import Channel, Program
 from crse.ir.shapes import Shape
 from crse.witness.check import Confirmed, violates
 from crse.witness.search import Effort, find_witness
@@ -31,8 +32,10 @@ def refute(
     confirmed = find_witness(program, reader, budget, effort, max_length)
     if confirmed is None:
         return None
+    written = (seen.name for seen in confirmed.observations if seen.channel is Channel.WRITE)
+    names = {re.split(r"[.\[]", name)[0] for name in written}
     try:
-        left, right = reader.calls.write(confirmed.pair.left, confirmed.pair.right)
+        left, right = reader.calls.write(confirmed.pair.left, confirmed.pair.right, names)
     except Unwritable:
         return None
     views = [side.view for side in (confirmed.left, confirmed.right) if isinstance(side.view, PythonView)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from fractions import Fraction
 
 from crse.ir import build as b
@@ -33,7 +33,8 @@ class Calls:
         self.settable = frozenset(found)
         self.always_writable = not any(map(_may_clash, _nodes(call)))
 
-    def write(self, left: Values, right: Values) -> tuple[str, str]:
+    def write(self, left: Values, right: Values, names: Collection[str] = ()) -> tuple[str, str]:
+        """The arguments with these `names` are bound to them, for an event to read afterwards."""
         try:
             calls = [_settled(Evaluator(self.program, values).shape(self.call)) for values in (left, right)]
         except TooLarge:
@@ -41,7 +42,8 @@ class Calls:
         asked = [[node for node in _nodes(call) if node.kind == "query"] for call in calls]
         counted = any(isinstance(each, Rows) and each.present for each in self.program.adjacencies)
         queries = [_query(first, second, counted) for first, second in zip(*asked, strict=True)]
-        return _write(calls[0], iter(queries)), _write(calls[1], iter(queries))
+        first, second = (_write(_unnamed(call, names), iter(queries)) for call in calls)
+        return first, second
 
 
 def _nodes(shape: Shape | Part) -> Iterator[Node]:
@@ -57,6 +59,18 @@ def _nodes(shape: Shape | Part) -> Iterator[Node]:
 def _may_clash(node: Node) -> bool:
     keyed = node.kind in ("set", "dict", "Counter", "defaultdict")
     return node.kind in ("query", "opaque") or (keyed and any(isinstance(part, Repeat) for part in node.parts))
+
+
+def _unnamed(shape: Plain, kept: Collection[str]) -> Plain:
+    kind, _, name = shape.kind.partition(":")
+    if kind not in ("named", "call", "method", "keyword"):
+        return shape
+    children = [_unnamed(child, kept) for child in _children(shape)]
+    return (
+        children[0]
+        if kind == "named" and name not in kept
+        else Node(shape.kind, tuple(Item(b.TRUE, x) for x in children))
+    )
 
 
 def _settled(shape: Shape) -> Plain:
@@ -88,6 +102,8 @@ def _write(shape: Plain, queries: Iterator[str]) -> str:
             return f"{texts[0]}({', '.join(texts[1:])})"
         case "method":
             return f"{texts[0]}.{detail}"
+        case "named":
+            return f"({detail} := {texts[0]})"
         case "keyword":
             return f"{detail}={texts[0]}"
         case "list":

@@ -129,7 +129,11 @@ def _strings(content: Shape, condition: Term) -> templates.Cases:
 def _read_text(lines: Sequence[templates.Cases], probe: Probe, complete: bool) -> Reading | None:
     written = [case for line in lines for case in line]
     if isinstance(anchors := probe.key, templates.Anchors):
-        if not complete or (probe.place == PRINTED and not (anchors.before and anchors.after)):
+        if probe.place == PRINTED and not anchors.before:
+            # The number opens the text only if the first statement always prints.
+            written = lines[0] if lines and b.or_(*(when for when, _ in lines[0])) is b.TRUE else []
+            complete = complete and bool(written)
+        if not complete or (probe.place == PRINTED and not anchors.after):
             return None
         try:
             numbers = [
