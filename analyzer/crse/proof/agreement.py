@@ -49,7 +49,9 @@ def disagreement(runs: Runs, given: Term, body: Sequence[Statement], loops: tupl
 
 
 def _shows(statement: Statement) -> bool:
-    return any(isinstance(inner, Observe | Call) for inner, _ in walk([statement]))
+    """A loop without a limit shows whether it ends."""
+    inside = (inner for inner, _ in walk([statement]))
+    return any(inner.endless if isinstance(inner, Loop) else isinstance(inner, Observe | Call) for inner in inside)
 
 
 def _alike(one: Statement, other: Statement) -> bool:

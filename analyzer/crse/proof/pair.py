@@ -80,6 +80,16 @@ class Pair:
     def sites_of(self, kind: type[S]) -> list[Site[S]]:
         return [Site(site.statement, site.loops) for site in self.sites if isinstance(site.statement, kind)]
 
+    def loops_by_end(self) -> list[Site[Loop]]:
+        """The loops in the order in which they end, since a step reads the final states of its inner loops."""
+        ended: list[Site[Loop]] = []
+        open_loops: list[Site[Loop]] = []
+        for site in self.loops:
+            while len(open_loops) > len(site.loops):
+                ended.append(open_loops.pop())
+            open_loops.append(site)
+        return [*ended, *reversed(open_loops)]
+
     def theory(self) -> Theory:
         """What holds under every coupling. The caller may add to it."""
         return self._theory.fork()

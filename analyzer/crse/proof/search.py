@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Literal
 
 from crse.budget import Budget
@@ -104,8 +105,12 @@ def prove_pair(pair: Pair, effort: Effort) -> Proof | Stuck:
 
 def least_budget(program: Program, budget: Budget) -> Term | None:
     """The smallest eps that can be proved in closed form, under the program's assumptions. Raises `OutOfTime`."""
-    found = (_least_budget(Pair(equivalent, budget)) for equivalent in equivalents(program, budget))
-    return next((eps for eps in found if eps is not None), None)
+    usual, *others = by_zero_budget(program)
+    for equivalent in equivalents(usual, budget):
+        if (eps := _least_budget(Pair(equivalent, budget))) is not None:
+            outcomes = (_prove_any_form(replace(case, eps=eps), budget, "full") for case in others)
+            return eps if all(isinstance(outcome, Proof) for outcome in outcomes) else None
+    return None
 
 
 def _least_budget(pair: Pair) -> Term | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from crse.ir import build as b
@@ -61,15 +62,18 @@ def share_draws(editor: Editor, program: Program) -> Program:
         one, other = first.statement, second.statement
         sign = signs.get(one.symbol, 1) * signs.get(other.symbol, 1) if is_symmetric(one) else 1
         parameters = tuple(b.ite(one.guard, *pair) for pair in zip(one.parameters, other.parameters, strict=True))
-        both = replace(other, guard=b.or_(one.guard, other.guard), parameters=parameters)
-        program = edited(program, _renamed(one.symbol, other.symbol, sign), {one.symbol: None, other.symbol: both})
-        left = {site.statement.symbol for site in sites}
+        # A new symbol, since what the editor knows of either draw, such as its count, need not hold of both.
+        both = replace(other, guard=b.or_(one.guard, other.guard), symbol=replace(other.symbol), parameters=parameters)
+        signs[both.symbol] = signs.get(other.symbol, 1)
+        renamed = Replacement({one.symbol: _signed(both.symbol, sign), other.symbol: both.symbol})
+        program = edited(program, renamed, {one.symbol: None, other.symbol: both})
+        left = {both.symbol, *(site.statement.symbol for site in sites)}
         sites = [site for site in samples_of(program) if site.statement.symbol in left]
     return program
 
 
-def _renamed(old: Symbol, new: Symbol, sign: int) -> Replacement:
-    return Replacement({old: lambda *at: b.times(sign, new(*at))})
+def _signed(draw: Symbol, sign: int) -> Callable[..., Term]:
+    return lambda *at: b.times(sign, draw(*at))
 
 
 def _exclusive(editor: Editor, first: Site[Sample], second: Site[Sample]) -> bool:

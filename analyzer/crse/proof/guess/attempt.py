@@ -10,7 +10,7 @@ from crse.proof.certificate import Account, Certificate, Induction
 from crse.proof.guess import houdini
 from crse.proof.guess.accounts import Ledger, reads_states
 from crse.proof.guess.invariants import Carried, one_run_facts, spending_facts, two_run_facts
-from crse.proof.guess.plans import Plan, inner_first
+from crse.proof.guess.plans import Plan
 from crse.proof.outcomes import Obligation, Stuck
 from crse.proof.pair import Pair
 from crse.proof.runs import Runs
@@ -68,7 +68,7 @@ class Attempt:
         """Whether anything new was learnt."""
         if self._carried is not None:
             return False
-        loops = (Carried(self.runs, site) for site in inner_first(self.runs.pair))
+        loops = (Carried(self.runs, site) for site in self.runs.pair.loops_by_end())
         self._carried = [carried for carried in loops if carried.values]
         for carried in self._carried:
             if carried.index not in self._one_run:
