@@ -2,6 +2,7 @@
 
 import pytest
 
+from harness import verdict
 from harness.expressions import twins
 
 FRAME = "x: pd.DataFrame"
@@ -41,3 +42,12 @@ def test_a_leak_that_no_witness_reads_is_not_proved(code):
     private, leaking = twins("rows()", FRAME, code)
     assert private == "proved"
     assert leaking != "proved"
+
+
+def test_a_table_without_annotation_or_adjacency_may_be_read_by_attribute():
+    source = """
+    @dp(eps=1)
+    def f(table):
+        return (table.city.isin(["a"]) & (table.rooms > 2)).sum() + np.random.laplace(0, {})
+    """
+    assert [verdict(source.format(scale)) for scale in (1, 0.5)] == ["proved", "violated"]

@@ -129,7 +129,7 @@ class Place:
             tables = ("list", *ARRAYS, *(() if adjacency == "rows" else ("dict", "tuple")))
             possible = tuple(kind for kind in kinds if kind in tables) or ("list?", *tables)
             return ("list?", *possible) if kinds[0].endswith("?") else possible
-        if adjacency is None and use == "[str]":
+        if adjacency is None and (use == "[str]" or kinds[0] == "object"):
             return ("frame",)
         if use == "[constant]" and self.indices:
             return ("row", *kinds)
