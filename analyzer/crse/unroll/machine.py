@@ -30,12 +30,19 @@ class Run:
     """The statements whose guards may hold, in the order of execution. Where `cut` holds, the run is incomplete."""
 
     draws: list[Draw] = field(default_factory=list)
-    observations: list[Observe] = field(default_factory=list)
-    calls: list[Call] = field(default_factory=list)
+    shown: list[Observe | Call] = field(default_factory=list)
     unsupported: list[Unsupported] = field(default_factory=list)
     branches: list[Branch] = field(default_factory=list)
     cut: Term = b.FALSE
     steps: int = 0
+
+    @property
+    def observations(self) -> list[Observe]:
+        return [statement for statement in self.shown if isinstance(statement, Observe)]
+
+    @property
+    def calls(self) -> list[Call]:
+        return [statement for statement in self.shown if isinstance(statement, Call)]
 
 
 Drawer = Callable[[Draw], Term]
@@ -87,10 +94,8 @@ class Machine(Evaluator):
                 case Sample():
                     if draw := self._draw(statement.symbol, at)[0]:
                         run.draws.append(replace(draw, guard=guard))
-                case Observe():
-                    run.observations.append(replace(statement, guard=guard, value=self.shape(statement.value, scope)))
-                case Call():
-                    run.calls.append(replace(statement, guard=guard, value=self.shape(statement.value, scope)))
+                case Observe() | Call():
+                    run.shown.append(replace(statement, guard=guard, value=self.shape(statement.value, scope)))
                 case Unsupported():
                     run.unsupported.append(replace(statement, guard=guard))
                 case Branch():

@@ -12,7 +12,7 @@ from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms
 from crse.noise.law import Floats, Standard
-from crse.witness.intervals import TooHard
+from crse.witness.intervals import ROUNDING, TooHard
 
 MOST_VALUES = 4_000_000  # held at once
 
@@ -61,9 +61,11 @@ class Sampler:
         args = [self._value(argument) for argument in term.args]
         match op:
             case Op.ADD:
-                return sum((float(c) * x for c, x in zip(term.data[1], args, strict=True)), float(term.data[0]))
+                parts = [float(term.data[0]), *(float(c) * x for c, x in zip(term.data[1], args, strict=True))]
+                return _snapped(sum(parts), sum(map(abs, parts))) if _may_tie(term) else sum(parts)
             case Op.MUL:
-                return functools.reduce(np.multiply, args)
+                product = functools.reduce(np.multiply, args)
+                return _snapped(product, abs(product)) if _may_tie(term) else product
             case Op.AND:
                 return functools.reduce(np.logical_and, args)
             case Op.APPLY if term.data.role is Role.FUNCTION and term.data.evaluate:
@@ -81,6 +83,17 @@ class Sampler:
         results = {row: self._value(b.apply(term.data, *map(b.const, row))) for row in dict.fromkeys(rows)}
         self.steps += len(results)
         return np.array([results[row] for row in rows])
+
+
+def _may_tie(term: Term) -> bool:
+    """False where the arithmetic is exact, or a continuous draw keeps the result off any one value."""
+    return term.sort is Sort.REAL and not any(part.op is Op.APPLY and part.data.role is Role.DRAW for part in term.args)
+
+
+def _snapped(value: Any, size: Any) -> Any:
+    """Undoes the rounding of a whole result, such as 0.1 * 3 - 0.3, which may tip a test or a floor in one run."""
+    whole = np.rint(value)
+    return np.where(abs(value - whole) <= ROUNDING * size, whole, value)
 
 
 def size_of(event: Term) -> int:
