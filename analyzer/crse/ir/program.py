@@ -95,7 +95,12 @@ class Observe:
     channel: Channel
     value: Shape
     span: Span
-    name: str = ""  # what is written to, or how it is printed
+    name: str = ""  # what is written to, or how it is printed. A RETURN with a name is one item of several
+
+    @property
+    def is_last(self) -> bool:
+        """Whether it says how the run ends. A run makes at most one such observation."""
+        return self.channel is Channel.RAISE or (self.channel is Channel.RETURN and not self.name)
 
 
 @dataclass(frozen=True)

@@ -56,15 +56,22 @@ def changes_in(tree: cst.Module) -> Changes:
     scan = _Scan(tree)
     for function in (None, *scan.functions):
         scan.read(function)
-    changed = _closure(scan.changed, scan.contains) | _closure(scan.extended, scan.same)
+    # Importing repeats what the top level does to an object under its own name, but not under another.
+    indirect = {source for holder in scan.changed_on_import for source in scan.contains.get(holder, ())}
+    indirect |= {(_GLOBAL, scan.imported[name]) for _, name in scan.changed_on_import if name in scan.imported}
+    changed = _closure(scan.changed | indirect, scan.contains) | _closure(scan.extended, scan.same)
     globals_changed, attributes_changed = (
         {n for owner, n in changed if owner == kind} for kind in (_GLOBAL, _ATTRIBUTE)
     )
     groups = (scan.assigned, globals_changed, scan.attributes, attributes_changed, scan.patched)
-    own = {function.name.value for function in scan.functions} | {"setattr", "globals"}
+    own = {function.name.value for function in scan.functions} | {"setattr", "globals", "exec"}
     statements = [statement for statement in tree.body if runs_on_import(statement)]
     calls = (_called(node) for statement in statements for node in own_nodes(statement) if isinstance(node, cst.Call))
-    return Changes(scan.sources, not own.isdisjoint(calls), *(Names(frozenset(names)) for names in groups))
+    return Changes(
+        scan.sources,
+        bool(indirect or scan.patched) or not own.isdisjoint(calls),
+        *(Names(frozenset(names)) for names in groups),
+    )
 
 
 def _closure(start: set[Holder], sources: dict[Holder, set[Holder]]) -> set[Holder]:
@@ -88,7 +95,8 @@ class _Scan:
     def __init__(self, tree: cst.Module) -> None:
         self.tree, self.functions = tree, list(_definitions(tree))
         aliases = (node for node in own_nodes(tree) if isinstance(node, cst.ImportAlias))
-        self.imported = {dotted(name) for alias in aliases for name in targets_of(alias)}
+        self.imported = {dotted(name): dotted(alias.name) or "" for alias in aliases for name in targets_of(alias)}
+        self.changed_on_import: set[Holder] = set()
         self.patched: set[str] = set()
         self.sources: dict[str, set[str]] = {}
         self.assigned: set[str] = set()
@@ -132,6 +140,8 @@ class _Scan:
                     found.append((function if constructing else _ATTRIBUTE, identifier(link.attr)))
                 elif isinstance(link, cst.Call):
                     found.append((_RESULT, _called(link)))
+                elif isinstance(link, cst.List | cst.Tuple | cst.Dict):
+                    found += [holder for element in link.elements for holder in holders(element.value)]
                 elif isinstance(link, cst.BooleanOperation | cst.IfExp):
                     sides = (
                         (link.left, link.right) if isinstance(link, cst.BooleanOperation) else (link.body, link.orelse)
@@ -148,8 +158,12 @@ class _Scan:
         for node in own_nodes(body):
             if any(isinstance(c, cst.Call) and dotted(c.func) == "globals" for c in changed_objects(node)):
                 self.assigned.add(_ANY)
-            if node in counted:
-                self.changed.update(holder for subject in changed_objects(node) for holder in holders(subject))
+            if isinstance(node, cst.ClassDef):
+                self.assigned.update(bindings(node.body).global_names)
+            elif isinstance(node, cst.Call) and dotted(node.func) == "exec" and not function:
+                self.assigned.add(_ANY)
+            changed = self.changed if node in counted else self.changed_on_import
+            changed.update(holder for subject in changed_objects(node) for holder in holders(subject))
             for target in targets_of(node):
                 if isinstance(target, cst.Attribute):
                     self._assigns(target.value, identifier(target.attr), constructing)

@@ -136,7 +136,8 @@ def class_attribute(m: Machine, cls: Class, name: str, after: Class | None = Non
                 assigned = any(plain in c.attributes_assigned for c in changes)
                 changed = any(plain in c.attributes_changed for c in changes)
                 m.outside[address] = by_now(m, m.outside[address], name, assigned=assigned, changed=changed)
-        if (value := m.read(address)) is not UNBOUND:
+        m.reads.append((address, value := m.read(address)))
+        if value is not UNBOUND:
             return m.resolve(value) if isinstance(value, Unusable) else value
     return None
 

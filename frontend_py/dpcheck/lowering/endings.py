@@ -33,7 +33,7 @@ def observe_endings(
         )
 
     def hand_out(item: Value) -> None:
-        observe(m, Channel.RETURN, item)
+        observe(m, Channel.RETURN, item, "yield")
         m.yielded |= m.cells_within([item])
 
     def finish() -> None:

@@ -48,6 +48,9 @@ def format_value(m: Machine, value: Value, conversion: str = "", spec: str = "")
         if spec and not conversion:
             _check_spec(m, content, spec)
         frozen = m.freeze(case)
+        owners = (inner.cls.info.lineage for inner in contents(frozen) if isinstance(inner, Instance))
+        if any("__repr__" in cls.info.members for lineage in owners for cls in lineage):
+            return _unspelled(unread.call(m, "__repr__", [case]))
         classes = protocols.TYPE_NAMES.get(type(content), lambda _: {})(content) if content.mutable else {}
         plain = (isinstance(content, Num | Bool) or "numpy.ndarray" in classes) and conversion in ("", "s")
         from_numpy = any(isinstance(inner, Num | Bool) and inner.numpy is not b.FALSE for inner in contents(frozen))

@@ -55,10 +55,6 @@ def _sequence(place: Place) -> Value:
 
 def _tuple(place: Place) -> Value:
     width = len(place.type.arguments) or guessed(place.m).guesses.widths[place.path]
-    if place.is_root and place.secret and place.secret.kind == "rows":
-        place.m.give_up(
-            f"`rows` needs a table, and `{place.path}` is a tuple of fixed length", "Choose another adjacency."
-        )
     return tuple_of(*(place.child(position, _item_type(place, position)).value() for position in range(width)))
 
 
@@ -72,10 +68,6 @@ def expect_width(m: Machine, value: Value, width: int) -> None:
 
 def _mapping(place: Place) -> Value:
     m = place.m
-    if place.is_root and place.secret and place.secret.kind == "rows":
-        m.give_up(
-            f"`rows` on a {place.kind} is not modelled", "Pass the records as a list, or use `one`, `each` or `l1`."
-        )
     index, count, _ = place.extent()
     key_type = _item_type(place)
     hidden = place.secret is not None and (place.secret.kind in ("rows", "anything"))

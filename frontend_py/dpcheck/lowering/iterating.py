@@ -14,7 +14,7 @@ from dpcheck.lowering import mappings, sequences, unread
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.objects import Derived, Stream
 from dpcheck.lowering.observing import SHAPES, Describe, node, node_of
-from dpcheck.lowering.protocols import ITERATE
+from dpcheck.lowering.protocols import ITERATE, UNKNOWN_ATTRIBUTE
 from dpcheck.lowering.rounds import Header, OrderMatters, run_rounds
 from dpcheck.lowering.values import (
     Cell,
@@ -23,13 +23,11 @@ from dpcheck.lowering.values import (
     Item,
     List,
     Num,
-    Opaque,
     Parts,
     Ref,
     Repeat,
     Unusable,
     Value,
-    View,
     integer,
     items,
 )
@@ -51,9 +49,13 @@ ITERATE.register(Container, Stream, Derived)(lambda m, value: value)
 
 def _unread_items(m: Machine, value: Value) -> Value:
     m.give_up_if(b.const(m.importing), "this loop runs over a value that is not modelled")
-    count, identity = unread.results(m, "iteration", [value], Sort.INT, Sort.INT)
-    index = variable("i")
-    return View((Repeat(index, b.absolute(count(*m.indices)), items(Opaque(identity(*m.indices, index)))),), "iterator")
+    return Stream(_produce_unread, (value,))
+
+
+def _produce_unread(m: Machine, consume: Consumer, source: Value) -> None:
+    """Asking for each item is a call too, since it may have effects, and there may be no end to them."""
+    count = b.absolute(unread.term(m, "iteration", [source], Sort.INT))
+    run_rounds(m, Header(variable("k"), count), lambda: discard(consume(unread.call(m, "iteration", []))))
 
 
 def for_each(m: Machine, value: Value, consume: Consumer, appends_to: tuple[Cell, ...] = ()) -> None:
@@ -204,4 +206,14 @@ def _stream_shape(m: Machine, stream: Stream, describe: Describe) -> Shape:
 
 
 SHAPES[Stream] = _stream_shape
-SHAPES[Derived] = lambda m, derived, describe: node("opaque", node_of("list", items_of(m, derived), describe))
+SHAPES[Derived] = lambda m, derived, describe: node(
+    "opaque", node_of("list", items_of(m, derived), describe), *map(describe, derived.held)
+)
+
+
+def _no_introspection(m: Machine, subject: Value, name: str) -> None:
+    if isinstance(m.view(subject), Stream):
+        m.give_up(f"`{name}` of a generator is not modelled", "Loop over it.")
+
+
+UNKNOWN_ATTRIBUTE.append(_no_introspection)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import builtins
+import re
 import sys
-from collections.abc import Iterator, Set
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -14,13 +15,22 @@ import libcst as cst
 
 from crse.ir.program import Loop, Statement, Unsupported, walk
 from dpcheck.lowering import registry
-from dpcheck.lowering.bindings import bindings, chain, changed_objects, dotted, identifier, own_nodes, runs_on_import
+from dpcheck.lowering.bindings import (
+    MUTATORS,
+    bindings,
+    chain,
+    changed_objects,
+    dotted,
+    identifier,
+    own_nodes,
+    runs_on_import,
+)
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.objects import Frame, Module, ModuleValue, Scope
 from dpcheck.lowering.parsing import parse
 from dpcheck.lowering.store import Target
 from dpcheck.lowering.syntax import execute
-from dpcheck.lowering.values import UNBOUND, External, Unusable, Value, string
+from dpcheck.lowering.values import UNBOUND, External, Unusable, Value, contents, string
 from dpcheck.results import InputError
 from dpcheck.sources import Sources
 
@@ -43,6 +53,11 @@ NEVER_READ = frozenset(
         "dpcheck",
         "tqdm",
     ]
+)
+
+
+_MEDDLES = re.compile(
+    rf"^\w[\w.]*(?:(?:\.\w+|\[.*\])\s*[-+*/]?=[^=]|\.(?:{'|'.join(sorted(MUTATORS))})\()", re.MULTILINE
 )
 
 
@@ -74,22 +89,9 @@ def top_level(tree: cst.Module) -> TopLevel:
                 names.update(
                     identifier(n) for n in touched if isinstance(n, cst.Name) and _is_assigned(n, statements, writers)
                 )
-        for name in names | _aliased(names - bindings(statement).names, statements, writers):
+        for name in names:
             writers.setdefault(name, []).append(position)
     return TopLevel(statements, writers, tuple(stars))
-
-
-def _aliased(names: Set[str], statements: tuple[cst.CSTNode, ...], writers: dict[str, list[int]]) -> set[str]:
-    """The other names under which the objects, or what holds them, are known so far."""
-    pairs: list[set[str]] = []
-    for statement in (statements[position] for positions in writers.values() for position in positions if names):
-        if isinstance(statement, cst.Assign):
-            sides = [*(target.target for target in statement.targets), *chain(statement.value)]
-            pairs.append({identifier(side) for side in sides if isinstance(side, cst.Name)})
-    found = set(names)
-    while grown := {name for pair in pairs if pair & found for name in pair} - found:
-        found |= grown
-    return {name for name in found if _is_assigned(cst.Name(name), statements, writers)}
 
 
 def _is_assigned(name: cst.Name, statements: tuple[cst.CSTNode, ...], writers: dict[str, list[int]]) -> bool:
@@ -107,6 +109,8 @@ class Project:
     modules: dict[Path, Module] = field(default_factory=dict)
     # What each top-level statement left in the names that it writes. None while it runs.
     effects: dict[tuple[Module, int], dict[str, Value] | None] = field(default_factory=dict)
+    running: dict[Module, int] = field(default_factory=dict)  # the top-level statement that is being run
+    screened: set[Module] = field(default_factory=set)
 
     @staticmethod
     def around(path: Path, sources: Sources) -> Project:
@@ -168,8 +172,8 @@ def package_folder(module: Module) -> Path | None:
     return module.path if module.parsed is None else module.path.parent if module.path.name == "__init__.py" else None
 
 
-def top_scope(module: Module, position: int | None = None) -> Scope:
-    return Scope(module, None, Frame(Target("import"), None), position=position)
+def top_scope(module: Module) -> Scope:
+    return Scope(module, None, Frame(Target("import"), None))
 
 
 def external(name: str) -> Value:
@@ -215,13 +219,43 @@ def module_member(m: Machine, module: Module, name: str, position: int | None = 
             value = _effects(m, module, writer).get(name, value)
     for star in reversed(top.star_imports) if value is UNBOUND and not name.startswith("_") else ():
         source = import_module(m, dotted(star.module), len(star.relative), module)
-        if isinstance(source, ModuleValue) and source.module is not module:
+        if isinstance(source, ModuleValue) and source.module is not module and _exports(m, source.module, name):
             value = module_member(m, source.module, name)
         elif isinstance(source, External) and _is_modelled(f"{source.name}.{name}"):
             value = external(f"{source.name}.{name}")
         if value is not UNBOUND:
             break
     return string(module.name) if name == "__name__" else value
+
+
+def _exports(m: Machine, module: Module, name: str) -> bool:
+    listed = module_member(m, module, "__all__")
+    return listed is UNBOUND or string(name) in contents(m.freeze(m.resolve(listed)))
+
+
+def load_meddlers(m: Machine) -> None:
+    """Reads the project's modules that are imported but not used, if their top level seems to change something."""
+    found = project(m)
+    for module in [module for module in found.modules.values() if module not in found.screened and module.parsed]:
+        found.screened.add(module)
+        for statement in top_level(module.parsed.tree).statements if module.parsed else ():
+            for steps, roots in _imported_by(statement, module, found):
+                for path in (root.joinpath(*steps).with_suffix(".py") for root in roots):
+                    with suppress(InputError):
+                        if found.sources.is_file(path) and _MEDDLES.search(found.sources.read(path)):
+                            found.load(path)
+
+
+def _imported_by(statement: cst.CSTNode, module: Module, found: Project) -> Iterator[tuple[list[str], list[Path]]]:
+    if not isinstance(statement, cst.Import | cst.ImportFrom):
+        return
+    level = len(statement.relative) if isinstance(statement, cst.ImportFrom) else 0
+    base = dotted(statement.module) if isinstance(statement, cst.ImportFrom) else None
+    aliases = () if isinstance(statement.names, cst.ImportStar) else statement.names
+    for name in (base, *(".".join(filter(None, (base, dotted(alias.name)))) for alias in aliases)):
+        steps = (name or "").split(".")
+        if name and (level or steps[0] not in {*NEVER_READ, *sys.stdlib_module_names}):
+            yield steps, list(module.path.parents[level - 1 : level]) if level else found.roots
 
 
 def _is_modelled(name: str) -> bool:
@@ -248,12 +282,17 @@ def _effects(m: Machine, module: Module, position: int) -> dict[str, Value]:
         return effects[module, position] or {}
     assert module.parsed
     effects[module, position] = None
-    top, scope = top_level(module.parsed.tree), top_scope(module, position)
+    top, scope = top_level(module.parsed.tree), top_scope(module)
     written = [name for name, writers in top.writers.items() if position in writers]
     earlier = {name: module_member(m, module, name, position) for name in written}
     with m.apart(importing=True):
         m.store.update({(scope, name): value for name, value in earlier.items()})
-        after, jumps = m.collect(lambda: execute(m, scope, [top.statements[position]]))
+        running = project(m).running
+        project(m).running = {**running, module: position}
+        try:
+            after, jumps = m.collect(lambda: execute(m, scope, [top.statements[position]]))
+        finally:
+            project(m).running = running
         failures = list(_failures(m.statements))
     if after and not failures and not jumps:
         m.outside.update(after[0].store)

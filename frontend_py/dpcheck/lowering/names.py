@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import builtins
+
 import libcst as cst
 
 from crse.ir import build as b
@@ -17,7 +19,7 @@ from dpcheck.lowering.observing import observe
 from dpcheck.lowering.outside_state import age_objects, by_now, known_changes
 from dpcheck.lowering.store import Address
 from dpcheck.lowering.syntax import lowers
-from dpcheck.lowering.values import NONE, UNBOUND, External, Union, Value, boolean, string
+from dpcheck.lowering.values import NONE, UNBOUND, External, Union, Unusable, Value, boolean, string
 
 _KEYWORDS = {"None": NONE, "True": boolean(True), "False": boolean(False)}
 
@@ -49,7 +51,11 @@ def _address(m: Machine, scope: Scope, name: str) -> Address:
 
 def global_value(m: Machine, module: Module, name: str) -> Value:
     if m.importing:
-        return modules.module_member(m, module, name)
+        value = modules.module_member(m, module, name, modules.project(m).running.get(module))
+        changes = changes_in(module.parsed.tree) if module.parsed else None
+        if changes and changes.on_import and name in changes.globals_assigned:
+            return Unusable(f"a function may set `{name}` while the module is imported")
+        return value
     if (module, name) not in m.outside:
         value = modules.module_member(m, module, name)
         if module.parsed and value is not UNBOUND:
@@ -75,15 +81,10 @@ def look_up(m: Machine, scope: Scope, name: str) -> Value:
         value = m.read(address)
     else:
         address = (scope.module, name)
-        in_progress = m.importing and modules.project(m).effects.get((top.module, top.position or 0), {}) is None
-        value = (
-            modules.module_member(m, scope.module, name, top.position)
-            if in_progress
-            else global_value(m, scope.module, name)
-        )
+        value = global_value(m, scope.module, name)
     m.reads.append((address, value))
     if value is UNBOUND and address[0] is not owner:  # type: ignore[index]
-        value = modules.builtin(name)
+        value = protocols.get_attribute(m, External("builtins"), name) if hasattr(builtins, name) else UNBOUND
     cases = cases_of(value)
     unbound = b.or_(*(case.guard for case in cases if case.value is UNBOUND))
     if unbound is b.FALSE:

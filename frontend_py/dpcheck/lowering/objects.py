@@ -44,7 +44,6 @@ class Scope(Namespace):
     names: frozenset[str] = frozenset()  # its own variables
     global_names: frozenset[str] = frozenset()
     building: Class | None = None  # set for a class body, which the functions within it cannot see
-    position: int | None = None  # at the top level, the statement being run
     fixed_span: Span | None = None  # for code that comes from a string
 
     def span(self, node: cst.CSTNode) -> Span:

@@ -39,6 +39,8 @@ from dpcheck.lowering.values import (
     Union,
     Value,
     View,
+    integer,
+    string,
 )
 
 Describe = Callable[[Value], Shape]
@@ -134,7 +136,7 @@ def shape_of(m: Machine, value: Value, depth: int = 0, written: Callable[[Lazy],
             return node(f"exception:{content.name.removeprefix('builtins.')}", *map(describe, content.arguments))
         case Instance():
             shape = _instance_shape(content, describe)
-            return node("opaque", describe(content.cls), shape) if content.cls.info.namesakes else shape
+            return node("opaque", describe(content.cls), shape) if _class_shows(m, content.cls) else shape
         case Opaque():
             return node("opaque", Leaf("int", content.identity), *map(describe, content.sources))
         case Slice():
@@ -142,7 +144,7 @@ def shape_of(m: Machine, value: Value, depth: int = 0, written: Callable[[Lazy],
         case External():
             return node("opaque", Leaf("str", b.const(content.name)))
         case Class():
-            return node("opaque", Leaf("str", b.const(content.name)), Leaf("int", b.const(content.info.namesakes)))
+            return hidden(string(content.name), *_class_shows(m, content))
         case ModuleValue():
             return node("opaque", Leaf("str", b.const(content.module.name)))
         case Method():
@@ -161,11 +163,19 @@ def shape_of(m: Machine, value: Value, depth: int = 0, written: Callable[[Lazy],
     return SHAPES[type(content)](m, content, describe)
 
 
+def _class_shows(m: Machine, cls: Class) -> list[Value]:
+    """What tells a class from others of its name, and what one made in the call may have captured."""
+    local = [owner for owner in cls.info.lineage if not owner.info.options["global"]]
+    members = [m.read((owner.info.namespace, name)) for owner in local for name in owner.info.members]
+    return [*([integer(cls.info.namesakes)] if cls.info.namesakes else []), *members]
+
+
 def _mapping_shape(m: Machine, mapping: Dict, describe: Describe) -> Shape:
     if mapping.kind in ("set", "frozenset"):
         return node_of("set", sequences.mapped(mapping.parts, lambda pair: mappings.pair_of(pair).key), describe)
     try:
-        kind = "dict" if mapping.kind == "OrderedDict" else mapping.kind
+        m.modes_differ |= mapping.kind == "OrderedDict"
+        kind = "dict" if mapping.kind == "OrderedDict" and m.replayable else mapping.kind
         return node_of(kind, mappings.final_log(mapping, _OVERWRITTEN, m.impossible), describe)
     except NotModelled:
         m.give_up("the keys of this dict cannot be compared")

@@ -9,7 +9,7 @@ from crse.ir.terms import Sort
 from dpcheck.lowering.changes import Changes, changes_in
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.modules import project
+from dpcheck.lowering.modules import load_meddlers, project
 from dpcheck.lowering.objects import Instance
 from dpcheck.lowering.values import Bool, Num, Opaque, Ref, Str, Unusable, Value, contents, terms_in
 
@@ -58,6 +58,7 @@ def age_objects(m: Machine, value: Value, changes: list[Changes], keep: Collecti
 
 
 def known_changes(m: Machine) -> list[Changes]:
+    load_meddlers(m)
     return [changes_in(module.parsed.tree) for module in project(m).modules.values() if module.parsed]
 
 

@@ -66,6 +66,8 @@ def _place(m: Machine, path: str, annotated: Type | None, default: Value | None,
     ):
         suggested = type_of_default(m, default)
         type_ = Type("float") if suggested.kind == "int" and path.rpartition(".")[2] in amounts else suggested
+    elif isinstance(default, Num) and type_.kind in ("int", "float") and default.is_float is b.TRUE:
+        type_ = type_of_default(m, default)  # the annotation may leave out the default itself, such as infinity
     elif default is NONE:
         type_ = union_of(type_, Type("none"))
     return Place(m, path, type_, m.span, is_root=True, default=default)

@@ -16,7 +16,7 @@ from dpcheck.lowering.joining import first_of
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.objects import Class
 from dpcheck.lowering.observing import shape_of
-from dpcheck.lowering.values import NONE, Bool, Cell, Family, Lazy, List, Num, Ref, Str, Value, at
+from dpcheck.lowering.values import NONE, Bool, Cell, Family, Lazy, Num, Ref, Str, Value, at
 
 DISTANCES = ("within", "each", "one", "l1", "l2", "query")
 _SORTS = {"float": Sort.REAL, "int": Sort.INT, "bool": Sort.BOOL, "str": Sort.STR}
@@ -177,12 +177,22 @@ class Place:
 
     def resolve(self, indices: tuple[Term, ...], use: str | None) -> Value:
         kind = self.use(use)
+        if (
+            self.is_root
+            and self.secret
+            and self.secret.kind == "rows"
+            and kind not in ("list", "variadic", *ARRAYS, "tensor")
+        ):
+            self.m.give_up(
+                f"`rows` needs a table, and `{self.path}` is none",
+                "Pass the records as a list, an array or a DataFrame, or choose another adjacency.",
+            )
         if self.built is None:
             self.built = self._scalar(kind) if kind in _SORTS else BUILDERS[kind].value(self)
             if self.built.mutable and not self.indices:
                 self.m.outside[cell := Cell()] = self.built
                 self.built = Ref(cell)
-            elif isinstance(self.built, List):
+            elif kind in ("list", "array", "matrix") and self.built.mutable:
                 self.m.outside[cell := Cell()] = Family(self.indices, self.built)
                 self.built = Ref(cell, self.indices)
         return at(self.built, self.indices, indices) if indices != self.indices else self.built

@@ -28,6 +28,7 @@ from dpcheck.lowering.values import (
     Opaque,
     Parts,
     Ref,
+    Union,
     Unusable,
     Value,
     contents,
@@ -126,7 +127,7 @@ class RoundAnalysis:
                         appended[address] if is_mine else (p,) for p, is_mine in zip(value.parts, mine, strict=True)
                     ]
                     result[address] = replace(value, parts=sum(parts, ()))
-        return result
+        return result | {address: or_earlier(result.get(address, UNBOUND)) for address in self.temporaries}
 
     def _run(self, body: Action) -> Round | None:
         """One pass. None if it showed that the next must start from something more general."""
@@ -248,7 +249,8 @@ class RoundAnalysis:
             if address in self.carried or address in self.lost or value == before.get(address, entry):
                 continue
             partly = any(case.value is UNBOUND for case in cases_of(value))
-            if not isinstance(address, Cell) and address not in read and not (partly and entry is not UNBOUND):
+            exposed = isinstance(address, Cell) or address in self.m.outside or address in self.m.captured
+            if not exposed and address not in read and not (partly and entry is not UNBOUND):
                 stable &= address in self.temporaries or entry is UNBOUND
                 self.temporaries[address] = None
                 continue
@@ -324,6 +326,13 @@ class RoundAnalysis:
                 self.boxed.discard(address)
                 self.lost[address] = None
         return states if stable else None, appended
+
+
+def or_earlier(value: Value) -> Value:
+    """What a temporary holds once a round is over. Where the round did not set it, an earlier one may have."""
+    stale = Unusable("this variable may hold a value from an earlier loop round, or none")
+    cases = (replace(case, value=stale) if case.value is UNBOUND else case for case in cases_of(value))
+    return Union(tuple(cases)) if isinstance(value, Union) else next(cases).value
 
 
 def _extends(before: Value, after: Value) -> bool:

@@ -18,7 +18,7 @@ from dpcheck.lowering import sequences
 from dpcheck.lowering.closed_forms import closed_forms
 from dpcheck.lowering.joining import join
 from dpcheck.lowering.machine import Action, Machine
-from dpcheck.lowering.round_analysis import Round, RoundAnalysis
+from dpcheck.lowering.round_analysis import Round, RoundAnalysis, or_earlier
 from dpcheck.lowering.store import Path, Store, relative, separating
 from dpcheck.lowering.values import (
     ABSENT,
@@ -81,8 +81,10 @@ def for_index(
 def map_items(m: Machine, parts: Parts, change: Callable[[Value], Value]) -> Parts:
     """Runs `change` on each item. It may draw and raise, but must leave the store alone."""
 
-    def changed(inner: Parts) -> Value:
-        return _Parts(map_items(m, inner, change))
+    def repeated(repeat: Repeat) -> Parts:
+        header = Header(repeat.index, repeat.count, order=repeat.order)
+        inner = run_rounds(m, header, lambda: _Parts(map_items(m, repeat.parts, change)))
+        return (replace(repeat, parts=inner.parts),) if isinstance(inner, _Parts) else ()
 
     result: list[Part] = []
     for part in sequences.readable(parts):
@@ -90,9 +92,12 @@ def map_items(m: Machine, parts: Parts, change: Callable[[Value], Value]) -> Par
             value = m.branch(part.guard, partial(change, part.value), lambda: ABSENT)
             result += [] if value is ABSENT else [Item(part.guard, value)]
             continue
-        repeat = sequences.opened(part)
-        inner = run_rounds(m, Header(repeat.index, repeat.count), partial(changed, repeat.parts))
-        result += [replace(repeat, parts=inner.parts)] if isinstance(inner, _Parts) else []
+        checkpoint = m.checkpoint()
+        try:
+            result += repeated(sequences.opened(part))
+        except OrderMatters:
+            m.roll_back(checkpoint)
+            result += repeated(sequences.opened(sequences.in_sequence(part)))
     return tuple(result)
 
 
@@ -197,18 +202,29 @@ class _Closing:
         for statement, _ in walk(self.round.statements):
             if not isinstance(statement, Sample | Branch | Loop):
                 return False
+            if isinstance(statement, Loop) and statement.endless and self.raises:
+                return False  # the order decides whether the run raises or never ends
             terms += own_terms(statement)
         for jump in self.raises:
             if any(self.index in term.free for term in terms_in(jump.value)):
                 return False
             terms.append(jump.condition)
         varying = {b.and_(*(c for c in b.conjuncts(j.condition) if self.index in c.free)) for j in self.raises}
-        additive = all(
-            s.symbol.sort is not Sort.STR and s.symbol in s.step.symbols and not s.keys for s in self.all_states
-        )
         independent = all(len(state.step.symbols & symbols) == 1 for state in self.all_states)
         unread = all(term.symbols.isdisjoint(symbols) for term in terms)
-        return not self.states and additive and independent and unread and len(varying) < 2
+        apart = not self.states and independent and unread and len(varying) < 2
+        return apart and all(map(self._commutes, self.all_states))
+
+    def _commutes(self, state: State) -> bool:
+        """Whether rounds only add to it, only set it or only clear it. A closed form holds for one order alone."""
+        if state.keys or state.symbol.sort is Sort.STR:
+            return False
+        now = state.symbol(*self.indices)
+        if state.symbol.sort is Sort.BOOL:
+            laws = [b.implies(now, state.step), b.implies(state.step, now)]
+        else:
+            laws = [b.eq(state.step, b.add(now, binders.Replacement({state.symbol: lambda *_: b.ZERO})(state.step)))]
+        return any(self.m.certain(b.implies(b.in_range(self.index, self.count), law)) for law in laws)
 
     def _appended(self, count: Term) -> dict[Cell, Parts]:
         filled: dict[Cell, Parts] = {}
@@ -236,6 +252,9 @@ class _Closing:
         for jump in self.raises:
             which = moment(self._when(jump)) if len(self.raises) > 1 else b.TRUE
             store = self.analysis.store_at_raise(jump.store, moment, self._appended(first)) | self._families()
+            for address, value in jump.store.items() if self.header.order else ():
+                if value is not self.start.store.get(address) and any(self.index in t.free for t in terms_in(value)):
+                    store[address] = Unusable("how far a sorted or unordered loop got before it raised is not modelled")
             if (condition := b.and_(self.start.condition, raised, which)) is not b.FALSE:
                 self.m.jumps.append(
                     replace(jump, condition=condition, store=store, value=map_terms(jump.value, moment))
@@ -256,7 +275,7 @@ class _Closing:
         ran = self.m.decide(binders.exists(self.index, self.count, runs)) if self.round.temporaries else b.FALSE
         at_last = binders.Substitution({self.index: last})
         for address, value in self.round.temporaries.items():
-            value = map_terms(value, lambda term: at_last(self.rewrite(term)))
+            value = or_earlier(map_terms(value, lambda term: at_last(self.rewrite(term))))
             if self.header.order:
                 value = Unusable("the last item of a sorted or unordered loop is not modelled")
             store[address] = join(ran, value, self.start.store.get(address) or self.m.read(address))

@@ -96,6 +96,9 @@ protocols.IN_PLACE.register(Instance)(lambda m, subject, name, other: call_speci
 
 @protocols.binary_operators(Instance)
 def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
+    mine, theirs = m.view(left), m.view(right)
+    if isinstance(mine, Instance) and isinstance(theirs, Instance) and mine.cls in theirs.cls.info.lineage[1:]:
+        raise NotModelled  # a subclass's reflected method may go first
     if _hook(m, left, name):
         return call_special(m, left, name, right)
     if _hook(m, right, reflected := _REFLECTED.get(name, f"r{name}")):
@@ -104,7 +107,6 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
         return Bool(b.not_(protocols.truth(m, protocols.binary(m, left, "eq", right))))
     if _plain(m, left) is not left or _plain(m, right) is not right:
         return protocols.binary(m, _plain(m, left), name, _plain(m, right))
-    mine, theirs = m.view(left), m.view(right)
     if name != "eq" or any(isinstance(v, Instance) and has_unknown_base(v.cls) for v in (mine, theirs)):
         raise NotModelled
     if (

@@ -118,6 +118,8 @@ protocols.TRUTH.register(Logger)(lambda m, logger: Bool(b.TRUE))
 
 def _configure(m: Machine, *settings: Value) -> None:
     """Changes which messages show. A proof takes all of them as seen; a witness cannot."""
+    if string("error") in settings and not m.importing:
+        m.give_up("turning warnings into exceptions is not modelled")
     observe(m, Channel.WRITE, tuple_of(*settings))
     if not m.importing:
         m.no_witness_if(b.TRUE, "this changes which messages are shown")

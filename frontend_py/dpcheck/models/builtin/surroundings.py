@@ -51,8 +51,8 @@ class Lock(Value):
 
 
 function("threading.Lock", "threading.RLock")(lambda m: Lock())
-method(Lock, "__enter__", "acquire")(lambda m, lock: boolean(True))
-method(Lock, "__exit__", "release", split=False)(lambda m, lock, *exception: NONE)
+method(Lock, "__enter__")(lambda m, lock: boolean(True))
+method(Lock, "__exit__", split=False)(lambda m, lock, *exception: NONE)
 SHAPES[Lock] = lambda m, lock, describe: node("opaque")
 
 
