@@ -42,6 +42,7 @@ class Names:
 
 @dataclass(frozen=True)
 class Changes:
+    called_on_import: frozenset[str]
     sources: Mapping[str, set[str]]  # for a reassigned attribute, the names in what it is given
     on_import: bool  # the top level calls one of the functions, so such a change may already have happened
     globals_assigned: Names
@@ -66,8 +67,9 @@ def changes_in(tree: cst.Module) -> Changes:
     groups = (scan.assigned, globals_changed, scan.attributes, attributes_changed, scan.patched)
     own = {function.name.value for function in scan.functions} | {"setattr", "globals", "exec"}
     statements = [statement for statement in tree.body if runs_on_import(statement)]
-    calls = (_called(node) for statement in statements for node in own_nodes(statement) if isinstance(node, cst.Call))
+    calls = {_called(node) for statement in statements for node in own_nodes(statement) if isinstance(node, cst.Call)}
     return Changes(
+        frozenset(calls),
         scan.sources,
         bool(indirect or scan.patched) or not own.isdisjoint(calls),
         *(Names(frozenset(names)) for names in groups),
@@ -175,10 +177,10 @@ class _Scan:
                 if isinstance(subject, cst.Attribute) and subject.attr.value == "__dict__":
                     self._assigns(subject.value, _ANY, constructing)
             if isinstance(node, cst.Call) and dotted(node.func) == "setattr" and len(node.args) == 3:
-                name = node.args[1].value
+                given = node.args[1].value
                 self._assigns(
                     node.args[0].value,
-                    str(name.evaluated_value) if isinstance(name, cst.SimpleString) else _ANY,
+                    str(given.evaluated_value) if isinstance(given, cst.SimpleString) else _ANY,
                     constructing,
                 )
             if isinstance(node, cst.AugAssign) and isinstance(node.target, cst.Name) and node in counted:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import libcst as cst
 
 from dpcheck.lowering import protocols, unread
-from dpcheck.lowering.bindings import bindings, dotted, identifier
+from dpcheck.lowering.bindings import bindings, dotted, identifier, names_read
 from dpcheck.lowering.coercing import message
 from dpcheck.lowering.identity import library_subclass
 from dpcheck.lowering.joining import cases_of
@@ -175,6 +175,17 @@ def _instance_attribute(m: Machine, subject: Value, name: str) -> Value:
     if has_unknown_base(instance.cls):
         raise NotModelled
     m.give_up(f"nothing that was read sets the attribute `{name}`", "Set it in `__init__`.")
+
+
+def is_abstract(cls: Class) -> bool:
+    methods = {
+        line.name.value: line
+        for owner in reversed(cls.info.lineage)
+        for line in (owner.info.node.body.body if owner.info.node else ())
+        if isinstance(line, cst.FunctionDef)
+    }
+    enforced = cls.extends("abc.ABC") or any(owner.info.node and owner.info.node.keywords for owner in cls.info.lineage)
+    return enforced and any("abstractmethod" in names_read(d) for method in methods.values() for d in method.decorators)
 
 
 def method_names(cls: Class) -> set[str]:

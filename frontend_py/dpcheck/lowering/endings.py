@@ -34,6 +34,7 @@ def observe_endings(
 
     def hand_out(item: Value) -> None:
         observe(m, Channel.RETURN, item, "yield")
+        leave_behind()
         m.yielded |= m.cells_within([item])
 
     def finish() -> None:

@@ -9,6 +9,7 @@ from pathlib import Path as FilePath
 import libcst as cst
 
 from crse.budget import Budget
+from crse.ir import build as b
 from crse.ir.program import Channel, Observe, Program, own_terms, walk
 from crse.ir.shapes import Node, Shape, terms_of
 from crse.ir.spans import Span
@@ -17,6 +18,7 @@ from dpcheck.lowering import protocols
 from dpcheck.lowering.adjacency import Privacy
 from dpcheck.lowering.bindings import bindings, dotted, identifier, names_read, parameters_of
 from dpcheck.lowering.claims import Claim, Definition
+from dpcheck.lowering.classes import is_abstract
 from dpcheck.lowering.endings import observe_endings, with_secret_seeds
 from dpcheck.lowering.functions import awaited, bind_arguments, define, start
 from dpcheck.lowering.guessing import Guessed, Guesses, Reguess
@@ -25,6 +27,7 @@ from dpcheck.lowering.modules import Project, top_level, top_scope
 from dpcheck.lowering.names import global_value
 from dpcheck.lowering.objects import Class, Descriptor, Frame, Function, Instance, Module, Scope
 from dpcheck.lowering.observing import node, shape_of
+from dpcheck.lowering.outside_state import known_changes
 from dpcheck.lowering.parameters import (
     Parameters,
     construct,
@@ -36,7 +39,7 @@ from dpcheck.lowering.places import Place, Type
 from dpcheck.lowering.pruning import pruned
 from dpcheck.lowering.second_thoughts import refuse_vacuous_proof, suit_discrete_noise
 from dpcheck.lowering.store import Target
-from dpcheck.lowering.values import Opaque, Ref, Unusable, Value
+from dpcheck.lowering.values import Bool, Num, Opaque, Ref, Str, Unusable, Value
 from dpcheck.sources import Sources
 
 MAX_GUESSES = 64
@@ -271,9 +274,22 @@ class _Entry:
         m.modes_differ |= bool(read)
         return {} if m.replayable else {name: Opaque(m.any_public(name, Sort.INT), name=name) for name in read}
 
+    def _can_be_called(self) -> bool:
+        """Whether a call by name, in a new process, runs this function and shows what the program says."""
+        assert self.module.parsed
+        top = top_level(self.module.parsed.tree)
+        outermost = (*self.definition.around, self.definition.node)[0]
+        binders = [top.statements[p] for p in top.writers.get(identifier(outermost.name), ())]
+        binders = [statement for statement in binders if identifier(outermost.name) in bindings(statement).names]
+        rebound = outermost in binders[:-1]
+        abstract = self.binding == "method" and self.cls is not None and is_abstract(self.cls)
+        warns = any(isinstance(s, Observe) and s.name == "warning" for s, _ in walk(self.m.statements))
+        muted = warns and any("seterr" in changes.called_on_import for changes in known_changes(self.m))
+        return self.callable_from_module and self.binding != "property" and not (rebound or abstract or muted)
+
     def _call(self, used: set[Symbol]) -> Shape | None:
         m, definition = self.m, self.definition
-        if not self.callable_from_module or self.binding == "property":
+        if not self._can_be_called():
             return None
         shapes: list[Shape] = []
         writes = (s.name for s, _ in walk(m.statements) if isinstance(s, Observe) and s.channel is Channel.WRITE)
@@ -321,6 +337,9 @@ def _same_data(m: Machine, attribute: Value, argument: Value) -> bool:
             if term.op is not Op.SUM
         }
 
-    return m.resolve(attribute) == m.resolve(argument) or (
-        None not in reads(attribute) and reads(attribute) == reads(argument)
-    )
+    if m.resolve(attribute) == m.resolve(argument):
+        return True
+    if None in reads(attribute) or reads(attribute) != reads(argument):
+        return False
+    is_scalar = isinstance(m.view(argument), Num | Bool | Str)
+    return is_scalar or m.certain(b.eq(protocols.length(m, attribute), protocols.length(m, argument)))

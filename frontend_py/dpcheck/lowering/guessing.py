@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from crse.ir import build as b
 from crse.ir.terms import Symbol
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.protocols import UNKNOWN_ATTRIBUTE
@@ -94,6 +95,7 @@ class Guesses:
     kinds: dict[str, str] = field(default_factory=dict)
     widths: dict[str, int] = field(default_factory=dict)  # of tuples
     optional: set[str] = field(default_factory=set)
+    handed_on: set[str] = field(default_factory=set)  # variables that a loop sets in some rounds, read after it
     tested: set[str] = field(default_factory=set)  # for their truth
     rectangular: set[str] = field(default_factory=set)  # lists whose length is the same in every row
     reused_seeds: set[str] = field(default_factory=set)  # those from which more than one generator is made
@@ -142,7 +144,7 @@ def compared_with_text(m: Machine, *sides: Value) -> None:
 
 
 def _number_used_as_array(m: Machine, subject: Value, name: str) -> None:
-    if isinstance(subject, Num) and USES.get(f".{name}") == ARRAYS:
+    if isinstance(subject, Num) and subject.numpy is not b.TRUE and USES.get(f".{name}") == ARRAYS:
         reconsider(m, subject, "array")
 
 

@@ -12,11 +12,13 @@ from crse.ir.terms import Sort
 from dpcheck.lowering import modules, protocols, registry, unread
 from dpcheck.lowering.bindings import dotted, identifier
 from dpcheck.lowering.changes import changes_in
+from dpcheck.lowering.guessing import Reguess, guessed
 from dpcheck.lowering.joining import cases_of
 from dpcheck.lowering.machine import Machine
 from dpcheck.lowering.objects import Module, ModuleValue, Scope
 from dpcheck.lowering.observing import observe
 from dpcheck.lowering.outside_state import age_objects, by_now, known_changes
+from dpcheck.lowering.round_analysis import STALE
 from dpcheck.lowering.store import Address
 from dpcheck.lowering.syntax import lowers
 from dpcheck.lowering.values import NONE, UNBOUND, External, Union, Unusable, Value, boolean, string
@@ -86,6 +88,10 @@ def look_up(m: Machine, scope: Scope, name: str) -> Value:
     if value is UNBOUND and address[0] is not owner:  # type: ignore[index]
         value = protocols.get_attribute(m, External("builtins"), name) if hasattr(builtins, name) else UNBOUND
     cases = cases_of(value)
+    handed_on = guessed(m).guesses.handed_on
+    if name not in handed_on and any(case.value is STALE and not m.impossible(case.guard) for case in cases):
+        handed_on.add(name)
+        raise Reguess
     unbound = b.or_(*(case.guard for case in cases if case.value is UNBOUND))
     if unbound is b.FALSE:
         return value

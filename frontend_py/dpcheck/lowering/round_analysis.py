@@ -12,6 +12,7 @@ from crse.ir.program import State, Statement
 from crse.ir.terms import Role, Sort, Symbol, Term
 from dpcheck.lowering import mappings, sequences
 from dpcheck.lowering.carried import Carried
+from dpcheck.lowering.guessing import guessed
 from dpcheck.lowering.joining import ReadsEarlier, cases_of
 from dpcheck.lowering.machine import Action, Machine, NotModelled
 from dpcheck.lowering.objects import Instance
@@ -39,6 +40,7 @@ from dpcheck.lowering.values import (
 
 MAX_PASSES = 16
 MAX_WIDENINGS = 5
+STALE = Unusable("this variable may hold a value from an earlier loop round, or none")
 _CHANGES_SHAPE = "this value changes its structure from one loop round to the next"
 
 
@@ -250,7 +252,10 @@ class RoundAnalysis:
                 continue
             partly = any(case.value is UNBOUND for case in cases_of(value))
             exposed = isinstance(address, Cell) or address in self.m.outside or address in self.m.captured
-            if not exposed and address not in read and not (partly and entry is not UNBOUND):
+            wanted = entry is not UNBOUND or (
+                not isinstance(address, Cell) and address[1] in guessed(self.m).guesses.handed_on
+            )
+            if not exposed and address not in read and not (partly and wanted):
                 stable &= address in self.temporaries or entry is UNBOUND
                 self.temporaries[address] = None
                 continue
@@ -330,8 +335,8 @@ class RoundAnalysis:
 
 def or_earlier(value: Value) -> Value:
     """What a temporary holds once a round is over. Where the round did not set it, an earlier one may have."""
-    stale = Unusable("this variable may hold a value from an earlier loop round, or none")
-    cases = (replace(case, value=stale) if case.value is UNBOUND else case for case in cases_of(value))
+
+    cases = (replace(case, value=STALE) if case.value is UNBOUND else case for case in cases_of(value))
     return Union(tuple(cases)) if isinstance(value, Union) else next(cases).value
 
 

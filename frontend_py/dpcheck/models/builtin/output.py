@@ -36,7 +36,7 @@ from dpcheck.lowering.values import (
     tuple_of,
 )
 
-_LEVELS = ("debug", "info", "warning", "warn", "error", "critical", "exception")
+_LEVELS = {"debug": 10, "info": 20, "warning": 30, "warn": 30, "error": 40, "exception": 40, "critical": 50}
 _STREAMS = (External("sys.stdout"), External("sys.stderr"))
 
 
@@ -84,7 +84,11 @@ def _log(
     if len(m.jumps) > checkpoint.jumps:  # logging reports a format that fails, and goes on
         m.roll_back(checkpoint)
         text = hidden
-    observe(m, Channel.PRINT, text, "log")
+    muted = any(_LEVELS[level] < threshold for threshold in _thresholds(m))
+    m.modes_differ |= muted
+    observe(
+        m, Channel.WRITE if muted and m.replayable else Channel.PRINT, text, "" if muted and m.replayable else "log"
+    )
     observe(m, Channel.WRITE, tuple_of(logger.name, string(level)))
 
 
@@ -104,16 +108,24 @@ function("logging.getLogger")(lambda m, name=NONE: Logger(name))
 function("logging.basicConfig", "warnings.simplefilter", "warnings.filterwarnings")(
     lambda m, *options, **named: _configure(m, *options, *named.values())
 )
-method(Logger, "setLevel")(lambda m, logger, level: _configure(m, level))
+
 method(Logger, "addHandler")(lambda m, logger, handler: _configure(m, handler))
-CONSTANTS.update(
-    {
-        f"logging.{name}": integer(10 * (1 + rank))
-        for rank, name in enumerate(("DEBUG", "INFO", "WARNING", "ERROR", "CRITICAL"))
-    }
-)
+CONSTANTS.update({f"logging.{name.upper()}": integer(n) for name, n in _LEVELS.items() if name != "exception"})
 SHAPES[Logger] = lambda m, logger, describe: node("opaque", describe(logger.name))
 protocols.TRUTH.register(Logger)(lambda m, logger: Bool(b.TRUE))
+
+
+def _thresholds(m: Machine) -> list[int]:
+    """The levels that loggers were set to. A witness does not count on a record below any of them."""
+    thresholds = m.scratch.setdefault(_thresholds, [])
+    assert isinstance(thresholds, list)
+    return thresholds
+
+
+@method(Logger, "setLevel")
+def _set_level(m: Machine, logger: Logger, level: Value) -> None:
+    observe(m, Channel.WRITE, level)
+    _thresholds(m).append(level.term.data if isinstance(level, Num) and level.term.is_constant else 100)
 
 
 def _configure(m: Machine, *settings: Value) -> None:
