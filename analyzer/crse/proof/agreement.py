@@ -59,12 +59,12 @@ def _alike(one: Statement, other: Statement) -> bool:
         return False
     if one.channel is Channel.WRITE:
         return other.channel is Channel.WRITE and one.name == other.name != ""
-    return one.channel is other.channel or (_is_last(one) and _is_last(other))
+    return other.is_last if one.is_last else one.channel is other.channel and not other.is_last
 
 
 def _is_last(statement: Statement) -> bool:
     """A run ends by returning or raising, so it does not matter where among the statements that stands."""
-    return isinstance(statement, Observe) and statement.channel in (Channel.RETURN, Channel.RAISE)
+    return isinstance(statement, Observe) and statement.is_last
 
 
 def _item(statement: Observe | Call) -> Item:

@@ -103,5 +103,5 @@ def _written_out(program: Program, lengths: Mapping[Symbol, int], longest: int) 
     spans = [statement.span for statement, _ in walk(program.body)]
     cut = [Unsupported(run.cut, "a loop may run for longer than the lengths", "", span) for span in spans[:1]]
     fixed = (b.eq(symbol(), b.const(length)) for symbol, length in lengths.items())
-    body: tuple[Statement, ...] = (*samples.values(), *cut, *run.unsupported, *run.calls, *run.observations)
+    body: tuple[Statement, ...] = (*samples.values(), *cut, *run.unsupported, *run.shown)
     return replace(program, assumptions=(*program.assumptions, *fixed), body=body, origins={})

@@ -19,7 +19,7 @@ _MOST_DRAWS = 24
 
 def join_returns(program: Program) -> Program:
     """One return statement for all those outside loops. A run returns at most once, and does so last."""
-    returns = [s for s in program.body if isinstance(s, Observe) and s.channel is Channel.RETURN]
+    returns = [s for s in program.body if isinstance(s, Observe) and s.channel is Channel.RETURN and s.is_last]
     if len(returns) < 2:
         return program
     joined = returns[-1]
