@@ -38,6 +38,10 @@ class Definition:
     node: cst.FunctionDef
     around: tuple[cst.ClassDef | cst.FunctionDef, ...]
 
+    @property
+    def outermost(self) -> cst.ClassDef | cst.FunctionDef:
+        return self.around[0] if self.around else self.node
+
 
 @dataclass(frozen=True)
 class PrivateInput:

@@ -6,10 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from crse.ir import shapes
 from crse.ir.program import Channel
-from crse.ir.shapes import Choice, Leaf, Node, Shape
-from crse.ir.terms import Symbol
 from dpcheck.lowering.iterating import for_each
 from dpcheck.lowering.machine import Machine, PathEnded
 from dpcheck.lowering.objects import Class, Derived, Instance, Module, Scope, Stream
@@ -103,20 +100,3 @@ def _observe_writes(m: Machine, names: Mapping[Address, str], inputs: Mapping[Ce
                         "Make the object inside the function.",
                     )
             observe(m, Channel.WRITE, value, names.get(address, ""))
-
-
-def with_secret_seeds(shape: Shape, secrets: Mapping[Symbol, str]) -> Shape:
-    """A call in which each seed is drawn afresh."""
-
-    def part(inner: shapes.Part) -> shapes.Part:
-        if isinstance(inner, shapes.Item):
-            return replace(inner, value=with_secret_seeds(inner.value, secrets))
-        return replace(inner, parts=tuple(map(part, inner.parts)))
-
-    if isinstance(shape, Leaf):
-        return shape if shape.term.symbols.isdisjoint(secrets) else Node("source:np.random.randint(2**31)")
-    if isinstance(shape, Choice):
-        return Choice(
-            shape.condition, with_secret_seeds(shape.then, secrets), with_secret_seeds(shape.otherwise, secrets)
-        )
-    return Node(shape.kind, tuple(map(part, shape.parts)))

@@ -131,8 +131,10 @@ def reconsider(m: Machine, value: Value, kind: str, *, only: tuple[str, ...] = (
     symbols = {symbol for term in terms_in(m.freeze(value)) for symbol in term.symbols}
     candidates = [symbol for symbol in state.paths if symbol in symbols]
     for symbol in sorted(candidates, key=lambda symbol: symbol not in m.private):
-        if state.guesses.kinds.get(state.paths[symbol]) in only:
-            state.guesses.revise(state.paths[symbol], kind)
+        path = state.paths[symbol]
+        is_element = path.endswith("[]") and state.guesses.kinds.get(path.removesuffix("[]")) in ARRAYS
+        if state.guesses.kinds.get(path) in only and not (is_element and kind in ARRAYS):
+            state.guesses.revise(path, kind)
 
 
 def compared_with_text(m: Machine, *sides: Value) -> None:
