@@ -45,7 +45,7 @@ def claims(
 def robustness(
     packages: Annotated[list[str] | None, typer.Argument()] = None,
     every: Annotated[int, typer.Option(min=1, help="Take only each n-th function.")] = 1,
-    timeout: Timeout = 5,
+    timeout: Timeout = 2,
     jobs: Jobs = CORES,
 ) -> None:
     """Put a bare claim on every function of these installed packages."""

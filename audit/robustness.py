@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import dpcheck
-from audit.verdicts import CRASH
+from audit.verdicts import ERROR, kind_of_error
 
 # dpcheck's test dependencies bring all of these.
 PACKAGES = ("diffprivlib", "statistics", "fractions", "heapq", "difflib", "pluggy", "pathspec", "yaml", "dateutil")
@@ -46,9 +46,9 @@ def survey(packages: Sequence[str], timeout: float, jobs: int, every: int = 1) -
     verdicts = Counter(str(result.verdict) for result in report.results)
     crashes: dict[str, list[str]] = {}
     for error in report.errors:
-        verdicts[CRASH if CRASH in error.message else "refused"] += 1
-        if CRASH in error.message:
-            crashes.setdefault(error.message.partition(": ")[2], []).append(f"{error.path}:{error.line}")
+        verdicts[kind_of_error(error.message)] += 1
+        if kind_of_error(error.message) == ERROR:
+            crashes.setdefault(error.message.split(": ", 1)[-1], []).append(f"{error.path}:{error.line}")
     slow = [f"{r.path}:{r.line} {r.function}: {r.message}" for r in report.results if r.code == "DP204"]
     return Survey(sum(text.count(b"\n") for text in texts.values()), verdicts, crashes, slow)
 

@@ -20,7 +20,7 @@ from audit.real.findings import Finding, Status
 from audit.real.replay import replay
 from audit.real.running import TooSlow
 
-CRASH = "internal error"
+ERROR, REFUSED = "error", "refused"
 PATIENCE = 300  # seconds, for a child process that has died or hangs outside Python
 MEMORY = 8 << 30
 
@@ -29,14 +29,14 @@ MEMORY = 8 << 30
 class Record:
     path: str
     function: str
-    verdict: str  # dpcheck's, or "timeout", "refused" (a malformed claim) or CRASH
+    verdict: str  # dpcheck's, or "timeout", REFUSED or ERROR
     message: str = ""
     attack: Finding | None = None
     replay: Finding | None = None
 
     @property
     def fault(self) -> str | None:
-        if self.verdict == CRASH:
+        if self.verdict == ERROR:
             return self.message
         if self.verdict == "proved" and self.attack and self.attack.status == Status.LEAKS:
             return f"proved, but it leaks: {self.attack.detail}"
@@ -45,13 +45,15 @@ class Record:
         return None
 
 
+def kind_of_error(message: str) -> str:
+    """Only a malformed claim is expected: any other error counts against dpcheck."""
+    return REFUSED if message.startswith("malformed claim") else ERROR
+
+
 def audit_claims(paths: Sequence[Path], timeout: float, jobs: int, power_every: int = 3) -> list[Record]:
     """Every `power_every`-th claim is attacked even if violated, which measures what the attack can find."""
     report = dpcheck.check(paths, timeout=timeout, jobs=jobs, cache=False)
-    records = [
-        Record(str(error.path), "", CRASH if CRASH in error.message else "refused", error.message)
-        for error in report.errors
-    ]
+    records = [Record(str(error.path), "", kind_of_error(error.message), error.message) for error in report.errors]
     for library in ("scipy.stats", "diffprivlib"):  # once here, not in every child
         importlib.import_module(library)
     with multiprocessing.get_context("fork").Pool(jobs, maxtasksperchild=1) as pool:
@@ -111,6 +113,6 @@ def summary(records: Sequence[Record]) -> str:
             f"Proofs attacked {attacks('proved')}",
             f"Witnesses replayed {tally(record.replay.status for record in records if record.replay)}",
             f"Violated claims attacked, as a measure of power {attacks('violated')}",
-            f"Wrong verdicts and internal errors: {len(faults)}",
+            f"Wrong verdicts and errors: {len(faults)}",
         ]
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from numbers import Real
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -103,6 +104,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(part) for key, part in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(part) for part in value]
+    if isinstance(value, ModuleType):
+        return value.__name__
     if callable(value) or type(value).__module__.startswith(("numpy.random", "random")):
         return type(value).__name__
     if hasattr(value, "__dict__"):

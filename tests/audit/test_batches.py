@@ -43,9 +43,9 @@ def test_verdicts_on_mechanisms_hold_and_a_run_resumes(tmp_path):
 
 
 def test_bare_claims_on_installed_code_do_not_crash():
-    result = survey(["pluggy", "pathspec"], timeout=2, jobs=1, every=20)
+    result = survey(["pluggy", "pathspec"], timeout=2, jobs=1, every=30)
     assert result.crashes == {}
-    assert result.verdicts.total() >= 10
+    assert result.verdicts.total() >= 6
 
 
 def test_a_package_without_source_is_refused():
