@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from crse.ir import build as b
+from crse.ir.binders import substitute
 from crse.ir.program import Loop, Sample, State, Unsupported
 from crse.ir.terms import Term
 from crse.proof import odds
 from crse.proof.agreement import disagreement
 from crse.proof.certificate import Coupling, Shift
-from crse.proof.order import is_triangular
+from crse.proof.order import is_triangular, reads_of
 from crse.proof.outcomes import Obligation, Stuck
 from crse.proof.pair import Pair, Site
 from crse.proof.prices import allows, is_tilted, price_of
@@ -43,7 +44,8 @@ def failures(runs: Runs) -> Iterator[Stuck]:
     actual = _actual_right(runs) if labelled else runs.right
     for draw in labelled:
         site, label = pair.samples[draw], coupling.shifts[draw].label
-        if not proves(runs.right.agrees(site.runs)) or not proves(actual.agrees(label), site.runs):
+        shown = (actual.agrees(label), *map(actual, _reached_states(pair, label)))
+        if not proves(runs.right.agrees(site.runs)) or not all(proves(goal, site.runs) for goal in shown):
             yield Stuck(Obligation.LABEL, site.statement)
     for loop in pair.loops:
         if not all(map(proves, _lockstep(runs, loop))):
@@ -86,6 +88,16 @@ def _actual_right(runs: Runs) -> Right:
     for draw, shift in runs.coupling.shifts.items():
         actual.move(draw, b.ite(runs.right(runs.pair.samples[draw].runs), shift.amount, b.ZERO))
     return actual
+
+
+def _reached_states(pair: Pair, label: Term) -> Iterator[Term]:
+    """That a run reaches each state that the label reads. Elsewhere a state may be called equal without being so."""
+    loops = {state.symbol: site for site in pair.loops for state in site.statement.states}
+    for read, given in reads_of([label], frozenset(loops), b.TRUE):
+        site = loops[read.data]
+        loop = site.statement
+        reached = b.and_(site.runs, b.le(loop.index, b.maximum(loop.count, b.ZERO)))
+        yield b.implies(given, substitute(reached, dict(zip((*site.indices, loop.index), read.args, strict=False))))
 
 
 def _lockstep(runs: Runs, site: Site[Loop]) -> Iterator[Term]:

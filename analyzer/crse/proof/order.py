@@ -142,7 +142,7 @@ class _Dependencies:
                 yield marker(*start, *(variable("k") for _ in other.loops[len(start) :]))
 
     def _edges(self, source: Symbol, clock: Clock, term: Term, targets: frozenset[Symbol]) -> Iterator[Edge]:
-        for read, given in _reads([term], targets, b.and_(*(b.le(b.ZERO, index) for index in clock))):
+        for read, given in reads_of([term], targets, b.and_(*(b.le(b.ZERO, index) for index in clock))):
             yield Edge(source, clock, read.data, self._clock(read), given)
 
     def _clock(self, read: Term) -> Clock:
@@ -152,7 +152,7 @@ class _Dependencies:
         return read.args
 
 
-def _reads(roots: Iterable[Term], symbols: frozenset[Symbol], given: Term) -> Iterator[tuple[Term, Term]]:
+def reads_of(roots: Iterable[Term], symbols: frozenset[Symbol], given: Term) -> Iterator[tuple[Term, Term]]:
     """Each application of the symbols, with the ranges of the binders around it."""
     seen: set[Term] = set()
     stack = list(roots)
@@ -164,7 +164,7 @@ def _reads(roots: Iterable[Term], symbols: frozenset[Symbol], given: Term) -> It
         if term.op in BINDERS:
             index = variable("i")
             stack += term.args[1 : 3 if term.op is Op.PICK else 2]
-            yield from _reads(bodies(term, index), symbols, b.and_(given, b.in_range(index, term.args[1])))
+            yield from reads_of(bodies(term, index), symbols, b.and_(given, b.in_range(index, term.args[1])))
             continue
         if term.op is Op.APPLY and term.data in symbols:
             yield term, given

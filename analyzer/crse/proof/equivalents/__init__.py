@@ -16,6 +16,7 @@ from crse.proof.equivalents.keys import differing_row_last
 from crse.proof.equivalents.pruning import prune_positions
 from crse.proof.equivalents.samplers import recognise_samplers
 from crse.proof.equivalents.scales import absorb_scales
+from crse.proof.equivalents.spellings import respelled
 from crse.proof.equivalents.unread import skip_unread_draws
 from crse.proof.equivalents.weights import settle_weight_checks
 
@@ -23,7 +24,7 @@ from crse.proof.equivalents.weights import settle_weight_checks
 def equivalents(program: Program, budget: Budget) -> Iterator[Program]:
     """Distinct forms of the program, the likeliest to be proved first."""
     editor = Editor(program, budget)
-    program = settle_weight_checks(editor, differing_row_last(prune_positions(editor, program)))
+    program = settle_weight_checks(editor, differing_row_last(prune_positions(editor, respelled(program))))
     joined = join_returns(program)
     recognised = recognise_samplers(editor, joined)
     plain = skip_unread_draws(absorb_scales(editor, program if recognised is joined else recognised))

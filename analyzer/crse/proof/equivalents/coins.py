@@ -13,7 +13,7 @@ from crse.ir import build as b
 from crse.ir.binders import Replacement, Rewriter, Substitution, bodies, count_where, substitute, total
 from crse.ir.program import Program, Sample
 from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms, variable
-from crse.proof.equivalents.editing import Editor, Setting, edited, samples_of, terms_in
+from crse.proof.equivalents.editing import Editor, Setting, edited, literals, samples_of, terms_in
 from crse.proof.odds import weight_of
 from crse.proof.pair import Site, in_ranges
 from crse.proof.prices import FINITE
@@ -126,8 +126,7 @@ def _expectation(value: Term, sample: Sample, indices: Sequence[Term], rename: S
     outcome, count = variable("outcome"), rename(sample.parameters[0])
     weight = rename(weight_of(sample, outcome)) if len(sample.parameters) > 1 else b.ONE
     unread = Replacement({sample.symbol: lambda *_: b.ZERO})(value)
-    literals = {p.args[0] if p.op is Op.NOT else p: b.const(p.op is not Op.NOT) for p in b.conjuncts(made)}
-    value, whole = Setting(literals)(value), total(outcome, count, weight)
+    value, whole = Setting(literals(made))(value), total(outcome, count, weight)
     weighted = total(outcome, count, b.mul(weight, Setting({draw: outcome})(value)))
     for chosen in subterms(value) if weight.is_constant else ():
         # An even choice among the ranks is an even choice among the indices that are present.

@@ -10,7 +10,7 @@ from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.binders import Rewriter
 from crse.ir.program import Branch, Loop, Program, Sample, Statement, map_statement, own_terms, walk
-from crse.ir.terms import Role, Symbol, Term
+from crse.ir.terms import Op, Role, Symbol, Term
 from crse.proof.neighbours import ROW
 from crse.proof.pair import Site
 from crse.theory import Effort, Theory
@@ -41,6 +41,11 @@ class Setting(Rewriter):
 
     def __init__(self, values: Mapping[Term, Term]) -> None:
         self.done = dict(values)
+
+
+def literals(given: Term) -> dict[Term, Term]:
+    """The values that a condition gives to its own parts."""
+    return {p.args[0] if p.op is Op.NOT else p: b.const(p.op is not Op.NOT) for p in b.conjuncts(given)}
 
 
 def is_given(term: Term, private: frozenset[Symbol]) -> bool:
