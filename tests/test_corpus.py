@@ -1,0 +1,49 @@
+"""Every labelled claim gets its true verdict, at a line marked `# blame`, but for the known misses."""
+
+import ast
+import functools
+from pathlib import Path
+
+import pytest
+
+import dpcheck
+
+CORPUS = Path(__file__).parent.parent / "corpus"
+FILES = [
+    path
+    for path in sorted(CORPUS.rglob("*.py"))
+    if "# truth:" in path.read_text("utf-8") and path.parent.name != "adversarial"  # tests/audit has those
+]
+UNDECIDED = set((CORPUS / "undecided.txt").read_text("utf-8").split())
+
+
+@functools.cache
+def lines_of(path):
+    return path.read_text("utf-8").splitlines()
+
+
+def label(path, line):
+    """Whether the function defined at this line is private, and its lines to blame."""
+    nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+    function = next(node for node in nodes if isinstance(node, ast.FunctionDef) and node.lineno == line)
+    truth = next(text for text in reversed(lines_of(path)[:line]) if text.lstrip().startswith("# truth:"))
+    blame = {n for n in range(line, function.end_lineno + 1) if lines_of(path)[n - 1].endswith("# blame")}
+    return truth.split()[2] == "private", blame
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: str(path.relative_to(CORPUS)))
+def test_verdicts(path):
+    report = dpcheck.check(path, timeout=120, cache=False, jobs=1)
+    assert not report.errors
+    assert len(report.results) == path.read_text("utf-8").count("# truth:")
+    faults = []
+    for result in report.results:
+        private, blame = label(path, result.line)
+        allowed = ["proved" if private else "violated"]
+        if f"{path.relative_to(CORPUS).as_posix()}::{result.function}" in UNDECIDED:
+            allowed += ["bounded", "unknown"]
+        if result.verdict not in allowed:
+            faults.append(f"{result.function}: {result.verdict}")
+        elif result.verdict == "violated" and blame and result.locations[0].line not in blame:
+            faults.append(f"{result.function}: blames line {result.locations[0].line}")
+    assert faults == []
