@@ -1,6 +1,7 @@
 """Leaks that sit at the edge of one rule. Each stands beside a private twin, to show that the rule is in play."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -8,10 +9,15 @@ from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.terms import Role, Sort, Symbol
 from crse.noise import exponential
-from crse.proof.check import Proof
+from crse.proof.certificate import Account, Case, Certificate, Coupling, Shift
+from crse.proof.check import Proof, check
+from crse.proof.outcomes import Obligation
+from crse.proof.pair import Pair
+from crse.proof.right import Right
 from crse.proof.search import find_proof
 from crse.witness.sampling import count_hits
 from harness import lowered
+from proof.builder import Builder
 
 NUMBER = '@dp(eps=1, private={"x": within(1)}, assume="n >= 2")\ndef f(x: float, n: int):'
 VECTOR = '@dp(eps=1, private={"x": each(1)})\ndef f(x: list[float]):'
@@ -198,6 +204,21 @@ def test_proved_until_it_leaks(source, old, new):
     assert source.count(old) == 1
     assert is_proved(source)
     assert not is_proved(source.replace(old, new))
+
+
+def test_a_label_cannot_hide_in_a_loop_that_never_runs():
+    """Adding 1 to negative noise is not one-to-one, and a state that no run reaches passes for equal in both."""
+    builder = Builder()
+    positive, noise = b.lt(b.ZERO, builder.number()), builder.draw(1)
+    negative = builder.state("negative", Sort.BOOL)
+    with builder.loop(b.ONE) as (index, define):
+        define(negative, b.lt(noise, b.ZERO), negative(index))
+    builder.body[-1] = replace(builder.body[-1], guard=b.FALSE)
+    builder.show(b.add(noise, b.indicator(b.and_(positive, b.lt(noise, b.ZERO)))))
+    pair = Pair(builder.program(), Budget(None))
+    amount = b.neg(Right(pair, Coupling()).change(b.indicator(positive)))
+    coupling = Coupling({noise.data: Shift((Case(negative(b.ZERO), amount),))}, equal_states=frozenset({negative}))
+    assert check(pair, Certificate(coupling, (), (Account((noise.data,), b.ONE),))).obligation is Obligation.LABEL
 
 
 @pytest.mark.parametrize("tie", ["sum", "quotient"])
