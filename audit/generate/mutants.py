@@ -21,6 +21,7 @@ SWAPPED_NAMES = {
     "laplace": "normal",
 }
 CLIPS = ("clip", "clamp", "min", "max", "minimum", "maximum", "abs", "set", "round", "int")
+OLD_BUILDER = ".set_epsilon("  # dpcheck models diffprivlib 0.3's calls, but the installed version cannot run them
 CLAIM_EDITS = (
     (r"\beps='([^']*)'", r"eps='(\1) / 2'"),
     (r"\beps='([^']*)'", r"eps='0.9 * (\1)'"),
@@ -54,7 +55,7 @@ def originals(corpus: Path) -> list[Original]:
             above = lines[function.decorator_list[0].lineno - 2].strip()
             if above.startswith("# truth: private"):
                 found.append(Original(path, name, _alone(text, name)))
-    return found
+    return [original for original in found if OLD_BUILDER not in original.source]
 
 
 def mutate(original: Original, choices: random.Random) -> str:
