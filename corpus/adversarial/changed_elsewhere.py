@@ -56,7 +56,7 @@ def changed_by_setattr(x: float):
 
 SPREAD = 1.0
 try:
-    import site_settings  # noqa: F401
+    import site_settings
 except ImportError:
     SPREAD = 0.1
 

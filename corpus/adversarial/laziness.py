@@ -55,7 +55,7 @@ def zip_stops_first(x: float):
         yield 1
         cell[0] = 0.0
 
-    list(zip([0], wipe()))  # noqa: B905
+    list(zip([0], wipe()))
     return cell
 
 

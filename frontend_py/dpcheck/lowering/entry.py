@@ -128,6 +128,8 @@ class _Entry:
         m, syntax = self.m, self.definition.node
         spans = [home.scope.span(decorator) for decorator in syntax.decorators]
         below = spans.index(self.claim.span) + 1 if self.claim.on_function else 0
+        if any(dotted(above.decorator) != home.binding for above in syntax.decorators[: max(below - 1, 0)]):
+            m.notes["the decorators above the claim are no part of it, and an example leaves out what they do"] = None
         with m.apart(importing=True):
             plain = m.or_unusable(lambda: define(m, home.scope, syntax))
             callee = m.or_unusable(lambda: define(m, home.scope, syntax, syntax.decorators[below:]))

@@ -23,13 +23,17 @@ def _is_exception(name: str) -> bool:
     return isinstance(value, type) and issubclass(value, BaseException)
 
 
+def _alphabetical(name: str) -> tuple[str, str]:
+    return name.lower(), name
+
+
 def _sections(entries: Iterable[tuple[str, str]]) -> Iterator[str]:
     groups: dict[str, set[str]] = {}
     for heading, name in entries:
         if name.isidentifier() and not name.startswith("_") and not heading.startswith("_"):
             groups.setdefault(heading, set()).add(name)
-    for heading in sorted(groups, key=str.lower):
-        names = ", ".join(f"`{name}`" for name in sorted(groups[heading], key=str.lower))
+    for heading in sorted(groups, key=_alphabetical):
+        names = ", ".join(f"`{name}`" for name in sorted(groups[heading], key=_alphabetical))
         yield textwrap.fill(f"- **{heading}**: {names}", 120, subsequent_indent="  ")
 
 

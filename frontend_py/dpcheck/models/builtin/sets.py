@@ -13,12 +13,13 @@ from dpcheck.lowering.joining import guarded
 from dpcheck.lowering.machine import Machine, NotModelled
 from dpcheck.lowering.mappings import pair_of
 from dpcheck.lowering.registry import function, method
-from dpcheck.lowering.values import NONE, Bool, Dict, External, Pair, Parts, Value, View, items
+from dpcheck.lowering.values import NONE, Bool, Dict, External, Pair, Parts, Value, View, integer, items, tuple_of
 from dpcheck.models.builtin.dicts import SETS, as_key, keys_of, remove_key, set_item
+from dpcheck.models.builtin.lists import with_positions
 
 
 def _made(m: Machine, kind: str, keys: Parts) -> Value:
-    result = Dict(sequences.mapped(sequences.unordered(keys), lambda key: Pair(key, NONE)), kind, b.FALSE)
+    result = Dict(sequences.mapped(keys, lambda key: Pair(key, NONE)), kind, b.FALSE)
     for key in sequences.leaves(keys):
         as_key(m, Dict(()), key)
     return m.new(result)
@@ -41,7 +42,11 @@ def _iterate(m: Machine, subject: Value) -> Value:
     if m.replayable:
         return View(keys, "keys")
     slots = sequences.as_slots(keys)
-    return View(replace(slots, order=(_HASH_ORDER(slots.index, size, *key_terms(slots.value)),)).parts, "keys")
+    log = with_positions(
+        m.expect(subject, Dict).parts, lambda place, pair: items(tuple_of(integer(place), pair_of(pair).key))
+    )
+    history = sequences.total(log, lambda step: _HASH_ORDER(*key_terms(step)))
+    return View(replace(slots, order=(_HASH_ORDER(slots.index, history),)).parts, "keys")
 
 
 _HASH_ORDER = Symbol("hash order", Role.FUNCTION, Sort.REAL)
