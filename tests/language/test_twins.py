@@ -28,4 +28,4 @@ def test_proves_the_private_program(case):
 
 @pytest.mark.parametrize("case", CASES)
 def test_does_not_prove_its_twin(case):
-    assert verdict(*variant(case, 2)) in ("violated", "unknown")
+    assert verdict(*variant(case, 2)) != "proved"

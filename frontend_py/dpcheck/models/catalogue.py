@@ -6,7 +6,9 @@ import builtins
 import textwrap
 from collections.abc import Iterable, Iterator
 
-from dpcheck.lowering import registry
+from dpcheck.lowering import language, registry
+
+REGISTERED = language  # imported for the members of Python's own objects
 
 INTRODUCTION = """\
 # What is modelled
