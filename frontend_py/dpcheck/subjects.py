@@ -11,7 +11,9 @@ from crse.ir.spans import Span
 from crse.ir.validation import validate
 from dpcheck import models
 from dpcheck.lowering import language
-from dpcheck.lowering.claims import (
+from dpcheck.lowering.entry import Lowered, lower
+from dpcheck.lowering.inputs.guessing import Guesses
+from dpcheck.lowering.source.claims import (
     ADJACENCIES,
     Claim,
     ClaimReader,
@@ -21,9 +23,7 @@ from dpcheck.lowering.claims import (
     spellings,
     suggestion,
 )
-from dpcheck.lowering.entry import Lowered, lower
-from dpcheck.lowering.guessing import Guesses
-from dpcheck.lowering.parsing import parse
+from dpcheck.lowering.source.parsing import parse
 from dpcheck.results import InputError
 from dpcheck.sources import Sources
 

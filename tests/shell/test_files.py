@@ -8,7 +8,7 @@ import pytest
 from libcst import matchers
 from libcst.metadata import MetadataWrapper, PositionProvider
 
-from dpcheck.lowering.parsing import parse
+from dpcheck.lowering.source.parsing import parse
 from dpcheck.results import InputError
 from dpcheck.sources import Sources
 from shell.support import REPOSITORY, notebook, write

@@ -17,9 +17,9 @@ from dpcheck.explain.flows import Flows
 from dpcheck.explain.repairs import advice_for, find_repair
 from dpcheck.explain.reporting import Mark, Story, input_marks, result
 from dpcheck.explain.seeds import UNSEEDED, predictable_noise
-from dpcheck.lowering.bindings import identifier, parameters_of
-from dpcheck.lowering.machine import LIMIT
-from dpcheck.lowering.modules import NEVER_READ
+from dpcheck.lowering.runtime.machine import LIMIT
+from dpcheck.lowering.source.bindings import identifier, parameters_of
+from dpcheck.lowering.syntax.modules import NEVER_READ
 from dpcheck.models.samplers.generators import KNOWN_NOISE
 from dpcheck.results import Result, Verdict
 from dpcheck.subjects import Subject

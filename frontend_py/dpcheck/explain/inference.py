@@ -20,7 +20,7 @@ from dpcheck.explain.doubts import obstacle
 from dpcheck.explain.flows import Flows, listed, parameter_of
 from dpcheck.explain.repairs import grows_with_length
 from dpcheck.explain.reporting import amounts_of
-from dpcheck.lowering.bindings import descendants, dotted, identifier, parameters_of
+from dpcheck.lowering.source.bindings import descendants, dotted, identifier, parameters_of
 from dpcheck.results import InputError, Suggestion
 from dpcheck.sources import Sources
 from dpcheck.subjects import Subject, Target

@@ -13,7 +13,7 @@ from crse.ir.spans import Span
 from crse.ir.terms import Op, Term
 from dpcheck.explain.amounts import Amounts
 from dpcheck.explain.flows import Flows, parameter_of
-from dpcheck.lowering.parsing import parse
+from dpcheck.lowering.source.parsing import parse
 from dpcheck.results import Location, Result, Verdict
 from dpcheck.subjects import Subject
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from dpcheck.lowering.bindings import names_read
-from dpcheck.lowering.claims import Definition, claim_decorators, definitions, spellings
-from dpcheck.lowering.modules import Project
-from dpcheck.lowering.parsing import parse
+from dpcheck.lowering.source.bindings import names_read
+from dpcheck.lowering.source.claims import Definition, claim_decorators, definitions, spellings
+from dpcheck.lowering.source.parsing import parse
+from dpcheck.lowering.syntax.modules import Project
 from dpcheck.results import InputError
 from dpcheck.sources import Sources
 from dpcheck.subjects import Target

@@ -7,13 +7,13 @@ from dataclasses import replace
 from functools import partial
 
 from crse.ir.program import Channel
-from dpcheck.lowering.iterating import for_each
-from dpcheck.lowering.machine import Machine, PathEnded
-from dpcheck.lowering.objects import Class, Derived, Instance, Module, Scope, Stream
-from dpcheck.lowering.observing import observe
-from dpcheck.lowering.places import Place
-from dpcheck.lowering.store import Address, Path, by_exception
-from dpcheck.lowering.values import NONE, Cell, Container, Lazy, Opaque, Ref, Value
+from dpcheck.lowering.data.objects import Class, Derived, Instance, Module, Scope, Stream
+from dpcheck.lowering.data.values import NONE, Cell, Container, Lazy, Opaque, Ref, Value
+from dpcheck.lowering.inputs.places import Place
+from dpcheck.lowering.runtime.iterating import for_each
+from dpcheck.lowering.runtime.machine import Machine, PathEnded
+from dpcheck.lowering.runtime.observing import observe
+from dpcheck.lowering.runtime.store import Address, Path, by_exception
 
 UNOBSERVED: set[type] = set()  # kinds of outside state whose changes nobody sees, such as a generator's
 

@@ -12,26 +12,26 @@ from crse.ir.program import Program, own_terms, walk
 from crse.ir.shapes import Shape
 from crse.ir.spans import Span
 from crse.ir.terms import Sort
-from dpcheck.lowering import protocols
-from dpcheck.lowering.adjacency import Privacy
-from dpcheck.lowering.bindings import dotted, identifier, names_read, parameters_of
-from dpcheck.lowering.claims import Claim, Definition
+from dpcheck.lowering.data.objects import Descriptor, Function, Module
+from dpcheck.lowering.data.values import Opaque, Value
 from dpcheck.lowering.endings import observe_endings
 from dpcheck.lowering.example_calls import RECEIVER, ExampleCall, alias
-from dpcheck.lowering.functions import awaited, bind_arguments, define, start
-from dpcheck.lowering.guessing import Guessed, Guesses, Reguess
 from dpcheck.lowering.homes import Home, find_home
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.modules import Project, top_level, top_scope
-from dpcheck.lowering.objects import Descriptor, Function, Module
-from dpcheck.lowering.parameters import (
+from dpcheck.lowering.inputs.adjacency import Privacy
+from dpcheck.lowering.inputs.guessing import Guessed, Guesses, Reguess
+from dpcheck.lowering.inputs.parameters import (
     function_parameters,
 )
-from dpcheck.lowering.places import Place
+from dpcheck.lowering.inputs.places import Place
+from dpcheck.lowering.inputs.receivers import Receiver
+from dpcheck.lowering.inputs.second_thoughts import refuse_vacuous_proof, suit_discrete_noise
 from dpcheck.lowering.pruning import pruned
-from dpcheck.lowering.receivers import Receiver
-from dpcheck.lowering.second_thoughts import refuse_vacuous_proof, suit_discrete_noise
-from dpcheck.lowering.values import Opaque, Value
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.source.bindings import dotted, identifier, names_read, parameters_of
+from dpcheck.lowering.source.claims import Claim, Definition
+from dpcheck.lowering.syntax.functions import awaited, bind_arguments, define, start
+from dpcheck.lowering.syntax.modules import Project, top_level, top_scope
 from dpcheck.sources import Sources
 
 MAX_GUESSES = 64

@@ -12,16 +12,16 @@ from crse.ir import shapes
 from crse.ir.program import Channel, Observe, walk
 from crse.ir.shapes import Choice, Leaf, Node, Shape
 from crse.ir.terms import Symbol
-from dpcheck.lowering.bindings import bindings, identifier
-from dpcheck.lowering.claims import Definition
-from dpcheck.lowering.classes import is_abstract
 from dpcheck.lowering.homes import Home
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.modules import TopLevel
-from dpcheck.lowering.observing import node
-from dpcheck.lowering.outside_state import known_changes
-from dpcheck.lowering.parameters import Parameters
-from dpcheck.lowering.receivers import Receiver
+from dpcheck.lowering.inputs.parameters import Parameters
+from dpcheck.lowering.inputs.receivers import Receiver
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.observing import node
+from dpcheck.lowering.source.bindings import bindings, identifier
+from dpcheck.lowering.source.claims import Definition
+from dpcheck.lowering.syntax.classes import is_abstract
+from dpcheck.lowering.syntax.modules import TopLevel
+from dpcheck.lowering.syntax.outside_state import known_changes
 
 RECEIVER = "obj"
 _RESERVED = {*dir(builtins), "np", "pd", "math", "out", "raised", "printed"}

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import libcst as cst
 
-from dpcheck.lowering import protocols
-from dpcheck.lowering.bindings import dotted, identifier, names_read, own_names, parameters_of
-from dpcheck.lowering.claims import Definition
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.modules import top_scope
-from dpcheck.lowering.names import global_value
-from dpcheck.lowering.objects import Class, Frame, Module, Scope
-from dpcheck.lowering.places import Place, Type
-from dpcheck.lowering.store import Target
+from dpcheck.lowering.data.objects import Class, Frame, Module, Scope
+from dpcheck.lowering.inputs.places import Place, Type
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.store import Target
+from dpcheck.lowering.source.bindings import dotted, identifier, names_read, own_names, parameters_of
+from dpcheck.lowering.source.claims import Definition
+from dpcheck.lowering.syntax.modules import top_scope
+from dpcheck.lowering.syntax.names import global_value
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ import builtins
 import textwrap
 from collections.abc import Iterable, Iterator
 
-from dpcheck.lowering import language, registry
+from dpcheck.lowering import language
+from dpcheck.lowering.runtime import registry
 
 REGISTERED = language  # imported for the members of Python's own objects
 

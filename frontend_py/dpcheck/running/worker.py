@@ -20,7 +20,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO, NoReturn
 
-from dpcheck.lowering import parsing
+from dpcheck.lowering.source import parsing
 from dpcheck.results import InputError
 from dpcheck.running import failures
 from dpcheck.running.jobs import perform

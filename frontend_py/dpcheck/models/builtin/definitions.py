@@ -9,19 +9,9 @@ import libcst as cst
 
 from crse.ir import build as b
 from crse.ir.program import Call, Observe, Sample, walk
-from dpcheck.lowering import protocols, texts
-from dpcheck.lowering.classes import AUTO, initialise_fields, new_class
-from dpcheck.lowering.coercing import constant_flag, constant_text, static_items
-from dpcheck.lowering.functions import awaited
-from dpcheck.lowering.identity import is_instance
-from dpcheck.lowering.iterating import Consumer, discard
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.managed import Managed
-from dpcheck.lowering.modules import project, top_scope
-from dpcheck.lowering.objects import Bound, Class, Descriptor, Field, Instance, Native, Stream
-from dpcheck.lowering.registry import function
-from dpcheck.lowering.store import RAISE
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data import texts
+from dpcheck.lowering.data.objects import Bound, Class, Descriptor, Field, Instance, Native, Stream
+from dpcheck.lowering.data.values import (
     NONE,
     UNBOUND,
     Dict,
@@ -36,6 +26,17 @@ from dpcheck.lowering.values import (
     terms_in,
     tuple_of,
 )
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import constant_flag, constant_text, static_items
+from dpcheck.lowering.runtime.identity import is_instance
+from dpcheck.lowering.runtime.iterating import Consumer, discard
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import function
+from dpcheck.lowering.runtime.store import RAISE
+from dpcheck.lowering.syntax.classes import AUTO, initialise_fields, new_class
+from dpcheck.lowering.syntax.functions import awaited
+from dpcheck.lowering.syntax.managed import Managed
+from dpcheck.lowering.syntax.modules import project, top_scope
 
 _IDENTITY = Native(lambda m, subject: subject)
 

@@ -7,19 +7,12 @@ from dataclasses import replace
 
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term, variable
-from dpcheck.lowering import mappings, protocols, sequences, texts
-from dpcheck.lowering.coercing import given, static_items
-from dpcheck.lowering.comparing import equal, key_sorts, key_terms
-from dpcheck.lowering.guessing import compared_with_text
-from dpcheck.lowering.input_kinds import expect_width, wanted_keys
-from dpcheck.lowering.iterating import for_each, items_of
-from dpcheck.lowering.joining import guarded, join
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.mappings import pair_of
-from dpcheck.lowering.objects import Derived, Native, Stream
-from dpcheck.lowering.registry import function, method
-from dpcheck.lowering.rounds import map_items
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data import mappings, sequences, texts
+from dpcheck.lowering.data.comparing import equal, key_sorts, key_terms
+from dpcheck.lowering.data.joining import guarded, join
+from dpcheck.lowering.data.mappings import pair_of
+from dpcheck.lowering.data.objects import Derived, Native, Stream
+from dpcheck.lowering.data.values import (
     ABSENT,
     NONE,
     Bool,
@@ -42,6 +35,14 @@ from dpcheck.lowering.values import (
     string,
     tuple_of,
 )
+from dpcheck.lowering.inputs.guessing import compared_with_text
+from dpcheck.lowering.inputs.kinds import expect_width, wanted_keys
+from dpcheck.lowering.loops.rounds import map_items
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import given, static_items
+from dpcheck.lowering.runtime.iterating import for_each, items_of
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import function, method
 from dpcheck.models.builtin.groups import group
 from dpcheck.models.builtin.reductions import first_of_sorted, sorted_parts
 

@@ -9,11 +9,8 @@ from dataclasses import dataclass, replace
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import mappings, sequences
-from dpcheck.lowering.iterating import items_of
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.registry import method
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data import mappings, sequences
+from dpcheck.lowering.data.values import (
     Additions,
     Dict,
     Earlier,
@@ -26,6 +23,9 @@ from dpcheck.lowering.values import (
     map_terms,
     terms_in,
 )
+from dpcheck.lowering.runtime.iterating import items_of
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.registry import method
 
 
 @dataclass(frozen=True)

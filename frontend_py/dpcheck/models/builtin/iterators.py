@@ -8,17 +8,10 @@ from functools import partial, reduce
 from crse.ir import build as b
 from crse.ir.program import Branch, Loop, Sample, walk
 from crse.ir.terms import variable
-from dpcheck.lowering import protocols, sequences
-from dpcheck.lowering.coercing import as_integer, constant_flag, given, message, static_items
-from dpcheck.lowering.control import repeat_while
-from dpcheck.lowering.iterating import Consumer, discard, for_each, items_of, iterator_over
-from dpcheck.lowering.joining import guarded
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.objects import Derived, Stream
-from dpcheck.lowering.registry import function
-from dpcheck.lowering.rounds import map_items
-from dpcheck.lowering.store import Namespace, Target
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data import sequences
+from dpcheck.lowering.data.joining import guarded
+from dpcheck.lowering.data.objects import Derived, Stream
+from dpcheck.lowering.data.values import (
     NONE,
     External,
     List,
@@ -34,6 +27,14 @@ from dpcheck.lowering.values import (
     items,
     tuple_of,
 )
+from dpcheck.lowering.loops.rounds import map_items
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import as_integer, constant_flag, given, message, static_items
+from dpcheck.lowering.runtime.iterating import Consumer, discard, for_each, items_of, iterator_over
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import function
+from dpcheck.lowering.runtime.store import Namespace, Target
+from dpcheck.lowering.syntax.control import repeat_while
 from dpcheck.models.builtin.lists import sliced, with_positions
 from dpcheck.models.builtin.reductions import fold, only_used_up
 

@@ -7,18 +7,9 @@ from collections.abc import Mapping
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import protocols
-from dpcheck.lowering.classes import class_attribute, has_unknown_base
-from dpcheck.lowering.coercing import constant_text
-from dpcheck.lowering.identity import KNOWN_CLASSES, is_instance
-from dpcheck.lowering.input_kinds import Query, Record
-from dpcheck.lowering.joining import first_of
-from dpcheck.lowering.machine import Machine, NotModelled, Raised
-from dpcheck.lowering.objects import Class, Instance, Super
-from dpcheck.lowering.outside_state import known_changes
-from dpcheck.lowering.protocols import TYPE_NAMES
-from dpcheck.lowering.registry import ALIASES, CONSTANTS, function
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data.joining import first_of
+from dpcheck.lowering.data.objects import Class, Instance, Super
+from dpcheck.lowering.data.values import (
     NONE,
     Bool,
     Cell,
@@ -38,6 +29,15 @@ from dpcheck.lowering.values import (
     contents,
     map_refs,
 )
+from dpcheck.lowering.inputs.kinds import Query, Record
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import constant_text
+from dpcheck.lowering.runtime.identity import KNOWN_CLASSES, is_instance
+from dpcheck.lowering.runtime.machine import Machine, NotModelled, Raised
+from dpcheck.lowering.runtime.protocols import TYPE_NAMES
+from dpcheck.lowering.runtime.registry import ALIASES, CONSTANTS, function
+from dpcheck.lowering.syntax.classes import class_attribute, has_unknown_base
+from dpcheck.lowering.syntax.outside_state import known_changes
 
 _ABC = "collections.abc."
 _COLLECTION = [f"{_ABC}{name}" for name in ("Iterable", "Sized", "Container", "Collection")]

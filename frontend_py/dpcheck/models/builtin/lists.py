@@ -8,16 +8,11 @@ from dataclasses import replace
 from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term, variable
-from dpcheck.lowering import guessing, protocols, sequences, unread
-from dpcheck.lowering.coercing import as_integer, constant_integer, given, message, static_items
-from dpcheck.lowering.comparing import equal
-from dpcheck.lowering.iterating import append, items_of
-from dpcheck.lowering.joining import guarded, join
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.objects import Derived, Stream
-from dpcheck.lowering.registry import function, method
-from dpcheck.lowering.rounds import map_items
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data import sequences
+from dpcheck.lowering.data.comparing import equal
+from dpcheck.lowering.data.joining import guarded, join
+from dpcheck.lowering.data.objects import Derived, Stream
+from dpcheck.lowering.data.values import (
     NONE,
     Bool,
     Container,
@@ -41,6 +36,13 @@ from dpcheck.lowering.values import (
     items,
     terms_in,
 )
+from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.loops.rounds import map_items
+from dpcheck.lowering.runtime import protocols, unread
+from dpcheck.lowering.runtime.coercing import as_integer, constant_integer, given, message, static_items
+from dpcheck.lowering.runtime.iterating import append, items_of
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import function, method
 
 SEQUENCES = (List, Tuple, View)
 

@@ -11,12 +11,13 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Symbol
-from dpcheck.lowering import arithmetic, protocols, unread
-from dpcheck.lowering.arithmetic import Decide, Outcome
-from dpcheck.lowering.coercing import as_number, as_real, meet_hazards
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.registry import CONSTANTS, function
-from dpcheck.lowering.values import Bool, External, Num, Opaque, Value, integer, real
+from dpcheck.lowering.data import arithmetic
+from dpcheck.lowering.data.arithmetic import Decide, Outcome
+from dpcheck.lowering.data.values import Bool, External, Num, Opaque, Value, integer, real
+from dpcheck.lowering.runtime import protocols, unread
+from dpcheck.lowering.runtime.coercing import as_number, as_real, meet_hazards
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import CONSTANTS, function
 from dpcheck.models.builtin.numbers import remember, whole
 
 CONSTANTS.update(

@@ -9,13 +9,10 @@ from fractions import Fraction
 
 from crse.ir import build as b
 from crse.ir.terms import Op, Role, Sort, Symbol, Term
-from dpcheck.lowering import arithmetic, guessing, protocols, texts, unread
-from dpcheck.lowering.coercing import as_integer, as_number, given, meet_hazards, message
-from dpcheck.lowering.comparing import equal, numbers_equal, numbers_ordered
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.objects import Bound, Class, Function, ModuleValue, Native, Stream
-from dpcheck.lowering.registry import attribute, function, method
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data import arithmetic, texts
+from dpcheck.lowering.data.comparing import equal, numbers_equal, numbers_ordered
+from dpcheck.lowering.data.objects import Bound, Class, Function, ModuleValue, Native, Stream
+from dpcheck.lowering.data.values import (
     Bool,
     External,
     Method,
@@ -29,6 +26,11 @@ from dpcheck.lowering.values import (
     real,
     tuple_of,
 )
+from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.runtime import protocols, unread
+from dpcheck.lowering.runtime.coercing import as_integer, as_number, given, meet_hazards, message
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import attribute, function, method
 
 _LOGIC = {"and": b.and_, "or": b.or_, "xor": lambda x, y: b.not_(b.eq(x, y))}
 

@@ -7,14 +7,9 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.program import Channel
-from dpcheck.lowering import protocols, texts
-from dpcheck.lowering.coercing import given, message
-from dpcheck.lowering.formatting import format_value, joined, percent
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.objects import Class
-from dpcheck.lowering.observing import SHAPES, node, observe
-from dpcheck.lowering.registry import CONSTANTS, HARMLESS, function, method
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data import texts
+from dpcheck.lowering.data.objects import Class
+from dpcheck.lowering.data.values import (
     NONE,
     Bool,
     Dict,
@@ -35,6 +30,12 @@ from dpcheck.lowering.values import (
     terms_in,
     tuple_of,
 )
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import given, message
+from dpcheck.lowering.runtime.formatting import format_value, joined, percent
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import SHAPES, node, observe
+from dpcheck.lowering.runtime.registry import CONSTANTS, HARMLESS, function, method
 
 _LEVELS = {"debug": 10, "info": 20, "warning": 30, "warn": 30, "error": 40, "exception": 40, "critical": 50}
 _STREAMS = (External("sys.stdout"), External("sys.stderr"))

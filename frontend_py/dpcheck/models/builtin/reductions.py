@@ -9,17 +9,11 @@ from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.program import Branch, Loop, Sample, walk
 from crse.ir.terms import Sort, Term, variable
-from dpcheck.lowering import guessing, protocols, sequences
-from dpcheck.lowering.coercing import as_integer, as_number, constant_flag, given, message
-from dpcheck.lowering.comparing import as_scalar, key_terms
-from dpcheck.lowering.iterating import EXHAUSTED, for_each, items_of, members
-from dpcheck.lowering.joining import join
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.mappings import pair_of
-from dpcheck.lowering.registry import function, method
-from dpcheck.lowering.rounds import map_items
-from dpcheck.lowering.store import Namespace, Store, Target
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data import sequences
+from dpcheck.lowering.data.comparing import as_scalar, key_terms
+from dpcheck.lowering.data.joining import join
+from dpcheck.lowering.data.mappings import pair_of
+from dpcheck.lowering.data.values import (
     ABSENT,
     NONE,
     Bool,
@@ -37,6 +31,14 @@ from dpcheck.lowering.values import (
     integer,
     items,
 )
+from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.loops.rounds import map_items
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import as_integer, as_number, constant_flag, given, message
+from dpcheck.lowering.runtime.iterating import EXHAUSTED, for_each, items_of, members
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import function, method
+from dpcheck.lowering.runtime.store import Namespace, Store, Target
 from dpcheck.models.builtin.lists import EXTREME, being_built, holds, parts_of, sliced
 from dpcheck.models.builtin.numbers import remember
 

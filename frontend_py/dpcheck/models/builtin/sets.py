@@ -6,14 +6,15 @@ from dataclasses import replace
 
 from crse.ir import build as b
 from crse.ir.terms import Role, Sort, Symbol
-from dpcheck.lowering import mappings, protocols, sequences
-from dpcheck.lowering.comparing import key_terms
-from dpcheck.lowering.iterating import members
-from dpcheck.lowering.joining import guarded
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.mappings import pair_of
-from dpcheck.lowering.registry import function, method
-from dpcheck.lowering.values import NONE, Bool, Dict, External, Pair, Parts, Value, View, integer, items, tuple_of
+from dpcheck.lowering.data import mappings, sequences
+from dpcheck.lowering.data.comparing import key_terms
+from dpcheck.lowering.data.joining import guarded
+from dpcheck.lowering.data.mappings import pair_of
+from dpcheck.lowering.data.values import NONE, Bool, Dict, External, Pair, Parts, Value, View, integer, items, tuple_of
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.iterating import members
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import function, method
 from dpcheck.models.builtin.dicts import SETS, as_key, keys_of, remove_key, set_item
 from dpcheck.models.builtin.lists import with_positions
 

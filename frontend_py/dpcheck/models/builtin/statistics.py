@@ -6,19 +6,20 @@ from dataclasses import replace
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import arithmetic, protocols, sequences
-from dpcheck.lowering.coercing import as_number, message
-from dpcheck.lowering.identity import EXCEPTION_BASES
-from dpcheck.lowering.iterating import items_of
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.registry import function
-from dpcheck.lowering.rounds import map_items
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data import arithmetic, sequences
+from dpcheck.lowering.data.values import (
     Num,
     Value,
     integer,
     real,
 )
+from dpcheck.lowering.loops.rounds import map_items
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import as_number, message
+from dpcheck.lowering.runtime.identity import EXCEPTION_BASES
+from dpcheck.lowering.runtime.iterating import items_of
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import function
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.builtin.reductions import sorted_parts, total_of
 

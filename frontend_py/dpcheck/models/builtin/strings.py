@@ -8,16 +8,17 @@ from functools import cache
 
 from crse.ir import build as b
 from crse.ir.terms import Constant, Role, Sort, Symbol, Term
-from dpcheck.lowering import protocols, sequences, texts, unread
-from dpcheck.lowering.arithmetic import TooLarge
-from dpcheck.lowering.coercing import constant_integer, constant_text, given, message
-from dpcheck.lowering.comparing import as_scalar, equal
-from dpcheck.lowering.formatting import format_value, joined, percent
-from dpcheck.lowering.guessing import compared_with_text
-from dpcheck.lowering.iterating import items_of
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.registry import function, method
-from dpcheck.lowering.values import Bool, List, Slice, Str, Text, Value, View, integer, items, string
+from dpcheck.lowering.data import sequences, texts
+from dpcheck.lowering.data.arithmetic import TooLarge
+from dpcheck.lowering.data.comparing import as_scalar, equal
+from dpcheck.lowering.data.values import Bool, List, Slice, Str, Text, Value, View, integer, items, string
+from dpcheck.lowering.inputs.guessing import compared_with_text
+from dpcheck.lowering.runtime import protocols, unread
+from dpcheck.lowering.runtime.coercing import constant_integer, constant_text, given, message
+from dpcheck.lowering.runtime.formatting import format_value, joined, percent
+from dpcheck.lowering.runtime.iterating import items_of
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import function, method
 
 STRINGS = (Str, Text)
 MAX_REPEATS = 10_000

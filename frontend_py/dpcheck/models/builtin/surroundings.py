@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from crse.ir import build as b
 from crse.ir.terms import Role, Sort, Symbol, Term
-from dpcheck.lowering import protocols
-from dpcheck.lowering.coercing import constant_text
-from dpcheck.lowering.iterating import append
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.observing import SHAPES, node, node_of
-from dpcheck.lowering.registry import attribute, function, method
-from dpcheck.lowering.values import NONE, Bool, Container, External, Item, Opaque, Str, Value, boolean, real
+from dpcheck.lowering.data.values import NONE, Bool, Container, External, Item, Opaque, Str, Value, boolean, real
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import constant_text
+from dpcheck.lowering.runtime.iterating import append
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import SHAPES, node, node_of
+from dpcheck.lowering.runtime.registry import attribute, function, method
 
 
 def _reading(m: Machine, name: str, sort: Sort) -> Term:

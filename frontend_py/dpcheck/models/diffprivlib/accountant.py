@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term
-from dpcheck.lowering.coercing import as_real, given, message
-from dpcheck.lowering.identity import EXCEPTION_BASES
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.observing import SHAPES, node
-from dpcheck.lowering.registry import ALIASES, attribute, function, method
-from dpcheck.lowering.values import NONE, Bool, Cell, Num, Ref, Value, real, tuple_of
+from dpcheck.lowering.data.values import NONE, Bool, Cell, Num, Ref, Value, real, tuple_of
+from dpcheck.lowering.runtime.coercing import as_real, given, message
+from dpcheck.lowering.runtime.identity import EXCEPTION_BASES
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import SHAPES, node
+from dpcheck.lowering.runtime.registry import ALIASES, attribute, function, method
 from dpcheck.models.diffprivlib import checks
 
 CLASS = "diffprivlib.accountant.BudgetAccountant"

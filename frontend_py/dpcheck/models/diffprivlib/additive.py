@@ -12,12 +12,12 @@ from typing import Any
 from crse.ir import build as b
 from crse.ir.terms import Role, Sort, Symbol, Term
 from crse.proof.gaussian import LEAST_SIGMA
-from dpcheck.lowering import arithmetic
-from dpcheck.lowering.coercing import as_number, as_real, message, numpy_warning
-from dpcheck.lowering.comparing import numbers_ordered
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.observing import warn_if
-from dpcheck.lowering.values import Num, Value, integer, real
+from dpcheck.lowering.data import arithmetic
+from dpcheck.lowering.data.comparing import numbers_ordered
+from dpcheck.lowering.data.values import Num, Value, integer, real
+from dpcheck.lowering.runtime.coercing import as_number, as_real, message, numpy_warning
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import warn_if
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.diffprivlib import checks
 from dpcheck.models.diffprivlib.checks import Settings, real_number, whole_number

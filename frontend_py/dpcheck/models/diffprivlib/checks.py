@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import arithmetic, guessing
-from dpcheck.lowering.coercing import as_number, message
-from dpcheck.lowering.comparing import numbers_ordered
-from dpcheck.lowering.identity import is_instance
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import External, Num, Opaque, Value, integer
+from dpcheck.lowering.data import arithmetic
+from dpcheck.lowering.data.comparing import numbers_ordered
+from dpcheck.lowering.data.values import External, Num, Opaque, Value, integer
+from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.runtime.coercing import as_number, message
+from dpcheck.lowering.runtime.identity import is_instance
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 
 Settings = Mapping[str, Value]
 Check = Callable[[Machine, Settings], object]

@@ -12,16 +12,16 @@ import libcst as cst
 from crse.ir import build as b
 from crse.ir.shapes import Shape
 from crse.ir.terms import Term
-from dpcheck.lowering import protocols
-from dpcheck.lowering.bindings import descendants, names_read
-from dpcheck.lowering.changes import CONSTRUCTORS
-from dpcheck.lowering.coercing import message
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.modules import project
-from dpcheck.lowering.observing import SHAPES, Describe, node
-from dpcheck.lowering.outside_state import by_now, known_changes
-from dpcheck.lowering.registry import ALIASES, function, method
-from dpcheck.lowering.values import NONE, Bool, Num, Ref, Value, real, string
+from dpcheck.lowering.data.values import NONE, Bool, Num, Ref, Value, real, string
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import message
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import SHAPES, Describe, node
+from dpcheck.lowering.runtime.registry import ALIASES, function, method
+from dpcheck.lowering.source.bindings import descendants, names_read
+from dpcheck.lowering.source.changes import CONSTRUCTORS
+from dpcheck.lowering.syntax.modules import project
+from dpcheck.lowering.syntax.outside_state import by_now, known_changes
 from dpcheck.models.diffprivlib import checks
 from dpcheck.models.diffprivlib.checks import Check, Settings
 from dpcheck.models.numpy.cases import by_cases

@@ -5,13 +5,14 @@ from __future__ import annotations
 from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.terms import Term, variable
-from dpcheck.lowering import protocols, sequences
-from dpcheck.lowering.coercing import as_real, constant_flag, given, message
-from dpcheck.lowering.comparing import equal
-from dpcheck.lowering.iterating import items_of
-from dpcheck.lowering.joining import join
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import NONE, Num, Value, boolean, real, string
+from dpcheck.lowering.data import sequences
+from dpcheck.lowering.data.comparing import equal
+from dpcheck.lowering.data.joining import join
+from dpcheck.lowering.data.values import NONE, Num, Value, boolean, real, string
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import as_real, constant_flag, given, message
+from dpcheck.lowering.runtime.iterating import items_of
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.diffprivlib import checks
 from dpcheck.models.diffprivlib.additive import REAL
 from dpcheck.models.diffprivlib.checks import Settings

@@ -8,9 +8,9 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Constant, Role, Sort, Symbol, Term
-from dpcheck.lowering.coercing import as_real, given, message
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.values import NONE, Num, Value, real
+from dpcheck.lowering.data.values import NONE, Num, Value, real
+from dpcheck.lowering.runtime.coercing import as_real, given, message
+from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.diffprivlib import checks
 from dpcheck.models.diffprivlib.additive import BOUNDED, PLAIN, REAL

@@ -7,11 +7,12 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term, variable
-from dpcheck.lowering import protocols, sequences
-from dpcheck.lowering.coercing import as_number, as_real, constant_flag, message
-from dpcheck.lowering.iterating import items_of
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import NONE, External, Num, Value, integer, items, real
+from dpcheck.lowering.data import sequences
+from dpcheck.lowering.data.values import NONE, External, Num, Value, integer, items, real
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import as_number, as_real, constant_flag, message
+from dpcheck.lowering.runtime.iterating import items_of
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.diffprivlib.shaped import bounded_domain
 from dpcheck.models.diffprivlib.stand_ins import arbitrary, as_private_as_laplace, is_for_proof
 from dpcheck.models.diffprivlib.tools import (

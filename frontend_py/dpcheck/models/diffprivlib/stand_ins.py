@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from crse.ir import build as b
 from crse.ir.terms import Role, Sort, Symbol, Term
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.values import Num, Value, real
+from dpcheck.lowering.data.values import Num, Value, real
+from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.samplers.draws import Sampler, draw
 

@@ -9,13 +9,22 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import arithmetic, protocols, unread
-from dpcheck.lowering.coercing import as_number, as_real, constant_flag, constant_integer, given, message, static_items
-from dpcheck.lowering.input_kinds import expect_width
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.observing import warn_if
-from dpcheck.lowering.registry import ALIASES, function
-from dpcheck.lowering.values import NONE, External, Num, Value, integer, real, string, tuple_of
+from dpcheck.lowering.data import arithmetic
+from dpcheck.lowering.data.values import NONE, External, Num, Value, integer, real, string, tuple_of
+from dpcheck.lowering.inputs.kinds import expect_width
+from dpcheck.lowering.runtime import protocols, unread
+from dpcheck.lowering.runtime.coercing import (
+    as_number,
+    as_real,
+    constant_flag,
+    constant_integer,
+    given,
+    message,
+    static_items,
+)
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import warn_if
+from dpcheck.lowering.runtime.registry import ALIASES, function
 from dpcheck.models.diffprivlib import additive, checks
 from dpcheck.models.diffprivlib.accountant import load_default
 from dpcheck.models.diffprivlib.mechanism import secure_generator

@@ -1,6 +1,6 @@
 """numpy, and the few functions of scipy.special that privacy code uses."""
 
-from dpcheck.lowering.registry import HARMLESS
+from dpcheck.lowering.runtime.registry import HARMLESS
 from dpcheck.models.numpy import counting, editing, errstate, inputs, inspection, linear, sequential, traversal
 
 __all__ = ["counting", "editing", "errstate", "inputs", "inspection", "linear", "sequential", "traversal"]

@@ -13,11 +13,9 @@ from dataclasses import dataclass, replace
 from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.terms import Op, Term, subterms, variable
-from dpcheck.lowering import sequences
-from dpcheck.lowering.joining import guarded
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.rounds import for_index
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data import sequences
+from dpcheck.lowering.data.joining import guarded
+from dpcheck.lowering.data.values import (
     ABSENT,
     Bool,
     Num,
@@ -31,6 +29,8 @@ from dpcheck.lowering.values import (
     map_terms,
     terms_in,
 )
+from dpcheck.lowering.loops.rounds import for_index
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 
 Scalar = Num | Bool | Str
 Indices = tuple[Term, ...]

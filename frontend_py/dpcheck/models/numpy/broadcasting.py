@@ -7,10 +7,10 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import guessing
-from dpcheck.lowering.coercing import message
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import integer
+from dpcheck.lowering.data.values import integer
+from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.runtime.coercing import message
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import SINGLE, Array, Axes, Axis, inside
 
 Mapping = Callable[[Term], Term]

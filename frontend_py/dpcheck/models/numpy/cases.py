@@ -8,9 +8,9 @@ from typing import Any, TypeVar, cast
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import registry
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import NONE, Value
+from dpcheck.lowering.data.values import NONE, Value
+from dpcheck.lowering.runtime import registry
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -6,12 +6,8 @@ from dataclasses import replace
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import guessing, sequences, texts
-from dpcheck.lowering.coercing import as_integer, message, static_items
-from dpcheck.lowering.input_kinds import Record
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.rounds import map_items
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data import sequences, texts
+from dpcheck.lowering.data.values import (
     Bool,
     Container,
     Lazy,
@@ -28,6 +24,11 @@ from dpcheck.lowering.values import (
     real,
     terms_in,
 )
+from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.inputs.kinds import Record
+from dpcheck.lowering.loops.rounds import map_items
+from dpcheck.lowering.runtime.coercing import as_integer, message, static_items
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import INDICES, Array, Axes, Axis, NDArray, as_num
 from dpcheck.models.numpy.broadcasting import assume_rectangular, conformed
 from dpcheck.models.numpy.cases import whether

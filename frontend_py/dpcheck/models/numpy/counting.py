@@ -8,12 +8,21 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import arithmetic, protocols
-from dpcheck.lowering.coercing import as_integer, as_real, constant_flag, constant_text, given, message, static_items
-from dpcheck.lowering.comparing import numbers_ordered
-from dpcheck.lowering.input_kinds import expect_width
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import NONE, Container, External, Num, Value, integer, tuple_of
+from dpcheck.lowering.data import arithmetic
+from dpcheck.lowering.data.comparing import numbers_ordered
+from dpcheck.lowering.data.values import NONE, Container, External, Num, Value, integer, tuple_of
+from dpcheck.lowering.inputs.kinds import expect_width
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import (
+    as_integer,
+    as_real,
+    constant_flag,
+    constant_text,
+    given,
+    message,
+    static_items,
+)
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy import folds
 from dpcheck.models.numpy.array import Array, Axis, NDArray, added_over, anywhere, as_num, fresh, result
 from dpcheck.models.numpy.broadcasting import conformed, packed

@@ -10,14 +10,22 @@ from functools import partial
 from crse.ir import build as b
 from crse.ir.program import Input
 from crse.ir.terms import Role, Sort, Symbol, Term
-from dpcheck.lowering import arithmetic
-from dpcheck.lowering.coercing import as_integer, as_number, as_real, constant_flag, constant_integer, given, message
-from dpcheck.lowering.joining import join
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.parameters import is_public
-from dpcheck.lowering.places import Place
-from dpcheck.lowering.registry import CONSTANTS
-from dpcheck.lowering.values import NONE, Bool, Lazy, Num, Value, integer, real, tuple_of
+from dpcheck.lowering.data import arithmetic
+from dpcheck.lowering.data.joining import join
+from dpcheck.lowering.data.values import NONE, Bool, Lazy, Num, Value, integer, real, tuple_of
+from dpcheck.lowering.inputs.parameters import is_public
+from dpcheck.lowering.inputs.places import Place
+from dpcheck.lowering.runtime.coercing import (
+    as_integer,
+    as_number,
+    as_real,
+    constant_flag,
+    constant_integer,
+    given,
+    message,
+)
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import CONSTANTS
 from dpcheck.models.numpy.array import Array, Axes, Axis, NDArray, fresh
 from dpcheck.models.numpy.broadcasting import broadcast_to
 from dpcheck.models.numpy.cases import function, method

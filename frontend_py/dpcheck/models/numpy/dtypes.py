@@ -8,14 +8,15 @@ from functools import partial
 from crse.ir import build as b
 from crse.ir.shapes import Leaf
 from crse.ir.terms import Op, Role, Sort, Symbol, Term
-from dpcheck.lowering import arithmetic, protocols, texts
-from dpcheck.lowering.coercing import constant_text, given, numpy_warning
-from dpcheck.lowering.joining import join
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.observing import SHAPES, node, warn_if
-from dpcheck.lowering.parameters import is_public
-from dpcheck.lowering.registry import ALIASES
-from dpcheck.lowering.values import Bool, External, Num, Singleton, Str, Value, boolean, integer, string
+from dpcheck.lowering.data import arithmetic, texts
+from dpcheck.lowering.data.joining import join
+from dpcheck.lowering.data.values import Bool, External, Num, Singleton, Str, Value, boolean, integer, string
+from dpcheck.lowering.inputs.parameters import is_public
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import constant_text, given, numpy_warning
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import SHAPES, node, warn_if
+from dpcheck.lowering.runtime.registry import ALIASES
 from dpcheck.models.numpy.array import Array, NDArray, Scalar, as_num, inside, is_true
 from dpcheck.models.numpy.cases import attribute, function
 from dpcheck.models.numpy.conversion import as_array

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering.coercing import as_integer, message
-from dpcheck.lowering.joining import join
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import NONE, Num, Slice, Value, integer
+from dpcheck.lowering.data.joining import join
+from dpcheck.lowering.data.values import NONE, Num, Slice, Value, integer
+from dpcheck.lowering.runtime.coercing import as_integer, message
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.builtin.lists import position_in
 from dpcheck.models.numpy import folds
 from dpcheck.models.numpy.array import Array, Axis, NDArray

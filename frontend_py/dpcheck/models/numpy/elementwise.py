@@ -7,14 +7,16 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Op, Term
-from dpcheck.lowering import arithmetic, guessing, protocols, unread
-from dpcheck.lowering.arithmetic import Hazard
-from dpcheck.lowering.coercing import as_real, constant_integer, given, message, numpy_warning
-from dpcheck.lowering.joining import join
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.observing import warn_if
-from dpcheck.lowering.registry import TAKE_BOUNDS
-from dpcheck.lowering.values import NONE, Bool, External, Num, Str, Value, real
+from dpcheck.lowering.data import arithmetic
+from dpcheck.lowering.data.arithmetic import Hazard
+from dpcheck.lowering.data.joining import join
+from dpcheck.lowering.data.values import NONE, Bool, External, Num, Str, Value, real
+from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.runtime import protocols, unread
+from dpcheck.lowering.runtime.coercing import as_real, constant_integer, given, message, numpy_warning
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import warn_if
+from dpcheck.lowering.runtime.registry import TAKE_BOUNDS
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.numpy import kernels
 from dpcheck.models.numpy.array import Array, Axis, Indices, NDArray, Scalar, anywhere, as_num, inside, is_true, result

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from crse.ir import build as b
 from crse.ir.program import Loop, Observe, Statement
 from crse.ir.shapes import terms_of
-from dpcheck.lowering.arithmetic import DIVIDE_BY_ZERO, INVALID
-from dpcheck.lowering.coercing import constant_text
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.registry import function, method
-from dpcheck.lowering.values import Value
+from dpcheck.lowering.data.arithmetic import DIVIDE_BY_ZERO, INVALID
+from dpcheck.lowering.data.values import Value
+from dpcheck.lowering.runtime.coercing import constant_text
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import function, method
 
 _WARNINGS = {"divide": DIVIDE_BY_ZERO, "invalid": INVALID, "over": "overflow", "under": "underflow"}
 

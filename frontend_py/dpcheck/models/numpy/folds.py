@@ -8,10 +8,10 @@ from functools import partial, reduce
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import arithmetic, sequences
-from dpcheck.lowering.arithmetic import INVALID, Decide, Hazard
-from dpcheck.lowering.machine import NotModelled
-from dpcheck.lowering.values import Bool, Num, Str, integer, real
+from dpcheck.lowering.data import arithmetic, sequences
+from dpcheck.lowering.data.arithmetic import INVALID, Decide, Hazard
+from dpcheck.lowering.data.values import Bool, Num, Str, integer, real
+from dpcheck.lowering.runtime.machine import NotModelled
 from dpcheck.models.builtin.reductions import total_of
 from dpcheck.models.numpy import kernels
 from dpcheck.models.numpy.array import Array, Scalar, added_over, as_num, fresh, is_true, parts_over

@@ -9,11 +9,24 @@ from functools import partial
 from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import protocols, unread
-from dpcheck.lowering.coercing import constant_integer, given, message, static_items
-from dpcheck.lowering.joining import join
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import ELLIPSIS, NONE, Bool, Container, List, Num, Slice, Str, Tuple, Value, View, integer
+from dpcheck.lowering.data.joining import join
+from dpcheck.lowering.data.values import (
+    ELLIPSIS,
+    NONE,
+    Bool,
+    Container,
+    List,
+    Num,
+    Slice,
+    Str,
+    Tuple,
+    Value,
+    View,
+    integer,
+)
+from dpcheck.lowering.runtime import protocols, unread
+from dpcheck.lowering.runtime.coercing import constant_integer, given, message, static_items
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.builtin.lists import position_in, slice_range
 from dpcheck.models.numpy.array import (
     SINGLE,

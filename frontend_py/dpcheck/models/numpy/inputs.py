@@ -8,12 +8,12 @@ from crse.ir import build as b
 from crse.ir import shapes
 from crse.ir.shapes import Leaf, Node, Shape
 from crse.ir.terms import Sort, Term, variable
-from dpcheck.lowering.guessing import NUMBERS, guessed
-from dpcheck.lowering.joining import join
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.observing import SHAPES, Describe, choice, node
-from dpcheck.lowering.places import BUILDERS, Builder, Place, Type
-from dpcheck.lowering.values import Bool, Cell, Num, Ref, Str, Value, integer, real
+from dpcheck.lowering.data.joining import join
+from dpcheck.lowering.data.values import Bool, Cell, Num, Ref, Str, Value, integer, real
+from dpcheck.lowering.inputs.guessing import NUMBERS, guessed
+from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place, Type
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import SHAPES, Describe, choice, node
 from dpcheck.models.numpy.array import Array, Axis, fresh
 from dpcheck.models.numpy.windows import Borrowed, Converted, Window, elements
 

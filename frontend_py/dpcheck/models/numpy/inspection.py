@@ -6,13 +6,9 @@ from collections.abc import Callable
 from functools import partial
 
 from crse.ir import build as b
-from dpcheck.lowering import guessing, protocols
-from dpcheck.lowering.coercing import WRAPPED_NUMBERS, given, message
-from dpcheck.lowering.comparing import as_scalar
-from dpcheck.lowering.identity import KNOWN_CLASSES
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.objects import Native
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data.comparing import as_scalar
+from dpcheck.lowering.data.objects import Native
+from dpcheck.lowering.data.values import (
     Bool,
     Container,
     Dict,
@@ -26,6 +22,11 @@ from dpcheck.lowering.values import (
     string,
     tuple_of,
 )
+from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import WRAPPED_NUMBERS, given, message
+from dpcheck.lowering.runtime.identity import KNOWN_CLASSES
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.builtin.kinds import always
 from dpcheck.models.numpy.array import Array, NDArray, Scalar, fresh, is_true, parts_over, result
 from dpcheck.models.numpy.broadcasting import conformed

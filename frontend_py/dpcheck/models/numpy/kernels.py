@@ -9,12 +9,12 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term
-from dpcheck.lowering import arithmetic
-from dpcheck.lowering.arithmetic import Decide, Hazard, Outcome, choose
-from dpcheck.lowering.comparing import numbers_equal, numbers_ordered
-from dpcheck.lowering.machine import NotModelled
-from dpcheck.lowering.protocols import COMPARISONS
-from dpcheck.lowering.values import Bool, Num, Str, integer, real
+from dpcheck.lowering.data import arithmetic
+from dpcheck.lowering.data.arithmetic import Decide, Hazard, Outcome, choose
+from dpcheck.lowering.data.comparing import numbers_equal, numbers_ordered
+from dpcheck.lowering.data.values import Bool, Num, Str, integer, real
+from dpcheck.lowering.runtime.machine import NotModelled
+from dpcheck.lowering.runtime.protocols import COMPARISONS
 from dpcheck.models.builtin.numbers import compare
 from dpcheck.models.numpy.array import Scalar, as_num, is_true
 

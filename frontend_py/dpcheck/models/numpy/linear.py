@@ -6,11 +6,11 @@ import math
 from functools import partial
 
 from crse.ir import build as b
-from dpcheck.lowering import texts
-from dpcheck.lowering.arithmetic import choose
-from dpcheck.lowering.coercing import as_number, constant_flag, given, message
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import Bool, Value, real
+from dpcheck.lowering.data import texts
+from dpcheck.lowering.data.arithmetic import choose
+from dpcheck.lowering.data.values import Bool, Value, real
+from dpcheck.lowering.runtime.coercing import as_number, constant_flag, given, message
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy import folds, kernels
 from dpcheck.models.numpy.array import Array, NDArray, as_num, result
 from dpcheck.models.numpy.broadcasting import conformed, same_slots

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term
-from dpcheck.lowering.comparing import numbers_equal
-from dpcheck.lowering.machine import NotModelled
-from dpcheck.lowering.values import Str
+from dpcheck.lowering.data.comparing import numbers_equal
+from dpcheck.lowering.data.values import Str
+from dpcheck.lowering.runtime.machine import NotModelled
 from dpcheck.models.numpy.array import Array, Axis, Scalar, as_num, fresh
 
 Keys = Callable[[Term], tuple[Term, ...]]

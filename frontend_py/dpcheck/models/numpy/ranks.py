@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import protocols, sequences
-from dpcheck.lowering.guessing import Reguess, guessed
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.values import Bool, Num, Tuple, Value, integer
+from dpcheck.lowering.data import sequences
+from dpcheck.lowering.data.values import Bool, Num, Tuple, Value, integer
+from dpcheck.lowering.inputs.guessing import Reguess, guessed
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.machine import Machine
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import arithmetic, protocols
-from dpcheck.lowering.arithmetic import INVALID
-from dpcheck.lowering.coercing import constant_flag, constant_integer, given, message, static_items
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.registry import ALIASES, Model
-from dpcheck.lowering.values import NONE, Bool, Container, Num, Tuple, Value, integer, real
+from dpcheck.lowering.data import arithmetic
+from dpcheck.lowering.data.arithmetic import INVALID
+from dpcheck.lowering.data.values import NONE, Bool, Container, Num, Tuple, Value, integer, real
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import constant_flag, constant_integer, given, message, static_items
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import ALIASES, Model
 from dpcheck.models.numpy import folds
 from dpcheck.models.numpy.array import SINGLE, Array, NDArray, Scalar, as_num, inside, result
 from dpcheck.models.numpy.broadcasting import broadcast_to, conformed

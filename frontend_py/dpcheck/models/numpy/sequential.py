@@ -8,10 +8,10 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Role, Sort, Term
-from dpcheck.lowering import protocols
-from dpcheck.lowering.coercing import constant_flag, constant_text, given
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import NONE, Bool, Slice, Value, integer, tuple_of
+from dpcheck.lowering.data.values import NONE, Bool, Slice, Value, integer, tuple_of
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import constant_flag, constant_text, given
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy import folds
 from dpcheck.models.numpy.array import Array, Axis, NDArray, Scalar, anywhere, fresh, inside, is_true
 from dpcheck.models.numpy.broadcasting import conformed

@@ -7,12 +7,12 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import sequences
-from dpcheck.lowering.coercing import as_integer, constant_integer, given, message, static_items
-from dpcheck.lowering.iterating import items_of
-from dpcheck.lowering.joining import first_of
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import NONE, Container, Value, integer, tuple_of
+from dpcheck.lowering.data import sequences
+from dpcheck.lowering.data.joining import first_of
+from dpcheck.lowering.data.values import NONE, Container, Value, integer, tuple_of
+from dpcheck.lowering.runtime.coercing import as_integer, constant_integer, given, message, static_items
+from dpcheck.lowering.runtime.iterating import items_of
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import SINGLE, Array, Axis, Indices, NDArray, place_of, slots_at
 from dpcheck.models.numpy.broadcasting import conformed, packed
 from dpcheck.models.numpy.cases import attribute, function, method, whether

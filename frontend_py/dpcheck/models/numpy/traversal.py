@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import protocols, sequences, texts
-from dpcheck.lowering.coercing import constant_text, message, static_items
-from dpcheck.lowering.iterating import items_of, iterator_over
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.objects import Derived, Native
-from dpcheck.lowering.rounds import map_items
-from dpcheck.lowering.values import Bool, Parts, Str, Text, Value, integer, real, tuple_of
+from dpcheck.lowering.data import sequences, texts
+from dpcheck.lowering.data.objects import Derived, Native
+from dpcheck.lowering.data.values import Bool, Parts, Str, Text, Value, integer, real, tuple_of
+from dpcheck.lowering.loops.rounds import map_items
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import constant_text, message, static_items
+from dpcheck.lowering.runtime.iterating import items_of, iterator_over
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import Array, Axis, Indices, NDArray, fresh, generate, parts_over
 from dpcheck.models.numpy.broadcasting import broadcast
 from dpcheck.models.numpy.cases import attribute, by_cases, function, method

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from crse.ir.terms import Term
-from dpcheck.lowering.joining import join
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.protocols import Operation
-from dpcheck.lowering.values import NONE, Ref, Union, Value
+from dpcheck.lowering.data.joining import join
+from dpcheck.lowering.data.values import NONE, Ref, Union, Value
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.protocols import Operation
 from dpcheck.models.numpy.array import Array, Axis, Formula, Indices, NDArray, as_num, fresh
 from dpcheck.models.numpy.cases import whether
 

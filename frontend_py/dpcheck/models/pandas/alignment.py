@@ -7,10 +7,10 @@ from dataclasses import replace
 from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term
-from dpcheck.lowering.coercing import message
-from dpcheck.lowering.joining import join
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import ABSENT, Bool, Num, Str, Value, at, integer
+from dpcheck.lowering.data.joining import join
+from dpcheck.lowering.data.values import ABSENT, Bool, Num, Str, Value, at, integer
+from dpcheck.lowering.runtime.coercing import message
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import Array, Axis, Scalar, anywhere, fresh, inside
 from dpcheck.models.numpy.broadcasting import broadcast_to, same_slots
 from dpcheck.models.numpy.conversion import plain_array

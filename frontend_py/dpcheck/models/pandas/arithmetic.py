@@ -8,12 +8,13 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import arithmetic, protocols
-from dpcheck.lowering.coercing import constant_text, given, message, static_items
-from dpcheck.lowering.identity import EXCEPTION_BASES
-from dpcheck.lowering.iterating import members
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import NONE, Bool, Dict, List, Num, Str, Text, Value
+from dpcheck.lowering.data import arithmetic
+from dpcheck.lowering.data.values import NONE, Bool, Dict, List, Num, Str, Text, Value
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import constant_text, given, message, static_items
+from dpcheck.lowering.runtime.identity import EXCEPTION_BASES
+from dpcheck.lowering.runtime.iterating import members
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy import kernels
 from dpcheck.models.numpy.array import Array, Scalar, as_num, is_true
 from dpcheck.models.numpy.broadcasting import broadcast_to, conformed

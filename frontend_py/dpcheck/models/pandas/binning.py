@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 from crse.ir import build as b
-from dpcheck.lowering.coercing import constant_flag, given, message
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data.values import (
     Bool,
     Num,
     Value,
 )
+from dpcheck.lowering.runtime.coercing import constant_flag, given, message
+from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.models.numpy.array import fresh
 from dpcheck.models.numpy.broadcasting import packed
 from dpcheck.models.numpy.cases import function

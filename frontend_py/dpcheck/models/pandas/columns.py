@@ -9,13 +9,13 @@ from functools import partial
 from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.terms import Op, Role, Term
-from dpcheck.lowering import texts
-from dpcheck.lowering.coercing import static_items
-from dpcheck.lowering.input_kinds import field_name
-from dpcheck.lowering.joining import join
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.rounds import for_index
-from dpcheck.lowering.values import Container, Str, Text, Value, at, items
+from dpcheck.lowering.data import texts
+from dpcheck.lowering.data.joining import join
+from dpcheck.lowering.data.values import Container, Str, Text, Value, at, items
+from dpcheck.lowering.inputs.kinds import field_name
+from dpcheck.lowering.loops.rounds import for_index
+from dpcheck.lowering.runtime.coercing import static_items
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import Array, fresh
 from dpcheck.models.numpy.conversion import stacked
 from dpcheck.models.numpy.shaping import rearranged

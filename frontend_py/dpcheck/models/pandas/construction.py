@@ -5,14 +5,15 @@ from __future__ import annotations
 from functools import partial
 
 from crse.ir import build as b
-from dpcheck.lowering import protocols, sequences
-from dpcheck.lowering.coercing import given, static_items
-from dpcheck.lowering.input_kinds import Record, expect_width
-from dpcheck.lowering.iterating import items_of
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.places import Place
-from dpcheck.lowering.rounds import map_items
-from dpcheck.lowering.values import NONE, Bool, Dict, Lazy, List, Num, Parts, Str, Text, Tuple, Value, tuple_of
+from dpcheck.lowering.data import sequences
+from dpcheck.lowering.data.values import NONE, Bool, Dict, Lazy, List, Num, Parts, Str, Text, Tuple, Value, tuple_of
+from dpcheck.lowering.inputs.kinds import Record, expect_width
+from dpcheck.lowering.inputs.places import Place
+from dpcheck.lowering.loops.rounds import map_items
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import given, static_items
+from dpcheck.lowering.runtime.iterating import items_of
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import Array, Axis, NDArray
 from dpcheck.models.numpy.broadcasting import conformed
 from dpcheck.models.numpy.cases import function, whether

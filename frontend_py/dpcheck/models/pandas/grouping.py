@@ -8,11 +8,7 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term, variable
-from dpcheck.lowering import protocols
-from dpcheck.lowering.coercing import as_integer, constant_flag, constant_text, static_items
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.observing import SHAPES, node
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data.values import (
     NONE,
     Dict,
     List,
@@ -27,6 +23,10 @@ from dpcheck.lowering.values import (
     string,
     tuple_of,
 )
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import as_integer, constant_flag, constant_text, static_items
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import SHAPES, node
 from dpcheck.models.numpy import folds
 from dpcheck.models.numpy.array import Array, Axis, Scalar, as_num
 from dpcheck.models.numpy.cases import method

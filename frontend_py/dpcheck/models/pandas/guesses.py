@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dpcheck.lowering.guessing import ARRAYS, USES
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.protocols import UNKNOWN_ATTRIBUTE
-from dpcheck.lowering.values import NONE, List, Repeat, Value
+from dpcheck.lowering.data.values import NONE, List, Repeat, Value
+from dpcheck.lowering.inputs.guessing import ARRAYS, USES
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.protocols import UNKNOWN_ATTRIBUTE
 from dpcheck.models.numpy.array import NDArray
 from dpcheck.models.numpy.conversion import suggest_kind
 from dpcheck.models.pandas.labelled import Labelled, Series

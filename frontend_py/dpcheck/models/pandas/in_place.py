@@ -5,11 +5,11 @@ from __future__ import annotations
 from functools import partial
 
 from crse.ir import build as b
-from dpcheck.lowering.coercing import constant_flag, message
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.observing import warn_if
-from dpcheck.lowering.registry import METHODS, Model, method
-from dpcheck.lowering.values import NONE, Value
+from dpcheck.lowering.data.values import NONE, Value
+from dpcheck.lowering.runtime.coercing import constant_flag, message
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.observing import warn_if
+from dpcheck.lowering.runtime.registry import METHODS, Model, method
 from dpcheck.models.pandas.labelled import Labelled
 
 _GIVE_THEMSELVES = ("clip", "fillna", "replace", "where", "mask")

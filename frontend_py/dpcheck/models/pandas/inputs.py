@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 from crse.ir import build as b
 from crse.ir.shapes import Leaf, Node, Shape
 from crse.ir.terms import Op, Role, Sort, Symbol, Term
-from dpcheck.lowering.guessing import Reguess, guessed
-from dpcheck.lowering.joining import first_of
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.observing import SHAPES, Describe, node, node_of, shape_of
-from dpcheck.lowering.parameters import is_public
-from dpcheck.lowering.places import BUILDERS, Builder, Place, Type
-from dpcheck.lowering.values import NONE, Pair, Ref, Str, Value, at, items, string
+from dpcheck.lowering.data.joining import first_of
+from dpcheck.lowering.data.values import NONE, Pair, Ref, Str, Value, at, items, string
+from dpcheck.lowering.inputs.guessing import Reguess, guessed
+from dpcheck.lowering.inputs.parameters import is_public
+from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place, Type
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import SHAPES, Describe, node, node_of, shape_of
 from dpcheck.models.numpy.array import Array, Axis, fresh
 from dpcheck.models.numpy.conversion import stacked
 from dpcheck.models.numpy.inputs import array_shape, cell_value, element_type, first_axis

@@ -12,10 +12,10 @@ from typing import Self
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import sequences
-from dpcheck.lowering.joining import join
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import NONE, Opaque, Parts, Structure, Table, Value, integer, real, tuple_of
+from dpcheck.lowering.data import sequences
+from dpcheck.lowering.data.joining import join
+from dpcheck.lowering.data.values import NONE, Opaque, Parts, Structure, Table, Value, integer, real, tuple_of
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import INDICES, Array, Axis, Formula, Scalar, added_over, fresh
 from dpcheck.models.numpy.broadcasting import corresponding
 from dpcheck.models.numpy.dtypes import python_scalar

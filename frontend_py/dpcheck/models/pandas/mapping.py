@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from dpcheck.lowering import protocols
-from dpcheck.lowering.coercing import constant_flag, constant_text, static_items
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.objects import Bound, Native
-from dpcheck.lowering.values import Bool, Dict, External, Num, Str, Value, integer, items
+from dpcheck.lowering.data.objects import Bound, Native
+from dpcheck.lowering.data.values import Bool, Dict, External, Num, Str, Value, integer, items
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import constant_flag, constant_text, static_items
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy import kernels
 from dpcheck.models.numpy.array import Array, Scalar
 from dpcheck.models.numpy.cases import attribute, method

@@ -8,10 +8,23 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import protocols
-from dpcheck.lowering.coercing import as_integer, constant_flag, given, static_items
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import NONE, Bool, Dict, External, List, Num, Slice, Str, Value, boolean, integer, string
+from dpcheck.lowering.data.values import (
+    NONE,
+    Bool,
+    Dict,
+    External,
+    List,
+    Num,
+    Slice,
+    Str,
+    Value,
+    boolean,
+    integer,
+    string,
+)
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import as_integer, constant_flag, given, static_items
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import INDICES, Array, added_over, fresh
 from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_vector

@@ -6,12 +6,25 @@ import ast
 import re
 from functools import partial, reduce
 
-from dpcheck.lowering import protocols
-from dpcheck.lowering.coercing import as_real, constant_text
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.names import look_up
-from dpcheck.lowering.objects import Scope
-from dpcheck.lowering.values import Bool, Formatted, List, Num, Str, Text, Value, boolean, integer, items, real, string
+from dpcheck.lowering.data.objects import Scope
+from dpcheck.lowering.data.values import (
+    Bool,
+    Formatted,
+    List,
+    Num,
+    Str,
+    Text,
+    Value,
+    boolean,
+    integer,
+    items,
+    real,
+    string,
+)
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import as_real, constant_text
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.syntax.names import look_up
 from dpcheck.models.numpy.cases import method
 from dpcheck.models.pandas.labelled import Frame, Series
 

@@ -7,14 +7,7 @@ from dataclasses import dataclass, replace
 from crse.ir import build as b
 from crse.ir.shapes import Shape
 from crse.ir.terms import Sort, Term
-from dpcheck.lowering import protocols
-from dpcheck.lowering.coercing import constant_flag, constant_text, message, static_items
-from dpcheck.lowering.guessing import guessed
-from dpcheck.lowering.identity import KNOWN_CLASSES
-from dpcheck.lowering.iterating import iterator_over
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.observing import SHAPES, Describe, node
-from dpcheck.lowering.values import (
+from dpcheck.lowering.data.values import (
     ABSENT,
     Bool,
     Dict,
@@ -31,6 +24,13 @@ from dpcheck.lowering.values import (
     items,
     tuple_of,
 )
+from dpcheck.lowering.inputs.guessing import guessed
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import constant_flag, constant_text, message, static_items
+from dpcheck.lowering.runtime.identity import KNOWN_CLASSES
+from dpcheck.lowering.runtime.iterating import iterator_over
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import SHAPES, Describe, node
 from dpcheck.models.builtin.kinds import always
 from dpcheck.models.builtin.lists import position_in
 from dpcheck.models.numpy.array import Array, as_num

@@ -6,10 +6,10 @@ from dataclasses import replace
 from functools import partial
 
 from crse.ir import build as b
-from dpcheck.lowering.arithmetic import Decide, choose
-from dpcheck.lowering.coercing import constant_flag, constant_integer, constant_text, given, message
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import NONE, Num, Value, integer, items, real
+from dpcheck.lowering.data.arithmetic import Decide, choose
+from dpcheck.lowering.data.values import NONE, Num, Value, integer, items, real
+from dpcheck.lowering.runtime.coercing import constant_flag, constant_integer, constant_text, given, message
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy import folds
 from dpcheck.models.numpy.array import INDICES, Array, as_num
 from dpcheck.models.numpy.cases import method

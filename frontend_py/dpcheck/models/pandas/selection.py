@@ -9,12 +9,13 @@ from itertools import zip_longest
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import protocols, sequences
-from dpcheck.lowering.coercing import given, message, static_items
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.objects import Function
-from dpcheck.lowering.observing import SHAPES, node
-from dpcheck.lowering.values import ABSENT, NONE, Bool, List, Num, Slice, Str, Text, Tuple, Value
+from dpcheck.lowering.data import sequences
+from dpcheck.lowering.data.objects import Function
+from dpcheck.lowering.data.values import ABSENT, NONE, Bool, List, Num, Slice, Str, Text, Tuple, Value
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import given, message, static_items
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import SHAPES, node
 from dpcheck.models.builtin.lists import position_in, slice_range
 from dpcheck.models.numpy.array import Array
 from dpcheck.models.numpy.cases import attribute, method

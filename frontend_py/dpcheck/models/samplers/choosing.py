@@ -9,9 +9,9 @@ from functools import partial
 from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.terms import Op, Term, subterms, variable
-from dpcheck.lowering.coercing import as_integer, constant_flag, given, message
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import Num, Value, integer
+from dpcheck.lowering.data.values import Num, Value, integer
+from dpcheck.lowering.runtime.coercing import as_integer, constant_flag, given, message
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import Array, Axis, generate
 from dpcheck.models.numpy.broadcasting import matched
 from dpcheck.models.numpy.conversion import as_vector, axis_of_length

@@ -12,9 +12,10 @@ from crse.ir import build as b
 from crse.ir.program import Loop, Sample, Statement
 from crse.ir.spans import Span
 from crse.ir.terms import Role, Sort, Symbol, Term, variable
-from dpcheck.lowering import arithmetic, unread
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.values import Num, Ref, Value, real, terms_in
+from dpcheck.lowering.data import arithmetic
+from dpcheck.lowering.data.values import Num, Ref, Value, real, terms_in
+from dpcheck.lowering.runtime import unread
+from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.numpy.array import Axes
 from dpcheck.models.samplers import replay

@@ -15,8 +15,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from crse.ir.spans import Span
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.modules import Project, project
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.syntax.modules import Project, project
 from dpcheck.results import InputError
 
 ON_IMPORT, AS_SCRIPT = "<module>", "<script>"

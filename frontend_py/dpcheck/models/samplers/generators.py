@@ -10,12 +10,12 @@ from crse.ir.program import Unsupported
 from crse.ir.shapes import Node, Shape
 from crse.ir.spans import Span
 from crse.ir.terms import Symbol, Term
-from dpcheck.lowering import protocols
+from dpcheck.lowering.data.values import Bool, Cell, Ref, Value
 from dpcheck.lowering.endings import UNOBSERVED
-from dpcheck.lowering.identity import KNOWN_CLASSES
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.observing import SHAPES, Describe
-from dpcheck.lowering.values import Bool, Cell, Ref, Value
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.identity import KNOWN_CLASSES
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import SHAPES, Describe
 from dpcheck.models.samplers.elsewhere import AS_SCRIPT, ON_IMPORT, seeders
 
 MODERN = "numpy.random.Generator"

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from crse.ir.shapes import Node, Shape
-from dpcheck.lowering import guessing, protocols
-from dpcheck.lowering.coercing import given
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.places import BUILDERS, Builder, Place
-from dpcheck.lowering.values import Num, Value
+from dpcheck.lowering.data.values import Num, Value
+from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import given
+from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.models.samplers.generators import (
     LEGACY,
     MODERN,

@@ -11,13 +11,13 @@ from functools import partial
 from crse.ir import build as b
 from crse.ir.shapes import Node, Shape
 from crse.ir.terms import Term
-from dpcheck.lowering.coercing import constant_integer, given, static_items
+from dpcheck.lowering.data.joining import join
+from dpcheck.lowering.data.values import ABSENT, Value, tuple_of
 from dpcheck.lowering.endings import UNOBSERVED
-from dpcheck.lowering.joining import join
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.places import BUILDERS, Builder, Place
-from dpcheck.lowering.registry import function
-from dpcheck.lowering.values import ABSENT, Value, tuple_of
+from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place
+from dpcheck.lowering.runtime.coercing import constant_integer, given, static_items
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.registry import function
 from dpcheck.models.numpy.array import Array
 from dpcheck.models.numpy.conversion import as_array
 from dpcheck.models.samplers.draws import Sampler, noisy

@@ -7,9 +7,10 @@ from functools import partial
 from typing import Any, TypeVar
 
 from crse.ir import build as b
-from dpcheck.lowering import modules, protocols, registry, unread
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import External, Value, string
+from dpcheck.lowering.data.values import External, Value, string
+from dpcheck.lowering.runtime import protocols, registry, unread
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.syntax import modules
 from dpcheck.models.numpy.cases import by_cases
 from dpcheck.models.samplers.draws import seeded_at
 from dpcheck.models.samplers.generators import (

@@ -6,11 +6,11 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import arithmetic
-from dpcheck.lowering.coercing import as_integer, constant_flag, given, message
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.registry import ALIASES, function
-from dpcheck.lowering.values import NONE, Num, Value, integer, real, tuple_of
+from dpcheck.lowering.data import arithmetic
+from dpcheck.lowering.data.values import NONE, Num, Value, integer, real, tuple_of
+from dpcheck.lowering.runtime.coercing import as_integer, constant_flag, given, message
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import ALIASES, function
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.samplers.draws import UNIFORM, Draw, Sampler, noisy
 from dpcheck.models.samplers.generators import LEGACY, MODERN, Generator, possible_styles

@@ -9,15 +9,17 @@ from functools import partial
 from crse.ir import build as b
 from crse.ir.shapes import Shape
 from crse.ir.terms import Term
-from dpcheck.lowering import guessing, protocols, sequences, texts
-from dpcheck.lowering.coercing import as_number, as_real, constant_flag, given, message, static_items
-from dpcheck.lowering.identity import EXCEPTION_BASES
-from dpcheck.lowering.iterating import items_of
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.observing import SHAPES, Describe, node
-from dpcheck.lowering.registry import ALIASES, function, method
-from dpcheck.lowering.rounds import map_items
-from dpcheck.lowering.values import NONE, External, List, Num, Value, integer, real, string
+from dpcheck.lowering.data import sequences, texts
+from dpcheck.lowering.data.values import NONE, External, List, Num, Value, integer, real, string
+from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.loops.rounds import map_items
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import as_number, as_real, constant_flag, given, message, static_items
+from dpcheck.lowering.runtime.identity import EXCEPTION_BASES
+from dpcheck.lowering.runtime.iterating import items_of
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import SHAPES, Describe, node
+from dpcheck.lowering.runtime.registry import ALIASES, function, method
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.numpy.array import NDArray
 from dpcheck.models.samplers.draws import Sampler, draw, noisy, source

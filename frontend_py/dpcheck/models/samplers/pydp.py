@@ -7,11 +7,11 @@ from fractions import Fraction
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering.coercing import as_number, as_real, message
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.observing import SHAPES, node
-from dpcheck.lowering.registry import attribute, function, method
-from dpcheck.lowering.values import Num, Value, real
+from dpcheck.lowering.data.values import Num, Value, real
+from dpcheck.lowering.runtime.coercing import as_number, as_real, message
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.observing import SHAPES, node
+from dpcheck.lowering.runtime.registry import attribute, function, method
 from dpcheck.models.samplers.draws import noisy, source
 from dpcheck.models.samplers.generators import SYSTEM_RANDOM
 from dpcheck.models.samplers.numpy_random import LAPLACE

@@ -8,13 +8,14 @@ from functools import partial
 from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering import arithmetic, protocols, sequences
-from dpcheck.lowering.coercing import as_integer, as_number, constant_integer, given, message
-from dpcheck.lowering.iterating import items_of
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.registry import ALIASES, function
-from dpcheck.lowering.rounds import for_index
-from dpcheck.lowering.values import ABSENT, List, Num, Parts, Repeat, Value, at, integer, items, real
+from dpcheck.lowering.data import arithmetic, sequences
+from dpcheck.lowering.data.values import ABSENT, List, Num, Parts, Repeat, Value, at, integer, items, real
+from dpcheck.lowering.loops.rounds import for_index
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import as_integer, as_number, constant_integer, given, message
+from dpcheck.lowering.runtime.iterating import items_of
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import ALIASES, function
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.numpy.array import Axis
 from dpcheck.models.numpy.conversion import as_vector

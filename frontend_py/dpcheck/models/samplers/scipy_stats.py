@@ -11,12 +11,13 @@ from statistics import NormalDist
 
 from crse.ir import build as b
 from crse.ir.terms import Constant, Role, Sort, Symbol, Term
-from dpcheck.lowering import arithmetic, protocols
-from dpcheck.lowering.coercing import as_real, message
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.observing import SHAPES, node
-from dpcheck.lowering.registry import function, method
-from dpcheck.lowering.values import NONE, Bool, Num, Value, integer, real, string
+from dpcheck.lowering.data import arithmetic
+from dpcheck.lowering.data.values import NONE, Bool, Num, Value, integer, real, string
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import as_real, message
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import SHAPES, node
+from dpcheck.lowering.runtime.registry import function, method
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.numpy.array import Array
 from dpcheck.models.numpy.cases import by_cases

@@ -8,11 +8,12 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Op, Role, Symbol, Term
-from dpcheck.lowering import guessing, unread
-from dpcheck.lowering.coercing import given, message
+from dpcheck.lowering.data.values import NONE, Cell, External, Lazy, Num, Ref, Value, integer
 from dpcheck.lowering.endings import UNOBSERVED
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.values import NONE, Cell, External, Lazy, Num, Ref, Value, integer
+from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.runtime import unread
+from dpcheck.lowering.runtime.coercing import given, message
+from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.models.samplers import replay
 from dpcheck.models.samplers.generators import (
     KNOWN_NOISE,

@@ -10,12 +10,12 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.shapes import Node, Shape
-from dpcheck.lowering import protocols
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.observing import SHAPES, node, shape_of
-from dpcheck.lowering.places import BUILDERS, Builder, Place
-from dpcheck.lowering.registry import attribute, function, method
-from dpcheck.lowering.values import External, Num, Value
+from dpcheck.lowering.data.values import External, Num, Value
+from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import SHAPES, node, shape_of
+from dpcheck.lowering.runtime.registry import attribute, function, method
 from dpcheck.models.numpy.array import Array, result
 from dpcheck.models.numpy.conversion import as_array
 from dpcheck.models.samplers.vectors import finite

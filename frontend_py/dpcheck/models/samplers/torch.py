@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 
 from crse.ir import build as b
-from dpcheck.lowering.coercing import given, message, static_items
-from dpcheck.lowering.machine import Machine
-from dpcheck.lowering.observing import SHAPES, node
-from dpcheck.lowering.registry import ALIASES, function
-from dpcheck.lowering.values import Value, integer, tuple_of
+from dpcheck.lowering.data.values import Value, integer, tuple_of
+from dpcheck.lowering.runtime.coercing import given, message, static_items
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.observing import SHAPES, node
+from dpcheck.lowering.runtime.registry import ALIASES, function
 from dpcheck.models.numpy import cases
 from dpcheck.models.numpy.array import Array
 from dpcheck.models.numpy.broadcasting import broadcast

@@ -8,9 +8,9 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term
-from dpcheck.lowering.coercing import given, message
-from dpcheck.lowering.machine import Machine, NotModelled
-from dpcheck.lowering.values import NONE, Num, Str, Value, integer, real
+from dpcheck.lowering.data.values import NONE, Num, Str, Value, integer, real
+from dpcheck.lowering.runtime.coercing import given, message
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import Array, Axes, as_num, generate
 from dpcheck.models.numpy.broadcasting import broadcast, broadcast_to
 from dpcheck.models.numpy.conversion import as_array, axes_of_size

@@ -1,0 +1,1 @@
+"""Python values over IR terms, and the pure operations on them."""

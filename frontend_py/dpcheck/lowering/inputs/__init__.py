@@ -1,0 +1,1 @@
+"""The inputs of a claim: their types, their symbols and their adjacency."""

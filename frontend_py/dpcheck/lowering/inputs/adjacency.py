@@ -1,0 +1,207 @@
+"""Gives a claim's amounts, assumptions and adjacencies their meaning over the places of its inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import libcst as cst
+
+from crse.ir import build as b
+from crse.ir.program import Adjacency, Anything, Distance, Norm, Rows, Unsupported, walk
+from crse.ir.terms import Term
+from dpcheck.lowering.data.objects import Frame, Scope
+from dpcheck.lowering.data.values import UNBOUND, Bool, Container, External, Num, Str, Text, Value
+from dpcheck.lowering.inputs.guessing import NUMBERS
+from dpcheck.lowering.inputs.kinds import QUERIED
+from dpcheck.lowering.inputs.parameters import is_public
+from dpcheck.lowering.inputs.places import DISTANCES, Place, Secret, Type, apply_bounds
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import as_number
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.store import Target
+from dpcheck.lowering.source.bindings import descendants, dotted, names_read
+from dpcheck.lowering.source.claims import Amount, Claim, PrivateInput, suggestion
+from dpcheck.lowering.syntax.dispatch import evaluate
+from dpcheck.lowering.syntax.modules import builtin, module_member
+
+_NORMS = {"within": Norm.EACH, "each": Norm.EACH, "one": Norm.ONE, "l1": Norm.L1, "l2": Norm.L2}
+_SCALARS = (*NUMBERS, "str")
+
+
+@dataclass
+class Privacy:
+    m: Machine
+    claim: Claim
+    private: dict[str, tuple[Place, PrivateInput | None]] = field(default_factory=dict)
+    queries: dict[str, Place] = field(default_factory=dict)
+    distances: dict[str, Term] = field(default_factory=dict)
+    eps: Term = b.ZERO
+    delta: Term = b.ZERO
+
+    def mark(self, places: Mapping[str, Place], first: str | None) -> None:
+        """Says which places are private, before any of them is read."""
+        claim = self.claim
+        wanted: Mapping[str, PrivateInput | None] = claim.private or ({first: None} if first else {})
+        if not wanted:
+            claim.malformed('the function has no parameter to protect; name one, such as private={"self.data": rows()}')
+        for name in (*wanted, *claim.sensitivity):
+            if name not in places:
+                claim.malformed(f"`{name}` is not an input of the function{suggestion(name, places)}")
+        for name, given in wanted.items():
+            place = places[name]
+            place.type = self._measurable(place.type, given)
+            place.secret = Secret(given.kind, given.replace) if given else Secret(None)
+            self.private[name] = place, given
+            self._check_fit(name, place.type, given)
+        for name in claim.sensitivity:
+            place = self.queries[name] = places[name]
+            place.type = place.type if place.type.kind in ("list", "variadic", "dict") else Type()
+            place.secret = Secret("query")
+        self.m.scratch[QUERIED] = next(iter(self.private.values()))[0]
+
+    @staticmethod
+    def _measurable(type_: Type, given: PrivateInput | None) -> Type:
+        """The cases of a union that have neighbours: `None` has none, and under `within` only a number has."""
+        if given and given.kind == "anything":
+            return type_
+        if type_ == Type("int"):  # only its default is one, and its neighbours need not be
+            return Type()
+        cases = [case for case in type_.arguments if case.kind != "none"] if type_.kind == "union" else [type_]
+        if given and given.kind in ("within", "rows"):
+            cases = [case for case in cases if (case.kind in NUMBERS) == (given.kind == "within")] or cases
+        return cases[0] if len(cases) == 1 else Type("union", tuple(cases))
+
+    def _check_fit(self, name: str, type_: Type, given: PrivateInput | None) -> None:
+        if given and given.kind == "within" and type_.kind in ("list", "variadic", "dict", "frame", "series", "str"):
+            self.claim.malformed(f"`within` is for a number, and `{name}` is none; try `each`, `l1` or `rows`")
+        if given and given.kind not in ("within", "anything") and type_.kind in _SCALARS:
+            self.claim.malformed(
+                f"`{given.kind}` is for a collection, and `{name}` is none; try `within` or `anything`"
+            )
+
+    def settle_amounts(self, home: Scope, inputs: Mapping[str, Value], position: int | None) -> None:
+        """`position` is the top-level statement in which the claim stands, where its constants are read."""
+        m, claim = self.m, self.claim
+        frame = Frame(Target("claim"), None)
+        names = {"math": External("math"), **inputs}
+        scope = Scope(home.module, home, frame, frozenset(names), fixed_span=claim.span)
+
+        def constants(amount: Amount) -> dict[str, Value]:
+            found = {"math": names["math"]}
+            for name in sorted(names_read(amount.node)):
+                value = m.read((home, name)) if name in home.names else module_member(m, home.module, name, position)
+                found.update({} if value is UNBOUND else {name: value})
+            return found
+
+        def value_of(amount: Amount, convert: Callable[[Value], Value]) -> Value:
+            self._check_names(amount, home, names)
+            with m.apart(importing=False), m.at(claim.span):
+                known = names if amount.sees_inputs else constants(amount)
+                where = replace(scope, names=frozenset(known))
+                m.store.update({(where, name): value for name, value in known.items()})
+                after, jumps = m.collect(lambda: convert(evaluate(m, where, amount.node)))
+                stops = [statement for statement, _ in walk(m.statements) if isinstance(statement, Unsupported)]
+            if stops:
+                m.give_up(
+                    f"the claim's `{amount}` is not modelled: {stops[0].reason}", "Write it with plain arithmetic."
+                )
+            if not after:
+                claim.malformed(f"`{amount}` has no value")
+            for jump in jumps:
+                self._take(b.not_(jump.condition), amount, f"`{amount}` has no value")
+            return after[0].value
+
+        def number(amount: Amount) -> Term:
+            def convert(value: Value) -> Value:
+                if isinstance(m.view(value, "number"), Str | Text | Container):
+                    claim.malformed(f"`{amount}` is not a number")
+                return protocols.attempt(
+                    m, lambda: as_number(m, value), lambda: m.give_up("it is not known to be a number")
+                )
+
+            result = m.expect(value_of(amount, convert), Num)
+            self._take(result.finite, amount, f"`{amount}` must be finite")
+            self._check_public(result.term, amount)
+            return result.term
+
+        for amount in claim.assume:
+            holds = m.expect(value_of(amount, lambda value: Bool(protocols.truth(m, value))), Bool).term
+            self._take(holds, amount, f"nothing satisfies the assumption `{amount}`")
+        self.eps = number(claim.eps)
+        self._take(b.le(b.ZERO, self.eps), claim.eps, "eps must be at least 0")
+        if claim.delta:
+            self.delta = number(claim.delta)
+            self._take(b.in_range(self.delta, b.ONE), claim.delta, "delta must be at least 0 and below 1")
+        distances = {name: given.distance for name, (_, given) in self.private.items() if given and given.distance}
+        for name, amount in {**distances, **claim.sensitivity}.items():
+            self.distances[name] = number(amount)
+            self._take(b.lt(b.ZERO, self.distances[name]), amount, f"the distance `{amount}` must be above 0")
+        for place, given in self.private.values():
+            assert place.secret
+            for column, (low, high) in given.bounds.items() if given else ():
+                place.secret.bounds[column] = bounds = number(low), number(high)
+                self._take(b.le(*bounds), low, f"the lower bound `{low}` is above the upper bound `{high}`")
+            for symbol in place.secret.fields:
+                apply_bounds(m, place.secret, symbol)
+
+    def _check_names(self, amount: Amount, home: Scope, inputs: Mapping[str, Value]) -> None:
+        nodes = list(descendants(amount.node))
+        if any(isinstance(node, cst.CompFor | cst.Lambda) for node in nodes):
+            return
+        not_variables = {id(node.attr) for node in nodes if isinstance(node, cst.Attribute)} | {
+            id(n.keyword) for n in nodes if isinstance(n, cst.Arg)
+        }
+        for node in nodes:
+            if (
+                isinstance(node, cst.Name)
+                and id(node) not in not_variables
+                and (name := dotted(node) or "") not in home.names
+            ):
+                known = (amount.sees_inputs and name in inputs) or builtin(name) is not UNBOUND
+                if not known and module_member(self.m, home.module, name) is UNBOUND:
+                    hint = f'; write it as a string, "{amount}"' if name in inputs else suggestion(name, inputs)
+                    self.claim.malformed(f"`{name}` is neither a parameter nor a constant{hint}")
+
+    def _check_public(self, term: Term, amount: Amount) -> None:
+        if not term.symbols.isdisjoint(self.m.private):
+            self.claim.malformed(f"`{amount}` depends on private data")
+        if not is_public(self.m, term):
+            self.m.give_up(f"the claim's `{amount}` is not modelled", "Write it with plain arithmetic.")
+
+    def _take(self, condition: Term, amount: Amount, otherwise: str) -> None:
+        if condition is not b.TRUE:
+            self._check_public(condition, amount)
+            if self.m.impossible(condition):
+                self.claim.malformed(otherwise)
+            self.m.assume(condition)
+
+    def adjacencies(self) -> list[Adjacency]:
+        """To be asked last, since the places make their symbols as the code reads them."""
+        result: list[Adjacency] = [Anything(tuple(self.m.unrelated))] if self.m.unrelated else []
+        for name, (place, given) in self.private.items():
+            secret = place.secret
+            assert secret
+            symbols = tuple(secret.symbols)
+            if secret.kind == "rows" and secret.slots:
+                columns = tuple(symbol for symbol in symbols if self.m.inputs[symbol].indices)
+                result.append(Rows(secret.slots, columns, secret.present))
+                symbols = tuple(symbol for symbol in symbols if symbol not in columns)
+            if symbols and secret.kind in DISTANCES:
+                result.append(
+                    Distance(
+                        symbols, _NORMS[secret.kind], self.distances.get(name, b.ONE), bool(given and given.monotone)
+                    )
+                )
+            elif symbols:
+                result.append(Anything(symbols))
+        for name, place in self.queries.items():
+            if place.secret and place.secret.symbols:
+                result.append(Distance(tuple(place.secret.symbols), Norm.EACH, self.distances[name]))
+        return result
+
+    def describe(self) -> str:
+        def text(place: Place, given: PrivateInput | None) -> str:
+            return given.text if given else "within(1)" if place.secret and place.secret.kind == "within" else "rows()"
+
+        return ", ".join(f"{name}: {text(*entry)}" for name, entry in self.private.items())

@@ -1,0 +1,153 @@
+"""Types for inputs without annotation. They follow from use; when a later use needs more, lowering starts again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from crse.ir import build as b
+from crse.ir.terms import Symbol
+from dpcheck.lowering.data.values import Num, Str, Text, Value, terms_in
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.protocols import UNKNOWN_ATTRIBUTE
+
+# A guess only ever moves to a later kind, so starting again ends. "?" marks a guess that nothing has asked for yet.
+_RANKED = [
+    "float?",
+    "str?",
+    "list?",
+    "float",
+    "bool",
+    "int",
+    "str",
+    "list",
+    "variadic",
+    "row",
+    "tuple",
+    "set",
+    "dict",
+    "record",
+    "array",
+    "matrix",
+    "series",
+    "frame",
+    "object",
+    "rng",
+    "prng",
+    "callable",
+    "query",
+]
+NUMBERS = ("float", "int", "bool")
+ARRAYS = ("array", "matrix", "series", "frame")
+_COLLECTIONS = ("list", "variadic", "tuple", "set", "dict", "record", *ARRAYS)
+
+# For each use: the kind that it suggests, then the others that will do.
+USES: dict[str | None, tuple[str, ...]] = {
+    None: ("float?", *_RANKED),
+    "truth": ("float?", *_RANKED),
+    "number": NUMBERS,
+    "int": ("int", "bool"),
+    "str": ("str", *ARRAYS),
+    "key": ("str?", *_RANKED),
+    "arithmetic": (*NUMBERS, "str", "set", *ARRAYS),
+    "elementwise": ("float?", *NUMBERS, *_COLLECTIONS),
+    "sequence": (*_COLLECTIONS, "str"),
+    "tuple": ("variadic", "tuple"),
+    "array": ARRAYS,
+    "matrix": ("matrix", "frame"),
+    "[constant]": ("list", "row", "str", *_COLLECTIONS),
+    "[int]": ("list", "str", *_COLLECTIONS),
+    "[str]": ("record", "dict", "frame", "series"),
+    "[tuple]": ("matrix", "dict", "frame"),
+    "[mask]": ARRAYS,
+    "call": ("callable",),
+    "rng": ("rng",),
+    "prng": ("prng",),  # a jax key
+}
+_ATTRIBUTES = {
+    "append extend insert index count sort reverse pop remove": ("list", "str", *_COLLECTIONS),
+    "copy": _COLLECTIONS,
+    "get": ("record", "dict", "series", "frame"),
+    "items keys": ("dict", "record", "series", "frame"),
+    "values": ("dict", "record", "series", "frame"),
+    "shape size ndim dtype T sum mean var std min max clip astype reshape flatten ravel tolist dot round any all "
+    "argmax argmin cumsum squeeze": ARRAYS,
+    "value_counts between unique nunique map isin dropna fillna to_numpy median quantile apply abs": (
+        "series",
+        "frame",
+    ),
+    "loc iloc": ("frame", "series"),
+    "columns groupby query iterrows itertuples assign drop drop_duplicates empty": ("frame",),
+    "lower upper strip split startswith endswith replace format join encode": ("str",),
+    "laplace normal exponential gumbel geometric uniform random choice choices integers randint binomial gauss "
+    "expovariate standard_normal rand randn": ("rng",),
+}
+USES.update({f".{name}": kinds for names, kinds in _ATTRIBUTES.items() for name in names.split()})
+
+
+class Reguess(Exception):
+    """A guess has changed after code was lowered under the old one."""
+
+
+@dataclass
+class Guesses:
+    """By the path of the input, such as `records[].age`. Kept from one attempt to the next."""
+
+    kinds: dict[str, str] = field(default_factory=dict)
+    widths: dict[str, int] = field(default_factory=dict)  # of tuples
+    optional: set[str] = field(default_factory=set)
+    handed_on: set[str] = field(default_factory=set)  # variables that a loop sets in some rounds, read after it
+    tested: set[str] = field(default_factory=set)  # for their truth
+    rectangular: set[str] = field(default_factory=set)  # lists whose length is the same in every row
+    reused_seeds: set[str] = field(default_factory=set)  # those from which more than one generator is made
+    either_rank: set[str] = field(default_factory=set)  # arrays that may have one axis or two
+    columns: dict[str, list[str]] = field(default_factory=dict)  # of data frames
+
+    def revise(self, path: str, kind: str) -> None:
+        old = self.kinds.get(path)
+        if old is None or _RANKED.index(kind) > _RANKED.index(old):
+            self.kinds[path] = kind
+            if old is not None and old.rstrip("?") != kind:
+                raise Reguess
+
+
+@dataclass
+class Guessed:
+    """The guesses of one attempt, with the symbols that rest on them: private ones first."""
+
+    guesses: Guesses
+    paths: dict[Symbol, str] = field(default_factory=dict)
+    defaults: dict[Symbol, Value] = field(default_factory=dict)  # of the scalar parameters that have one
+
+
+def guessed(m: Machine) -> Guessed:
+    found = m.scratch[Guessed]
+    assert isinstance(found, Guessed)
+    return found
+
+
+def reconsider(m: Machine, value: Value, kind: str, *, only: tuple[str, ...] = ("float?", "float")) -> None:
+    """Starts again if the value was computed from an input that was guessed to be `only` and may be a `kind`."""
+    state = guessed(m)
+    symbols = {symbol for term in terms_in(m.freeze(value)) for symbol in term.symbols}
+    candidates = [symbol for symbol in state.paths if symbol in symbols]
+    for symbol in sorted(candidates, key=lambda symbol: symbol not in m.private):
+        path = state.paths[symbol]
+        is_element = path.endswith("[]") and state.guesses.kinds.get(path.removesuffix("[]")) in ARRAYS
+        if state.guesses.kinds.get(path) in only and not (is_element and kind in ARRAYS):
+            state.guesses.revise(path, kind)
+
+
+def compared_with_text(m: Machine, *sides: Value) -> None:
+    """An input that was taken for a number only for want of a use, such as an array's element, is then text."""
+    if any(isinstance(side, Str | Text) for side in sides):
+        for side in sides:
+            if isinstance(side, Num):
+                reconsider(m, side, "str?", only=("float?",))
+
+
+def _number_used_as_array(m: Machine, subject: Value, name: str) -> None:
+    if isinstance(subject, Num) and subject.numpy is not b.TRUE and USES.get(f".{name}") == ARRAYS:
+        reconsider(m, subject, "array")
+
+
+UNKNOWN_ATTRIBUTE.append(_number_used_as_array)

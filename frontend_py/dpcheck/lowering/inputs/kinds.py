@@ -1,0 +1,304 @@
+"""Inputs of Python's own kinds: lists, tuples, mappings, records, callables and objects that nothing describes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from crse.ir import binders
+from crse.ir import build as b
+from crse.ir.program import Channel, Input
+from crse.ir.shapes import Leaf, Node, Shape
+from crse.ir.terms import Constant, Op, Role, Sort, Symbol, Term, variable
+from dpcheck.lowering.data import texts
+from dpcheck.lowering.data.comparing import equal
+from dpcheck.lowering.data.objects import Instance
+from dpcheck.lowering.data.values import (
+    NONE,
+    Bool,
+    Dict,
+    Item,
+    Lazy,
+    List,
+    Num,
+    Opaque,
+    Pair,
+    Ref,
+    Repeat,
+    Str,
+    Tuple,
+    Value,
+    at,
+    integer,
+    items,
+    tuple_of,
+)
+from dpcheck.lowering.inputs.annotations import type_of_annotation
+from dpcheck.lowering.inputs.guessing import guessed
+from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place, Type
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.coercing import constant_integer
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import SHAPES, Describe, node, observe
+from dpcheck.lowering.runtime.registry import method
+
+
+def _item_type(place: Place, position: int = 0) -> Type:
+    return place.type.arguments[position] if position < len(place.type.arguments) else Type()
+
+
+def _sequence(place: Place) -> Value:
+    index, count, present = place.extent()
+    item = place.child(None, _item_type(place), (index, count))
+    parts = (Repeat(index, count, (Item(present, item.value()),)),)
+    return Tuple(parts) if place.kind == "variadic" else List(parts)
+
+
+def _tuple(place: Place) -> Value:
+    width = len(place.type.arguments) or guessed(place.m).guesses.widths[place.path]
+    return tuple_of(*(place.child(position, _item_type(place, position)).value() for position in range(width)))
+
+
+def expect_width(m: Machine, value: Value, width: int) -> None:
+    """An input without annotation that is unpacked is a tuple of that width."""
+    place = value.place if isinstance(value, Lazy) else None
+    if isinstance(place, Place) and place.type.kind is None and not (place.is_root and place.secret):
+        guessed(m).guesses.widths.setdefault(place.path, width)
+        guessed(m).guesses.revise(place.path, "tuple")
+
+
+def _mapping(place: Place) -> Value:
+    m = place.m
+    index, count, _ = place.extent()
+    key_type = _item_type(place)
+    hidden = place.secret is not None and (place.secret.kind in ("rows", "anything"))
+    m.modes_differ = True
+    if m.replayable and key_type.kind in (None, "str", "int"):
+        key: Value = integer(index) if key_type.kind == "int" else Str(_label(m)(index))
+    else:
+        key = place.child("keys", key_type, (index, count), public=not hidden).value()
+        if not hidden and not place.indices and key_type.kind in (None, "str", "int"):
+            earlier = variable("i")
+            repeated = binders.exists(earlier, index, equal(key, at(key, index, earlier)))
+            m.assume(b.not_(binders.exists(index, count, repeated)))
+    value = NONE if place.kind == "set" else place.child(None, _item_type(place, 1), (index, count)).value()
+    return Dict((Repeat(index, count, items(Pair(key, value))),), "set" if place.kind == "set" else "dict")
+
+
+def wanted_keys(m: Machine) -> list[str]:
+    """Constant keys that the code looks up. A witness's mappings have these first."""
+    keys = m.scratch.setdefault(wanted_keys, [])
+    assert isinstance(keys, list)
+    return keys
+
+
+def _label(m: Machine) -> Symbol:
+    keys = wanted_keys(m)
+
+    def evaluate(index: Constant) -> str:
+        assert isinstance(index, int)
+        return keys[index] if 0 <= index < len(keys) else f"key{index}"
+
+    return Symbol("label", Role.FUNCTION, Sort.STR, evaluate=evaluate)
+
+
+@dataclass(frozen=True)
+class Record(Value):
+    """An input whose fields are whichever the code reads: by key, by position or as attributes."""
+
+    place: Place
+    indices: tuple[Term, ...]
+
+    def field(self, key: str | int) -> Value:
+        place = self.place
+        declared = {f.name: f for f in place.type.cls.fields} if place.type.cls else {}
+        known = (
+            type_of_annotation(place.m, declared[key].scope, declared[key].annotation)
+            if key in declared
+            else _item_type(place, 1)
+        )
+        return at(place.child(key, known).value(), place.indices, self.indices)
+
+
+def field_name(m: Machine, key: Value) -> str:
+    """The column that a key names. A public string parameter names one of its own, which covers any it may equal."""
+    content = m.view(key, "str")
+    if (text := texts.constant_text(content)) is not None:
+        return text
+    if isinstance(content, Str) and content.term.op is Op.APPLY and not content.term.args:
+        symbol = content.term.data
+        if symbol.role is Role.INPUT and symbol not in m.private:
+            m.modes_differ = True
+            if m.replayable:
+                m.assume(b.eq(content.term, b.const(symbol.name)))
+            return str(symbol.name)
+    raise NotModelled
+
+
+def _required(m: Machine, record: Record, name: str, exception: str) -> Value:
+    """A field that the code reads is taken to be there, unless the code is ready for it not to be."""
+    if m.catching and not record.place.type.cls:
+        m.modes_differ = True
+        if not m.replayable:
+            m.fail_if(record.place.symbol(f"without_{name}", Sort.BOOL, shared=True), exception, name)
+    return record.field(name)
+
+
+@protocols.GET_ITEM.register(Record)
+def _record_item(m: Machine, record: Record, key: Value) -> Value:
+    if record.place.kind == "row" and (position := constant_integer(m, key)) >= 0:
+        return record.field(position)
+    if record.place.kind != "record":
+        guessed(m).guesses.revise(record.place.path, "array")
+        raise NotModelled
+    return _required(m, record, field_name(m, key), "KeyError")
+
+
+@protocols.GET_ATTRIBUTE.register(Record)
+def _record_attribute(m: Machine, record: Record, name: str) -> Value:
+    if record.place.kind != "object":
+        raise NotModelled
+    methods = [key for key, child in record.place.children.items() if child.kind == "callable" and child.built]
+    if methods and name in record.place.children and name not in methods:
+        m.give_up(
+            f"`{methods[0]}` is not modelled and may have changed `{name}`",
+            f"Annotate `{record.place.path}` with its class.",
+        )
+    return _required(m, record, name, "AttributeError")
+
+
+@protocols.SET_ITEM.register(Record)
+@protocols.SET_ATTRIBUTE.register(Record)
+def _change_record(m: Machine, record: Record, key: object, value: Value) -> None:
+    m.give_up("this changes a record of the input in place", "Build a new record instead.")
+
+
+@method(Record, "get")
+def _record_get(m: Machine, record: Record, key: Value, default: Value = NONE) -> Value:
+    if record.place.kind != "record":
+        raise NotModelled
+    name = field_name(m, key)
+    if record.place.type.cls and name in [f.name for f in record.place.type.cls.fields]:
+        return record.field(name)
+    m.modes_differ = True
+    if m.replayable:
+        return record.field(name)
+    missing = at(record.place.symbol(f"lacks_{name}", Sort.BOOL), record.place.indices, record.indices)
+    return m.branch(missing, lambda: default, lambda: record.field(name))
+
+
+protocols.TRUTH.register(Record)(lambda m, record: Bool(b.TRUE))
+
+
+def _record_shape(m: Machine, record: Record, describe: Describe) -> Shape:
+    """The identity stands for the fields that no code reads."""
+    identity = at(record.place.symbol("identity", Sort.INT, structural=True), record.place.indices, record.indices)
+    fields = [describe(record.field(key)) for key in list(record.place.children) if isinstance(key, str | int)]
+    return node("opaque", Leaf("int", identity), *fields)
+
+
+SHAPES[Record] = _record_shape
+
+
+def _record_argument(place: Place) -> Shape:
+    record = Record(place, place.indices)
+    if place.kind == "row":
+        for position in range(max((key for key in place.children if isinstance(key, int)), default=0) + 1):
+            record.field(position)
+        return node("tuple", *(place.children[position].argument() for position in range(len(place.children))))
+    for declared in place.type.cls.fields if place.type.cls else ():
+        record.field(declared.name)
+    fields = {str(key): child.argument() for key, child in place.children.items()}
+    if place.kind == "record":
+        return node("dict", *(node("pair", Leaf("str", b.const(name)), shape) for name, shape in fields.items()))
+    keywords = (node(f"keyword:{name}", shape) for name, shape in fields.items())
+    return node("call", Node("source:__import__('types').SimpleNamespace"), *keywords)
+
+
+def _instance(place: Place) -> Value:
+    cls = place.type.cls
+    assert cls
+    instance = Instance(cls)
+    for declared in cls.fields:
+        child = place.child(declared.name, type_of_annotation(place.m, declared.scope, declared.annotation))
+        child.default = child.default or declared.default or declared.factory
+        instance = instance.having(declared.name, child.value())
+    return instance
+
+
+def _instance_argument(place: Place) -> Shape:
+    assert place.type.cls
+    keywords = (node(f"keyword:{name}", child.argument()) for name, child in place.children.items())
+    return node("call", Node(f"source:{place.type.cls.name}"), *keywords)
+
+
+def _unknown_object(place: Place) -> Value:
+    return Opaque(place.symbol("identity", Sort.INT, structural=True), name=place.path)
+
+
+@dataclass(frozen=True)
+class Query(Value):
+    """A function of the private input, of which the claim says only how far its answer moves."""
+
+    answer: Term
+    place: Place
+
+
+QUERIED = "the arguments that queries may be asked about"
+
+
+@protocols.CALL.register(Query)
+def _ask(m: Machine, query: Query, arguments: Sequence[Value], keywords: protocols.Keywords) -> Value:
+    subject = m.scratch[QUERIED]
+    assert isinstance(subject, Place)
+    given = [*arguments, *keywords.values()]
+    data = m.resolve(subject.value())
+    others = [value for value in given if not (value == subject.value() or value == data)]
+    if len(others) != len(given) - 1 or (isinstance(data, Ref) and data.cell in m.store):
+        m.give_up(
+            f"a query is asked about something other than `{subject.path}` as it was passed",
+            "Pass the private input itself.",
+        )
+    return Num(_answer_given(m, query, others) if others else query.answer, b.TRUE)
+
+
+def _answer_given(m: Machine, query: Query, others: list[Value]) -> Term:
+    """With further arguments, as in `utility(data, candidate)`, each call has an answer of its own."""
+    m.no_witness_if(b.TRUE, "no example can be written for a query with several arguments")
+    extents = tuple(count for _, count in m.ranges)
+    if any(s.role is not Role.INPUT or s in m.private for extent in extents for s in extent.symbols):
+        m.give_up("a query with several arguments is asked in a loop whose length is not a public input")
+    observe(m, Channel.WRITE, tuple_of(*others))  # the bound holds only if they are the same in both runs
+    symbol = Symbol(query.place.path, Role.INPUT, Sort.REAL)
+    m.declare(Input(symbol, m.indices, extents, span=m.span))
+    assert query.place.secret
+    query.place.secret.symbols.append(symbol)
+    m.private.add(symbol)
+    return symbol(*m.indices)
+
+
+protocols.TRUTH.register(Query)(lambda m, query: Bool(b.TRUE))
+
+
+def _query_argument(place: Place) -> Shape:
+    subject = place.m.scratch[QUERIED]
+    assert isinstance(subject, Place)
+    return node("query", Leaf("float", place.symbol("", Sort.REAL)), subject.argument())
+
+
+_record = Builder(lambda place: Record(place, place.indices), _record_argument)
+_unwritable = Builder(_unknown_object, lambda place: Node("None"))
+BUILDERS.update(
+    list=Builder(_sequence),
+    variadic=Builder(_sequence),
+    tuple=Builder(_tuple),
+    dict=Builder(_mapping),
+    set=Builder(_mapping),
+    record=_record,
+    row=_record,
+    object=_record,
+    instance=Builder(_instance, _instance_argument),
+    callable=_unwritable,
+    opaque=_unwritable,
+    query=Builder(lambda place: Query(place.symbol("", Sort.REAL), place), _query_argument),
+)

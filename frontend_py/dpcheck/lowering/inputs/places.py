@@ -1,0 +1,297 @@
+"""The inputs of a claim, as a tree of places: a parameter, its items, their fields. Places make symbols on demand."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+from crse.ir import build as b
+from crse.ir.binders import Substitution
+from crse.ir.program import Input
+from crse.ir.shapes import Shape, map_shape
+from crse.ir.spans import Span
+from crse.ir.terms import Role, Sort, Symbol, Term, variable
+from dpcheck.lowering.data.joining import first_of
+from dpcheck.lowering.data.objects import Class
+from dpcheck.lowering.data.values import NONE, Bool, Cell, Family, Lazy, Num, Ref, Str, Value, at
+from dpcheck.lowering.inputs.guessing import ARRAYS, NUMBERS, USES, Reguess, guessed
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.observing import shape_of
+
+DISTANCES = ("within", "each", "one", "l1", "l2", "query")
+_SORTS = {"float": Sort.REAL, "int": Sort.INT, "bool": Sort.BOOL, "str": Sort.STR}
+
+
+@dataclass(frozen=True)
+class Type:
+    """What an annotation or a default says. A kind of None is left to use."""
+
+    kind: str | None = None
+    arguments: tuple[Type, ...] = ()  # item types, a mapping's key and value, or the cases of a union
+    cls: Class | None = None
+    values: tuple[Value, ...] = ()  # for "literal"
+    name: str = ""  # the library class, for "rng"
+
+
+@dataclass
+class Secret:
+    """A private input: its adjacency, and the symbols made for it so far."""
+
+    kind: str | None  # the name of the adjacency; None until the default has been chosen
+    replace: bool = False
+    symbols: list[Symbol] = field(default_factory=list)
+    slots: Symbol | None = None
+    present: Symbol | None = None
+    fields: dict[Symbol, str | None] = field(default_factory=dict)  # the numbers, with the field that each is in
+    bounds: dict[str | None, tuple[Term, Term]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Builder:
+    """How inputs of one kind become values, and how a witness writes them if not as the value's own shape."""
+
+    value: Callable[[Place], Value]
+    argument: Callable[[Place], Shape] | None = None
+
+
+BUILDERS: dict[str, Builder] = {}
+
+
+@dataclass(eq=False)
+class Place:
+    """Values built here read `indices`, one variable for each enclosing collection."""
+
+    m: Machine
+    path: str
+    type: Type
+    span: Span
+    secret: Secret | None = None
+    indices: tuple[Term, ...] = ()
+    extents: tuple[Term, ...] = ()
+    field_name: str | None = None
+    is_root: bool = False
+    is_case: bool = False  # of a union
+    default: Value | None = None
+    children: dict[object, Place] = field(default_factory=dict)
+    symbols: dict[str, Symbol] = field(default_factory=dict)
+    built: Value | None = None
+
+    @property
+    def kind(self) -> str | None:
+        kind = self.type.kind or guessed(self.m).guesses.kinds.get(self.path)
+        if kind == "array" and guessed(self.m).guesses.kinds.get(self.path) == "matrix":
+            return "matrix"
+        return kind and kind.rstrip("?")
+
+    def use(self, use: str | None) -> str:
+        """The kind, once this use has been taken into account."""
+        guesses = guessed(self.m).guesses
+        if use == "truth":
+            guesses.tested.add(self.path)
+        if use and use.startswith("is "):  # a test of the type, which only counts if nothing else has spoken
+            use = use.removeprefix("is ") if guesses.kinds.get(self.path, "?").endswith("?") else None
+        if self.type.kind == "array":
+            guesses.revise(self.path, "matrix" if use in ("matrix", "[tuple]") else "array")
+        elif self.type.kind in ("dict", "record") and self.type.arguments == () and self.type.cls is None:
+            self.type = Type()
+            guesses.revise(self.path, "record" if use in ("[str]", ".get") and not self._is_vector else "dict")
+        elif self.type.kind is None:
+            kinds = self._kinds_for(use)
+            if self.kind not in kinds or (guesses.kinds[self.path].endswith("?") and not kinds[0].endswith("?")):
+                guesses.revise(self.path, self.kind if self.kind and self.kind in kinds else kinds[0])
+        assert self.kind
+        if self.is_root and self.secret and self.secret.kind is None:
+            self.secret.kind = "within" if self.kind in NUMBERS else "rows"
+        return self.kind
+
+    @property
+    def is_private(self) -> bool:
+        return self.secret is not None
+
+    @property
+    def _is_vector(self) -> bool:
+        return self.is_root and self.secret is not None and self.secret.kind in DISTANCES
+
+    def _kinds_for(self, use: str | None) -> tuple[str, ...]:
+        kinds = USES.get(use, ("object", "frame"))
+        adjacency = self.secret.kind if self.secret and self.is_root else "public"
+        if adjacency == "query":
+            return (
+                ("query",)
+                if use == "call"
+                else kinds
+                if kinds[0] in ("list", "dict")
+                else ("list?", "list", "dict", "query")
+            )
+        if adjacency == "within":
+            return kinds if kinds[0] in NUMBERS else ("float?", *NUMBERS)
+        if adjacency in ("rows", *DISTANCES) or (self.kind in ("list", *ARRAYS) and use == "arithmetic"):
+            tables = ("list", *ARRAYS, *(() if adjacency == "rows" else ("dict", "tuple")))
+            possible = tuple(kind for kind in kinds if kind in tables) or ("list?", *tables)
+            return ("list?", *possible) if kinds[0].endswith("?") else possible
+        if adjacency is None and (use == "[str]" or kinds[0] == "object"):
+            return ("frame",)
+        if use == "[constant]" and self.indices:
+            return ("row", *kinds)
+        return kinds
+
+    def value(self) -> Value:
+        """What the place holds, leaving to use whatever is not yet known."""
+        if self.type.kind == "none":
+            return NONE
+        if self.type.kind is None and self.path in guessed(self.m).guesses.optional and not self.is_case:
+            self.type = Type("union", (self.type, Type("none")))
+        if self.type.kind in ("union", "literal"):
+            return self._one_of()
+        return self.resolve(self.indices, None) if self.type.kind in _SORTS else Lazy(self, self.indices)
+
+    def _one_of(self) -> Value:
+        cases = list(self.type.values) or [self._case(position).value() for position in range(len(self.type.arguments))]
+        if self.default is NONE and cases[1:] == [NONE]:  # the search for a witness tries `True` first
+            return first_of([(b.not_(self.symbol("is_none", Sort.BOOL, structural=True)), cases[0]), (b.TRUE, NONE)])
+        flags = [self.symbol(f"is_case{position}", Sort.BOOL, structural=True) for position in range(len(cases) - 1)]
+        guards = [
+            b.and_(*map(b.not_, flags[:position]), *flags[position : position + 1]) for position in range(len(cases))
+        ]
+        return first_of(list(zip(guards, cases, strict=True)))
+
+    def _case(self, position: int) -> Place:
+        if position not in self.children:
+            path = f"{self.path}|{position}" if position else self.path
+            self.children[position] = replace(
+                self, path=path, type=self.type.arguments[position], children={}, symbols={}, is_case=True
+            )
+        return self.children[position]
+
+    def may_be_none(self) -> None:
+        optional = guessed(self.m).guesses.optional
+        measured = self.is_root and self.secret and self.secret.kind != "anything"
+        if self.type.kind is None and not self.is_case and not measured and self.path not in optional:
+            optional.add(self.path)
+            raise Reguess
+
+    def scalar(self, indices: tuple[Term, ...], use: str | None) -> Value | None:
+        if self.kind is None and use is None:
+            return None
+        return self.resolve(indices, use) if (self.kind or self.use(use)) in _SORTS else None
+
+    def resolve(self, indices: tuple[Term, ...], use: str | None) -> Value:
+        kind = self.use(use)
+        if (
+            self.is_root
+            and self.secret
+            and self.secret.kind == "rows"
+            and kind not in ("list", "variadic", *ARRAYS, "tensor")
+        ):
+            self.m.give_up(
+                f"`rows` needs a table, and `{self.path}` is none",
+                "Pass the records as a list, an array or a DataFrame, or choose another adjacency.",
+            )
+        if self.built is None:
+            self.built = self._scalar(kind) if kind in _SORTS else BUILDERS[kind].value(self)
+            if self.built.mutable and not self.indices:
+                self.m.outside[cell := Cell()] = self.built
+                self.built = Ref(cell)
+            elif kind in ("list", "array", "matrix") and self.built.mutable:
+                self.m.outside[cell := Cell()] = Family(self.indices, self.built)
+                self.built = Ref(cell, self.indices)
+        return at(self.built, self.indices, indices) if indices != self.indices else self.built
+
+    def _scalar(self, kind: str) -> Value:
+        term = self.symbol("", _SORTS[kind])
+        return Bool(term) if kind == "bool" else Str(term) if kind == "str" else Num(term, b.const(kind == "float"))
+
+    def symbol(
+        self, part: str, sort: Sort, *, structural: bool = False, natural: bool = False, shared: bool = False
+    ) -> Term:
+        """An input symbol at this place's indices, or without them if it is `shared` by all rows.
+
+        What is `structural`, such as a length or a key, is public under a distance.
+        """
+        if part not in self.symbols:
+            symbol = self.symbols[part] = Symbol(
+                f"{self.path}.{part}" if part else self.path, Role.INPUT, sort, natural
+            )
+            indices, extents = ((), ()) if shared else (self.indices, self.extents)
+            self.m.declare(Input(symbol, indices, extents, span=self.span))
+            guessed(self.m).paths[symbol] = self.path
+            if self.default and not part:
+                guessed(self.m).defaults[symbol] = self.default
+            if self.secret and not shared:
+                self._hide(self.secret, symbol, structural)
+        return self.symbols[part]() if shared else self.symbols[part](*self.indices)
+
+    def _hide(self, secret: Secret, symbol: Symbol, structural: bool) -> None:
+        if secret.kind in DISTANCES and structural:
+            return
+        if secret.kind in DISTANCES and symbol.sort is Sort.STR:
+            self.m.give_up(f"`{secret.kind}` measures numbers, and `{self.path}` is text", "Use `rows` or `anything`.")
+        secret.symbols.append(symbol)
+        self.m.private.add(symbol)
+        if not structural and symbol.sort in (Sort.INT, Sort.REAL):
+            secret.fields[symbol] = self.field_name
+            apply_bounds(self.m, secret, symbol)
+
+    def extent(self, part: str = "length") -> tuple[Term, Term, Term]:
+        """A fresh index over this collection's first axis, the number of its slots, and whether the slot is filled."""
+        index, secret = variable("i"), self.secret
+        if not (secret and self.is_root and secret.kind == "rows"):
+            ragged = bool(self.indices) and self.path not in guessed(self.m).guesses.rectangular
+            if ragged and secret:
+                self.m.modes_differ = True
+                ragged = not self.m.replayable
+            shared = bool(self.indices) and not ragged
+            return index, self.symbol(part, Sort.INT, structural=True, natural=True, shared=shared), b.TRUE
+        count = self.symbol(part if secret.replace else "slots", Sort.INT, natural=True, shared=True)
+        secret.slots = count.data
+        if secret.replace:
+            return index, count, b.TRUE
+        if secret.present is None:
+            secret.present = Symbol(f"{self.path}.has", Role.INPUT, Sort.BOOL)
+            self.m.declare(Input(secret.present, (index,), (count,), span=self.span))
+            self.m.private.add(secret.present)
+        return index, count, secret.present(index)
+
+    def child(self, key: object, type_: Type, *axes: tuple[Term, Term], public: bool = False) -> Place:
+        """A field (a string or an int), or with (index, count) axes and a key of None, the items."""
+        if key not in self.children:
+            path = self.path + ("[]" if key is None else f".{key}")
+            indices, extents = (*self.indices, *(i for i, _ in axes)), (*self.extents, *(n for _, n in axes))
+            type_ = Type("query") if self.secret and self.secret.kind == "query" and not public else type_
+            name = key if isinstance(key, str) else self.field_name
+            self.children[key] = Place(
+                self.m, path, type_, self.span, None if public else self.secret, indices, extents, name
+            )
+            if self.default is not NONE:  # a seed within a default is written in the code too
+                self.children[key].default = self.default
+        return self.children[key]
+
+    def descendants(self) -> Iterator[Place]:
+        yield self
+        for child in self.children.values():
+            yield from child.descendants()
+
+    def argument(self) -> Shape:
+        """How a witness writes this input."""
+        builder = BUILDERS.get(self.use(None)) if self.type.kind not in ("none", "union", "literal") else None
+        if builder and builder.argument:
+            self.resolve(self.indices, None)
+            return builder.argument(self)
+        return argument_shape(self.m, self.value())
+
+
+def argument_shape(m: Machine, value: Value) -> Shape:
+    def written(lazy: Lazy) -> Shape | None:
+        place = lazy.place
+        assert isinstance(place, Place)
+        builder = BUILDERS.get(place.use(None))
+        if builder is None or builder.argument is None:
+            return None
+        return map_shape(place.argument(), Substitution(dict(zip(place.indices, lazy.indices, strict=True))))
+
+    return shape_of(m, value, written=written)
+
+
+def apply_bounds(m: Machine, secret: Secret, symbol: Symbol) -> None:
+    if bounds := secret.bounds.get(secret.fields[symbol]) or secret.bounds.get(None):
+        m.declare(replace(m.inputs[symbol], lower=bounds[0], upper=bounds[1]))

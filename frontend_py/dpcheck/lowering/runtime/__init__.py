@@ -1,0 +1,1 @@
+"""The machine that runs Python on those values, and the operations that models build on."""

@@ -1,0 +1,1 @@
+"""Questions about the source text and its tree, with no values involved."""

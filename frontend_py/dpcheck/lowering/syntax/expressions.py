@@ -1,0 +1,336 @@
+"""Literals, operators, attributes, subscripts and calls."""
+
+from __future__ import annotations
+
+import ast
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import libcst as cst
+
+from crse.ir import build as b
+from crse.ir.program import Branch
+from crse.ir.terms import Term
+from dpcheck.lowering.data import mappings, sequences, texts
+from dpcheck.lowering.data.arithmetic import MAX_BITS
+from dpcheck.lowering.data.objects import Scope, Super
+from dpcheck.lowering.data.values import (
+    ELLIPSIS,
+    NONE,
+    Bool,
+    Dict,
+    External,
+    Item,
+    List,
+    Method,
+    Opaque,
+    Part,
+    Parts,
+    Slice,
+    Tuple,
+    Value,
+    integer,
+    real,
+    string,
+    tuple_of,
+)
+from dpcheck.lowering.inputs.kinds import expect_width
+from dpcheck.lowering.runtime import protocols, unread
+from dpcheck.lowering.runtime.coercing import constant_text
+from dpcheck.lowering.runtime.formatting import format_value
+from dpcheck.lowering.runtime.identity import identical
+from dpcheck.lowering.runtime.iterating import items_of
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.registry import TAKE_BOUNDS
+from dpcheck.lowering.source.bindings import dotted, identifier
+from dpcheck.lowering.syntax.dispatch import evaluate, lowers
+from dpcheck.lowering.syntax.names import bind
+
+OPERATORS = {
+    "Add": "add",
+    "Subtract": "sub",
+    "Multiply": "mul",
+    "Divide": "truediv",
+    "FloorDivide": "floordiv",
+    "Modulo": "mod",
+    "Power": "pow",
+    "MatrixMultiply": "matmul",
+    "BitAnd": "and",
+    "BitOr": "or",
+    "BitXor": "xor",
+    "LeftShift": "lshift",
+    "RightShift": "rshift",
+    "LessThan": "lt",
+    "LessThanEqual": "le",
+    "GreaterThan": "gt",
+    "GreaterThanEqual": "ge",
+    "Equal": "eq",
+    "NotEqual": "ne",
+}
+_UNARY = {cst.Minus: "neg", cst.Plus: "pos", cst.BitInvert: "invert"}
+
+
+def test(m: Machine, scope: Scope, node: cst.BaseExpression) -> Term:
+    """The truth of an expression that decides a branch."""
+    if isinstance(node, cst.UnaryOperation) and isinstance(node.operator, cst.Not):
+        return b.not_(test(m, scope, node.expression))
+    if isinstance(node, cst.BooleanOperation):
+        first, is_and = test(m, scope, node.left), isinstance(node.operator, cst.And)
+        second = m.branch(
+            first if is_and else b.not_(first),
+            lambda: Bool(test(m, scope, node.right)),
+            lambda: Bool(b.const(not is_and)),
+        )
+        return m.expect(second, Bool).term
+    value = evaluate(m, scope, node)
+    with m.at(scope.span(node)):
+        return noted(m, protocols.truth(m, value))
+
+
+def noted(m: Machine, condition: Term) -> Term:
+    if not condition.is_constant:
+        m.statements.append(Branch(m.condition, condition, m.span))
+    return condition
+
+
+@lowers(cst.Integer)
+def _integer(m: Machine, scope: Scope, node: cst.Integer) -> Value:
+    if len(node.value) > MAX_BITS // 4:
+        m.give_up(protocols.TOO_LARGE)
+    return integer(node.evaluated_value)
+
+
+@lowers(cst.Float)
+def _float(m: Machine, scope: Scope, node: cst.Float) -> Value:
+    return real(node.evaluated_value)
+
+
+@lowers(cst.Ellipsis)
+def _ellipsis(m: Machine, scope: Scope, node: cst.Ellipsis) -> Value:
+    return ELLIPSIS
+
+
+@lowers(cst.SimpleString)
+def _string(m: Machine, scope: Scope, node: cst.SimpleString) -> Value:
+    value = _literal(node.value)
+    return string(value) if isinstance(value, str) else Opaque(b.ZERO, (string(repr(value)),), "bytes")
+
+
+def _literal(source: str) -> object:
+    with warnings.catch_warnings(action="ignore"):  # of unknown escapes
+        return ast.literal_eval(source)
+
+
+@lowers(cst.ConcatenatedString)
+def _concatenated(m: Machine, scope: Scope, node: cst.ConcatenatedString) -> Value:
+    return protocols.binary(m, evaluate(m, scope, node.left), "add", evaluate(m, scope, node.right))
+
+
+@lowers(cst.FormattedString)
+def _f_string(m: Machine, scope: Scope, node: cst.FormattedString) -> Value:
+    return _interpolate(m, scope, node, node.parts)
+
+
+def _interpolate(
+    m: Machine, scope: Scope, whole: cst.FormattedString, parts: Sequence[cst.BaseFormattedStringContent]
+) -> Value:
+    result: Value = string("")
+    for part in parts:
+        if isinstance(part, cst.FormattedStringText):
+            text = part.value.replace("{{", "{").replace("}}", "}")
+            piece: Value = string(
+                text
+                if "r" in whole.prefix or "\\" not in text
+                else str(_literal(f"{whole.quote}{text} {whole.quote}"))[:-1]
+            )
+        else:
+            assert isinstance(part, cst.FormattedStringExpression)
+            value = evaluate(m, scope, part.expression)
+            spec = _interpolate(m, scope, whole, part.format_spec or ())
+            conversion = part.conversion or ("r" if part.equal and part.format_spec is None else "")
+            piece = protocols.attempt(
+                m,
+                lambda: format_value(m, value, conversion, constant_text(m, spec)),  # noqa: B023
+                lambda: format_value(m, unread.call(m, "format", [value, spec])),  # noqa: B023
+            )
+            if part.equal:
+                shown = (
+                    part.whitespace_before_expression,
+                    part.expression,
+                    part.whitespace_after_expression,
+                    part.equal,
+                )
+                piece = protocols.binary(m, string("".join(map(cst.Module([]).code_for_node, shown))), "add", piece)
+        result = protocols.binary(m, result, "add", piece)
+    return result
+
+
+def _elements(m: Machine, scope: Scope, elements: Sequence[cst.BaseElement]) -> Parts:
+    parts: list[Part] = []
+    for element in elements:
+        value = evaluate(m, scope, element.value)
+        parts += items_of(m, value) if isinstance(element, cst.StarredElement) else [Item(b.TRUE, value)]
+    return tuple(parts)
+
+
+@lowers(cst.Tuple)
+def _tuple(m: Machine, scope: Scope, node: cst.Tuple) -> Value:
+    return Tuple(_elements(m, scope, node.elements))
+
+
+@lowers(cst.List)
+def _list(m: Machine, scope: Scope, node: cst.List) -> Value:
+    return m.new(List(_elements(m, scope, node.elements)))
+
+
+@lowers(cst.Set)
+def _set(m: Machine, scope: Scope, node: cst.Set) -> Value:
+    return protocols.call(m, External("builtins.set"), [List(_elements(m, scope, node.elements))])
+
+
+@lowers(cst.Dict)
+def _dict(m: Machine, scope: Scope, node: cst.Dict) -> Value:
+    result = m.new(Dict(()))
+    for element in node.elements:
+        if isinstance(element, cst.DictElement):
+            key = evaluate(m, scope, element.key)
+            value = evaluate(m, scope, element.value)
+            with m.at(scope.span(element.value)):
+                protocols.set_item(m, result, key, value)
+        else:
+            protocols.call_method(m, result, "update", [evaluate(m, scope, element.value)])
+    return result
+
+
+@lowers(cst.BinaryOperation)
+def _binary(m: Machine, scope: Scope, node: cst.BinaryOperation) -> Value:
+    left = evaluate(m, scope, node.left)
+    return protocols.binary(m, left, OPERATORS[type(node.operator).__name__], evaluate(m, scope, node.right))
+
+
+@lowers(cst.UnaryOperation)
+def _unary(m: Machine, scope: Scope, node: cst.UnaryOperation) -> Value:
+    if isinstance(node.operator, cst.Not):
+        return Bool(test(m, scope, node))
+    return protocols.unary(m, _UNARY[type(node.operator)], evaluate(m, scope, node.expression))
+
+
+@lowers(cst.BooleanOperation)
+def _boolean(m: Machine, scope: Scope, node: cst.BooleanOperation) -> Value:
+    left = evaluate(m, scope, node.left)
+    first = noted(m, protocols.truth(m, left))
+    goes_on = first if isinstance(node.operator, cst.And) else b.not_(first)
+    settled = replace(left, term=b.const(goes_on is not first)) if isinstance(left, Bool) else left
+    return m.branch(goes_on, lambda: evaluate(m, scope, node.right), lambda: m.split(settled, lambda case: case))
+
+
+@lowers(cst.IfExp)
+def _conditional(m: Machine, scope: Scope, node: cst.IfExp) -> Value:
+    return m.branch(
+        test(m, scope, node.test), lambda: evaluate(m, scope, node.body), lambda: evaluate(m, scope, node.orelse)
+    )
+
+
+@lowers(cst.Comparison)
+def _comparison(m: Machine, scope: Scope, node: cst.Comparison) -> Value:
+    def compare_from(left: Value, position: int) -> Value:
+        link = node.comparisons[position]
+        right = evaluate(m, scope, link.comparator)
+        result = _compare(m, left, link.operator, right)
+        if position + 1 == len(node.comparisons):
+            return result
+        settled = replace(result, term=b.FALSE) if isinstance(result, Bool) else result
+        return m.branch(protocols.truth(m, result), lambda: compare_from(right, position + 1), lambda: settled)
+
+    return compare_from(evaluate(m, scope, node.left), 0)
+
+
+def _compare(m: Machine, left: Value, operator: cst.BaseCompOp, right: Value) -> Value:
+    if isinstance(operator, cst.Is | cst.IsNot | cst.In | cst.NotIn):
+        holds = (
+            identical(m, left, right)
+            if isinstance(operator, cst.Is | cst.IsNot)
+            else protocols.contains(m, right, left)
+        )
+        return Bool(holds if isinstance(operator, cst.Is | cst.In) else b.not_(holds))
+    return protocols.binary(m, left, OPERATORS[type(operator).__name__], right)
+
+
+@lowers(cst.NamedExpr)
+def _named(m: Machine, scope: Scope, node: cst.NamedExpr) -> Value:
+    value = evaluate(m, scope, node.value)
+    bind(m, scope, dotted(node.target) or "", value)
+    return value
+
+
+def attribute_name(scope: Scope, node: cst.Attribute) -> str:
+    name, owner = identifier(node.attr), scope.frame.owner
+    return f"_{owner.name.lstrip('_')}{name}" if owner and name.startswith("__") and not name.endswith("__") else name
+
+
+@lowers(cst.Attribute)
+def _attribute(m: Machine, scope: Scope, node: cst.Attribute) -> Value:
+    return protocols.get_attribute(m, evaluate(m, scope, node.value), attribute_name(scope, node))
+
+
+def subscript_key(m: Machine, scope: Scope, node: cst.Subscript) -> Value:
+    keys: list[Value] = []
+    for element in node.slice:
+        if isinstance(index := element.slice, cst.Slice):
+            keys.append(
+                Slice(*(evaluate(m, scope, end) if end else NONE for end in (index.lower, index.upper, index.step)))
+            )
+        elif isinstance(index, cst.Index) and not index.star:
+            keys.append(evaluate(m, scope, index.value))
+        else:
+            raise NotModelled
+    return tuple_of(*keys) if len(keys) > 1 or isinstance(node.slice[0].comma, cst.Comma) else keys[0]
+
+
+@lowers(cst.Subscript)
+def _subscript(m: Machine, scope: Scope, node: cst.Subscript) -> Value:
+    return protocols.get_item(m, evaluate(m, scope, node.value), subscript_key(m, scope, node))
+
+
+@lowers(cst.Call)
+def _call(m: Machine, scope: Scope, node: cst.Call) -> Value:
+    if isinstance(node.func, cst.Attribute):
+        callee = protocols.get_attribute(
+            m, evaluate(m, scope, node.func.value), attribute_name(scope, node.func), to_call=True
+        )
+    else:
+        callee = evaluate(m, scope, node.func)
+    if callee == External("builtins.super") and not node.args and scope.frame.owner:
+        return Super(scope.frame.owner, scope.frame.receiver)
+    arguments: list[Value] = []
+    keywords: dict[str, Value] = {}
+    spread: list[Value] = []  # starred arguments of unknown number
+    for argument in node.args:
+        value = evaluate(m, scope, argument.value)
+        if argument.star == "*" and isinstance(callee, External | Method) and callee.name in TAKE_BOUNDS:
+            expect_width(m, value, 2)
+        if argument.keyword:
+            keywords[identifier(argument.keyword)] = value
+        elif not argument.star:
+            arguments.append(value)
+        elif argument.star == "*" and (values := sequences.static_values(parts := items_of(m, value))) is not None:
+            arguments += values
+        elif argument.star == "**" and (named := _named_values(m, value)) is not None:
+            keywords.update(named)
+        else:
+            spread.append(List(parts) if argument.star == "*" else value)
+    if spread and callee == External("builtins.zip") and len(node.args) == 1:
+        return protocols.call(m, External("builtins.zip.*"), spread)
+    if spread:
+        operands = [callee, *arguments, *keywords.values(), *spread]
+        return unread.call(m, protocols.name_of(callee), operands, changes=True)
+    m.scratch[Scope] = scope  # for a library that reads its caller's variables
+    return protocols.call(m, callee, arguments, keywords)
+
+
+def _named_values(m: Machine, mapping: Value) -> dict[str, Value] | None:
+    content = m.view(mapping, ".items")
+    pairs = sequences.static_values(mappings.entries(content, m.impossible)) if isinstance(content, Dict) else None
+    named = {texts.constant_text(mappings.pair_of(pair).key): mappings.pair_of(pair).value for pair in pairs or ()}
+    return None if pairs is None or None in named else {str(name): value for name, value in named.items()}

@@ -1,0 +1,170 @@
+"""Reading and binding names, and the import statements."""
+
+from __future__ import annotations
+
+import builtins
+
+import libcst as cst
+
+from crse.ir import build as b
+from crse.ir.program import Channel
+from crse.ir.terms import Sort
+from dpcheck.lowering.data.joining import cases_of
+from dpcheck.lowering.data.objects import Module, ModuleValue, Scope
+from dpcheck.lowering.data.values import NONE, UNBOUND, External, Union, Unusable, Value, boolean, string
+from dpcheck.lowering.inputs.guessing import Reguess, guessed
+from dpcheck.lowering.loops.round_analysis import STALE
+from dpcheck.lowering.runtime import protocols, registry, unread
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.observing import observe
+from dpcheck.lowering.runtime.store import Address
+from dpcheck.lowering.source.bindings import dotted, identifier
+from dpcheck.lowering.source.changes import changes_in
+from dpcheck.lowering.syntax import modules
+from dpcheck.lowering.syntax.dispatch import lowers
+from dpcheck.lowering.syntax.outside_state import age_objects, by_now, known_changes
+
+_KEYWORDS = {"None": NONE, "True": boolean(True), "False": boolean(False)}
+
+
+def _owner(scope: Scope, name: str) -> Scope | None:
+    """The function or class scope that has the variable, or None if it is global."""
+    current: Scope | None = scope
+    while current and current.parent and name not in current.global_names:
+        if name in current.names and (current is scope or not current.building):
+            return current
+        current = current.parent
+    return None
+
+
+def _outermost(scope: Scope) -> Scope:
+    return _outermost(scope.parent) if scope.parent else scope
+
+
+def _address(m: Machine, scope: Scope, name: str) -> Address:
+    if owner := _owner(scope, name):
+        return owner, name
+    if scope.parent is None and m.importing:
+        return scope, name
+    if m.importing:
+        m.give_up(f"a function sets the global `{name}` while the module is imported")
+    global_value(m, scope.module, name)
+    return scope.module, name
+
+
+def global_value(m: Machine, module: Module, name: str) -> Value:
+    if m.importing:
+        value = modules.module_member(m, module, name, modules.project(m).running.get(module))
+        changes = changes_in(module.parsed.tree) if module.parsed else None
+        if changes and changes.on_import and name in changes.globals_assigned:
+            return Unusable(f"a function may set `{name}` while the module is imported")
+        return value
+    if (module, name) not in m.outside:
+        value = modules.module_member(m, module, name)
+        if module.parsed and value is not UNBOUND:
+            own = changes_in(module.parsed.tree)
+            others = known_changes(m)
+            assigned = name in own.globals_assigned or any(name in c.patched for c in others)
+            changed = name in own.globals_changed or any(
+                name in c.attributes_changed or name in c.globals_changed for c in others if c is not own
+            )
+            value = by_now(m, value, name, assigned=assigned, changed=changed)
+            age_objects(m, value, others)
+        m.outside[module, name] = value
+    return m.read((module, name))
+
+
+def look_up(m: Machine, scope: Scope, name: str) -> Value:
+    owner, top = _owner(scope, name), _outermost(scope)
+    if owner and not (owner.building and m.read((owner, name)) is UNBOUND):
+        address: Address = (owner, name)
+        value = m.read(address)
+    elif m.importing and (top, name) in m.store:
+        address = (top, name)
+        value = m.read(address)
+    else:
+        address = (scope.module, name)
+        value = global_value(m, scope.module, name)
+    m.reads.append((address, value))
+    if value is UNBOUND and address[0] is not owner:  # type: ignore[index]
+        value = protocols.get_attribute(m, External("builtins"), name) if hasattr(builtins, name) else UNBOUND
+    cases = cases_of(value)
+    handed_on = guessed(m).guesses.handed_on
+    if name not in handed_on and any(case.value is STALE and not m.impossible(case.guard) for case in cases):
+        handed_on.add(name)
+        raise Reguess
+    unbound = b.or_(*(case.guard for case in cases if case.value is UNBOUND))
+    if unbound is b.FALSE:
+        return value
+    m.give_up_if(unbound, f"`{name}` may have no value here", "Give it a value on every path.")
+    bound = [case for case in cases if case.value is not UNBOUND]
+    return bound[0].value if len(bound) == 1 else Union(tuple(bound))
+
+
+def bind(m: Machine, scope: Scope, name: str, value: Value) -> None:
+    address = _address(m, scope, name)
+    if address in m.captured and value is not UNBOUND:
+        unread.call(m, f"a closure over {name}", [value], changes=True)
+    m.write(address, value)
+
+
+@lowers(cst.Name)
+def _name(m: Machine, scope: Scope, node: cst.Name) -> Value:
+    return _KEYWORDS.get(node.value) or look_up(m, scope, identifier(node))
+
+
+def _load(m: Machine, scope: Scope, path: str) -> None:
+    """In a `try`, the code is ready for a package not to be installed. Those that have models are taken to be."""
+    root = path.partition(".")[0]
+    if root not in registry.library_roots():  # the first import runs the module
+        observe(m, Channel.WRITE, string(path))
+    if scope.frame.protected and root and not modules.is_certain(m, root):
+        m.fail_if(m.any_public(f"{root} is missing", Sort.BOOL), "ModuleNotFoundError", f"No module named {root!r}")
+
+
+@lowers(cst.Import)
+def _import(m: Machine, scope: Scope, node: cst.Import) -> None:
+    for alias in node.names:
+        path = dotted(alias.name) or ""
+        _load(m, scope, path)
+        name = dotted(alias.asname.name) if alias.asname else path.partition(".")[0]
+        bind(m, scope, name or "", modules.import_module(m, path if alias.asname else name, 0, scope.module))
+
+
+@lowers(cst.ImportFrom)
+def _import_from(m: Machine, scope: Scope, node: cst.ImportFrom) -> None:
+    if isinstance(node.names, cst.ImportStar):
+        return  # looked through when a name is not found
+    source = modules.import_module(m, dotted(node.module), len(node.relative), scope.module)
+    _load(m, scope, "" if node.relative else dotted(node.module) or "")
+    for alias in node.names:
+        name = dotted(alias.name) or ""
+        value = protocols.get_attribute(m, source, name)
+        bind(m, scope, (dotted(alias.asname.name) if alias.asname else name) or "", value)
+
+
+@protocols.GET_ATTRIBUTE.register(ModuleValue)
+def _module_attribute(m: Machine, subject: ModuleValue, name: str) -> Value:
+    value = global_value(m, subject.module, name)
+    value = modules.submodule(m, subject.module, name) if value is UNBOUND else value
+    if value is UNBOUND:
+        m.give_up(f"the module `{subject.module.name}` has no `{name}`", "Check the import.")
+    return value
+
+
+@protocols.SET_ATTRIBUTE.register(ModuleValue)
+def _set_module_attribute(m: Machine, subject: ModuleValue, name: str, value: Value) -> None:
+    global_value(m, subject.module, name)
+    m.write((subject.module, name), value)
+
+
+@protocols.GET_ATTRIBUTE.register(External)
+def _external_attribute(m: Machine, subject: External, name: str) -> Value:
+    if any(name in changes.patched for changes in known_changes(m)):
+        m.give_up(f"other code replaces `{subject.name}.{name}`", "Leave libraries as they are.")
+    return modules.external(f"{subject.name}.{name}")
+
+
+@protocols.SET_ATTRIBUTE.register(External)
+def _set_external_attribute(m: Machine, subject: External, name: str, value: Value) -> None:
+    m.give_up(f"this changes the library object `{subject.name}`", "Leave libraries as they are.")
