@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from crse.ir import build as b
-from crse.ir.terms import Sort
+from crse.ir.terms import Rational, Sort
 from crse.witness import recovery
 from crse.witness.columns import Column, Lead, evidence
 from crse.witness.events import Condition, Event, Quantity, Relation, Sum
@@ -214,19 +214,19 @@ class Proposer:
                 signs = [1 if drift * parts[0][1] > 0 else -1 for _, drift in parts]
                 yield Sum(tuple((plain(s * w), c.quantity) for s, w, (c, _) in zip(signs, weights, parts, strict=True)))
 
-    def slide(self, event: Event, strides: int, narrowing: bool = True) -> Event:
+    def slide(self, event: Event, strides: Rational, narrowing: bool = True) -> Event:
         """The event with every threshold moved outwards, and with `narrowing` every tolerance made finer."""
         moved = []
         for condition in event:
             column = self.column(condition.quantity)
-            step = strides * column.stride if column else 0
+            step = strides * column.stride if column and (isinstance(strides, int) or not column.exact) else 0
             if condition.relation in (Relation.AT_LEAST, Relation.AT_MOST):
                 sign = 1 if condition.relation is Relation.AT_LEAST else -1
                 condition = replace(condition, value=plain(condition.value + sign * step))
             elif condition.relation is Relation.FAR and column and not column.atoms and condition.radius + step > 0:
                 condition = replace(condition, radius=plain(condition.radius + step))
-            elif condition.relation is Relation.NEAR and column and column.atoms and strides > 0 and narrowing:
+            elif condition.relation is Relation.NEAR and column and column.atoms and strides >= 1 and narrowing:
                 nearest = min(column.atoms, key=lambda atom: abs(atom - condition.value))
-                condition = column.at(nearest, float(condition.radius) / 10**strides)
+                condition = column.at(nearest, float(condition.radius) / 10 ** int(strides))
             moved.append(condition)
         return tuple(moved)

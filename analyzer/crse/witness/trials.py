@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 from crse.budget import Budget
 from crse.ir import build as b
-from crse.ir.terms import Sort, Term
+from crse.ir.terms import Rational, Sort, Term
 from crse.unroll import Evaluator, TooLarge, Values, approximate
 from crse.witness.cases import Cases
 from crse.witness.check import violates
@@ -119,12 +120,14 @@ class _Trial:
     def _deepen(self, side: int, finding: Finding) -> Finding:
         """Looks further out in the tails, or with more samples."""
         if finding.integrated:
-            return self._climb(side, finding, "score", (4, 1, -1) if self.delta else (4,))
+            finding = self._climb(side, finding, "score", (4, 1, -1) if self.delta else (4,))
+            # Under bounded noise the loss peaks at the very edge of the range, which whole strides jump over.
+            return self._climb(side, finding, "score", (Fraction(1, 10),)) if finding.score > 0.7 else finding
         if finding.score < 0.7:
             return finding
         return self._climb(side, self._sample(side, finding.event, closely=True), "score", (1, -1))
 
-    def _climb(self, side: int, finding: Finding, goal: str, moves: Sequence[int]) -> Finding:
+    def _climb(self, side: int, finding: Finding, goal: str, moves: Sequence[Rational]) -> Finding:
         """Moves the thresholds by each number of strides in turn, for as long as that helps."""
         for strides in moves:
             for _ in range(8):

@@ -141,7 +141,7 @@ def each_part(m: Machine, parts: Parts, consume: Consumer, appends_to: tuple[Cel
     for part in sequences.readable(sequences.written_out(parts)):
         m.budget.check()
         if isinstance(part, Item):
-            m.branch(part.guard, lambda part=part: discard(consume(part.value)))  # type: ignore[misc]
+            m.branch(part.guard, partial(_feed, consume, part.value))
             continue
         checkpoint = m.checkpoint()
         try:
@@ -149,6 +149,10 @@ def each_part(m: Machine, parts: Parts, consume: Consumer, appends_to: tuple[Cel
         except OrderMatters:
             m.roll_back(checkpoint)
             _each_round(m, sequences.in_sequence(part), consume, appends_to)
+
+
+def _feed(consume: Consumer, item: Value) -> None:
+    consume(item)
 
 
 def discard(_: object) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NoReturn, TypeVar
 
 from crse.budget import Budget
@@ -79,7 +80,7 @@ class Machine:
         self.store: Store = {}
         self.outside: Store = {}  # what was there before the call, and outlives it
         self.written: dict[Address, Span] = {}  # where the function changed that
-        self.yielded: set[Address] = set()
+        self.yielded: set[Address] = set()  # objects that a generator has handed to the caller
         self.captured: set[Address] = set()  # variables that unread code can see through a closure
         self.ranges: list[tuple[Term, Term]] = []  # index and count of the enclosing loops
         self.statements: list[Statement] = []
@@ -248,14 +249,19 @@ class Machine:
         if len(live) == 1:
             return run(live[0].value)
         starts = [(self.here(case.guard), case.value) for case in live]
-        return self.resume([p for start, case in starts for p in self.explore(start, lambda c=case: run(c))])  # type: ignore[misc]
+        return self.resume([p for start, case in starts for p in self.explore(start, partial(run, case))])
 
     def split_all(self, values: Sequence[Value], action: Callable[..., Value | None]) -> Value:
         for position, value in enumerate(values):
             if isinstance(self.read(value.cell) if isinstance(value, Ref) else value, Union):
                 before, after = values[:position], values[position + 1 :]
-                return self.split(value, lambda case: self.split_all([*before, case, *after], action))  # noqa: B023
+                return self.split(value, partial(self._split_rest, before, after, action))
         return action(*values) or NONE
+
+    def _split_rest(
+        self, before: Sequence[Value], after: Sequence[Value], action: Callable[..., Value | None], case: Value
+    ) -> Value:
+        return self.split_all([*before, case, *after], action)
 
     def jump(self, target: Target, value: Value = NONE) -> NoReturn:
         self.jumps.append(Path(self.condition, dict(self.store), value, target, self.span))

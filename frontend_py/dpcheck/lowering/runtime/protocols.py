@@ -211,7 +211,9 @@ def get_item(m: Machine, subject: Value, key: Value) -> Value:
 
 def set_item(m: Machine, subject: Value, key: Value, value: Value) -> None:
     def one(case: Value, key: Value) -> Value:
-        unknown = lambda c: unread.call(m, "item assignment", [c, key, value], changes=True)  # noqa: E731
+        def unknown(case: Value) -> Value:
+            return unread.call(m, "item assignment", [case, key, value], changes=True)
+
         return SET_ITEM.run(m, case, _subscript_use(m, case, key), (key, m.stamped(value)), unknown)
 
     m.split_all([subject, key], one)

@@ -149,11 +149,7 @@ def _interpolate(
             value = evaluate(m, scope, part.expression)
             spec = _interpolate(m, scope, whole, part.format_spec or ())
             conversion = part.conversion or ("r" if part.equal and part.format_spec is None else "")
-            piece = protocols.attempt(
-                m,
-                lambda: format_value(m, value, conversion, constant_text(m, spec)),  # noqa: B023
-                lambda: format_value(m, unread.call(m, "format", [value, spec])),  # noqa: B023
-            )
+            piece = _formatted(m, value, conversion, spec)
             if part.equal:
                 shown = (
                     part.whitespace_before_expression,
@@ -164,6 +160,14 @@ def _interpolate(
                 piece = protocols.binary(m, string("".join(map(cst.Module([]).code_for_node, shown))), "add", piece)
         result = protocols.binary(m, result, "add", piece)
     return result
+
+
+def _formatted(m: Machine, value: Value, conversion: str, spec: Value) -> Value:
+    return protocols.attempt(
+        m,
+        lambda: format_value(m, value, conversion, constant_text(m, spec)),
+        lambda: format_value(m, unread.call(m, "format", [value, spec])),
+    )
 
 
 def _elements(m: Machine, scope: Scope, elements: Sequence[cst.BaseElement]) -> Parts:

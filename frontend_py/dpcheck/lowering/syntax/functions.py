@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import libcst as cst
 
@@ -63,7 +64,7 @@ def define(
 ) -> Value:
     wrappers = [evaluate(m, scope, d.decorator) for d in decorators if not is_claim(m, scope, d)]
     defaults = [p.default for p in parameters_of(node) if p.default]
-    values = tuple(m.or_unusable(lambda d=d: evaluate(m, scope, d)) for d in defaults)  # type: ignore[misc]
+    values = tuple(m.or_unusable(partial(evaluate, m, scope, default)) for default in defaults)
     result: Value = Function(node, scope, scope.building or scope.frame.owner, values)
     for wrapper in reversed(wrappers):
         result = protocols.call(m, wrapper, [result])

@@ -17,7 +17,7 @@ from dpcheck.lowering.loops.round_analysis import STALE
 from dpcheck.lowering.runtime import protocols, registry, unread
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.observing import observe
-from dpcheck.lowering.runtime.store import Address
+from dpcheck.lowering.runtime.store import Address, Namespace
 from dpcheck.lowering.source.bindings import dotted, identifier
 from dpcheck.lowering.source.changes import changes_in
 from dpcheck.lowering.syntax import modules
@@ -77,7 +77,7 @@ def global_value(m: Machine, module: Module, name: str) -> Value:
 def look_up(m: Machine, scope: Scope, name: str) -> Value:
     owner, top = _owner(scope, name), _outermost(scope)
     if owner and not (owner.building and m.read((owner, name)) is UNBOUND):
-        address: Address = (owner, name)
+        address: tuple[Namespace, str] = (owner, name)
         value = m.read(address)
     elif m.importing and (top, name) in m.store:
         address = (top, name)
@@ -86,7 +86,7 @@ def look_up(m: Machine, scope: Scope, name: str) -> Value:
         address = (scope.module, name)
         value = global_value(m, scope.module, name)
     m.reads.append((address, value))
-    if value is UNBOUND and address[0] is not owner:  # type: ignore[index]
+    if value is UNBOUND and address[0] is not owner:
         value = protocols.get_attribute(m, External("builtins"), name) if hasattr(builtins, name) else UNBOUND
     cases = cases_of(value)
     handed_on = guessed(m).guesses.handed_on

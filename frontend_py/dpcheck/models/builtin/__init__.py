@@ -3,6 +3,7 @@
 # Of two operands, the kind that was registered later decides, so the order matters: numbers first.
 from dpcheck.models.builtin import numbers  # isort: skip
 from dpcheck.models.builtin import (
+    counters,
     definitions,
     dicts,
     iterators,
@@ -18,6 +19,7 @@ from dpcheck.models.builtin import (
 )
 
 __all__ = [
+    "counters",
     "definitions",
     "dicts",
     "iterators",

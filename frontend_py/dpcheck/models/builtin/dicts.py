@@ -1,4 +1,4 @@
-"""`dict`, `collections.Counter` and `collections.defaultdict`."""
+"""`dict`, with what `defaultdict`, `OrderedDict` and `Counter` share with it."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from crse.ir import build as b
-from crse.ir.terms import Sort, Term, variable
+from crse.ir.terms import Sort, variable
 from dpcheck.lowering.data import mappings, sequences, texts
-from dpcheck.lowering.data.comparing import equal, key_sorts, key_terms
+from dpcheck.lowering.data.comparing import equal
 from dpcheck.lowering.data.joining import guarded, join
 from dpcheck.lowering.data.mappings import pair_of
-from dpcheck.lowering.data.objects import Derived, Native, Stream
+from dpcheck.lowering.data.objects import Derived, Stream
 from dpcheck.lowering.data.values import (
     ABSENT,
     NONE,
@@ -25,7 +25,6 @@ from dpcheck.lowering.data.values import (
     Pair,
     Parts,
     Ref,
-    Table,
     Tuple,
     Value,
     View,
@@ -39,12 +38,11 @@ from dpcheck.lowering.inputs.guessing import compared_with_text
 from dpcheck.lowering.inputs.kinds import expect_width, wanted_keys
 from dpcheck.lowering.loops.rounds import map_items
 from dpcheck.lowering.runtime import protocols
-from dpcheck.lowering.runtime.coercing import given, static_items
+from dpcheck.lowering.runtime.coercing import static_items
 from dpcheck.lowering.runtime.iterating import for_each, items_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import function, method
 from dpcheck.models.builtin.groups import group
-from dpcheck.models.builtin.reductions import first_of_sorted, sorted_parts
 
 SETS = ("set", "frozenset")
 
@@ -199,15 +197,15 @@ def keys_of(m: Machine, subject: Value) -> Parts:
     return sequences.mapped(entries_of(m, subject), lambda pair: pair_of(pair).key)
 
 
-def _values_of(m: Machine, subject: Value) -> Parts:
+def values_in(m: Machine, subject: Value) -> Parts:
     return sequences.mapped(entries_of(m, subject), lambda pair: pair_of(pair).value)
 
 
-def _items_of(m: Machine, subject: Value) -> Parts:
+def items_in(m: Machine, subject: Value) -> Parts:
     return sequences.mapped(entries_of(m, subject), lambda pair: tuple_of(pair_of(pair).key, pair_of(pair).value))
 
 
-for _name, _compute in (("keys", keys_of), ("values", _values_of), ("items", _items_of)):
+for _name, _compute in (("keys", keys_of), ("values", values_in), ("items", items_in)):
     method(Dict, _name)(
         lambda m, subject, *, _compute=_compute: mapping_of(m, subject) and Derived(_compute, (subject,))
     )
@@ -298,52 +296,3 @@ def _update(m: Machine, subject: Value, source: Value | None = None, /, **keywor
             )
 
         for_each(m, List(pairs), add)
-
-
-def tally(m: Machine, keys: Parts, kind: str = "Counter") -> Dict:
-    """How often each key occurs, in the order of first occurrence."""
-    sample = next(sequences.leaves(keys), None)
-    if sample is None:
-        return Dict((), kind)
-    variables = tuple(variable("key", sort) for sort in key_sorts(sample))
-    if any(key_sorts(key) != key_sorts(sample) for key in sequences.leaves(keys)):
-        raise NotModelled
-
-    def is_it(key: Value) -> Term:
-        return b.and_(*map(b.eq, variables, key_terms(key)))
-
-    table = Table(
-        variables, sequences.some(keys, is_it), integer(sequences.total(keys, lambda key: b.indicator(is_it(key))))
-    )
-    return Dict(sequences.mapped(keys, lambda key: Pair(key, ABSENT)), kind, b.FALSE, table)
-
-
-@function("collections.Counter")
-def _counter(m: Machine, iterable: Value | None = None, /) -> Value:
-    content = m.view(iterable, "sequence") if given(iterable) else Dict(())
-    if isinstance(content, Dict) and content.kind not in SETS:
-        return m.new(replace(content, parts=tuple(sequences.readable(content.parts)), kind="Counter", factory=NONE))
-    assert iterable
-    return m.new(tally(m, items_of(m, iterable)))
-
-
-def _require_counter(m: Machine, subject: Value) -> None:
-    if m.expect(subject, Dict).kind != "Counter":
-        raise NotModelled
-
-
-@method(Dict, "most_common")
-def _most_common(m: Machine, subject: Value, n: Value | None = None) -> Value:
-    _require_counter(m, subject)
-    count = Native(lambda m, item: protocols.get_item(m, item, integer(1)))
-    return (
-        first_of_sorted(m, n, _items_of(m, subject), count, True)
-        if given(n)
-        else m.new(List(sorted_parts(m, _items_of(m, subject), count, True)))
-    )
-
-
-@method(Dict, "total")
-def _total(m: Machine, subject: Value) -> Value:
-    _require_counter(m, subject)
-    return protocols.call(m, External("builtins.sum"), [List(_values_of(m, subject))])

@@ -116,7 +116,11 @@ def _transpose(m: Machine, rows: List) -> Value:
     widths = {len(m.expect(row, Tuple).parts) for row in sequences.leaves(cells)}
     if len(widths) != 1:
         raise NotModelled
-    columns = (Tuple(sequences.mapped(cells, lambda row, c=c: row.parts[c].value)) for c in range(widths.pop()))  # type: ignore[misc]
+
+    def cell(column: int, row: Value) -> Value:
+        return static_items(m, row)[column]
+
+    columns = (Tuple(sequences.mapped(cells, partial(cell, column))) for column in range(widths.pop()))
     return iterator_over(m, guarded(b.lt(b.ZERO, sequences.length(cells)), items(*columns)))
 
 

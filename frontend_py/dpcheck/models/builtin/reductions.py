@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from crse.ir import binders
 from crse.ir import build as b
@@ -46,13 +47,18 @@ from dpcheck.models.builtin.numbers import remember
 def total_of(numbers: Parts) -> Num:
     """The sum of items that are all `Num`: the int 0 if there are none."""
 
-    def some(test: Callable[[Num], Term]) -> Term:
-        return sequences.some(numbers, test)  # type: ignore[arg-type]
+    def number(item: Value) -> Num:
+        assert isinstance(item, Num)
+        return item
 
-    up, down = (some(lambda n, s=s: b.and_(n.inf, b.lt(b.ZERO, b.times(s, n.term)))) for s in (1, -1))  # type: ignore[misc]
+    def some(test: Callable[[Num], Term]) -> Term:
+        return sequences.some(numbers, lambda item: test(number(item)))
+
+    up = some(lambda n: b.and_(n.inf, b.lt(b.ZERO, n.term)))
+    down = some(lambda n: b.and_(n.inf, b.lt(n.term, b.ZERO)))
     nan = b.or_(some(lambda n: n.nan), b.and_(up, down))
     inf = b.and_(b.or_(up, down), b.not_(nan))
-    plain = sequences.total(numbers, lambda n: n.term)  # type: ignore[attr-defined]
+    plain = sequences.total(numbers, lambda item: number(item).term)
     term = b.ite(nan, b.ZERO, b.ite(inf, b.ite(up, b.ONE, b.const(-1)), plain))
     return Num(term, some(lambda n: n.is_float), some(lambda n: n.numpy), inf, nan)
 
@@ -176,7 +182,7 @@ def _extreme(m: Machine, name: str, arguments: tuple[Value, ...], key: Value | N
         def beats(candidate: Value = candidate, best: Value = best) -> Value:
             return Bool(protocols.truth(m, protocols.binary(m, pair_of(candidate).key, name, pair_of(best).key)))
 
-        wins = holds(m.branch(b.and_(part.guard, found), beats, lambda guard=part.guard: Bool(guard)))  # type: ignore[misc]
+        wins = holds(m.branch(b.and_(part.guard, found), beats, partial(Bool, part.guard)))
         best, found = join(wins, candidate, best), b.or_(found, part.guard)
     if default is None:
         m.fail_if(b.not_(found), "ValueError", message("the argument is empty"))
