@@ -64,7 +64,7 @@ USES: dict[str | None, tuple[str, ...]] = {
     "prng": ("prng",),  # a jax key
 }
 _ATTRIBUTES = {
-    "append extend insert index count sort reverse pop remove": ("list", "str", *_COLLECTIONS),
+    "__getitem__ append extend insert index count sort reverse pop remove": ("list", "str", *_COLLECTIONS),
     "copy": _COLLECTIONS,
     "get": ("record", "dict", "series", "frame"),
     "items keys": ("dict", "record", "series", "frame"),

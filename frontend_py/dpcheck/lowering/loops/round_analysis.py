@@ -36,7 +36,7 @@ from dpcheck.lowering.data.values import (
 from dpcheck.lowering.inputs.guessing import guessed
 from dpcheck.lowering.loops.carried import Carried
 from dpcheck.lowering.runtime.machine import Action, Machine, NotModelled
-from dpcheck.lowering.runtime.store import RAISE, Address, Path, Store, age, by_exception, merge, relative
+from dpcheck.lowering.runtime.store import RAISE, Address, Path, Store, age, by_exception, merge, separating
 
 MAX_PASSES = 16
 MAX_WIDENINGS = 5
@@ -154,7 +154,7 @@ class RoundAnalysis:
         finally:
             m.ranges.pop()
         statements = m.statements[self.start.statements :]
-        exits = [jump for jump in jumps if jump.target is not RAISE or self._spends_up(jump)]
+        exits = [jump for jump in jumps if jump.target is not RAISE or self._spends_up(jump, after)]
         raises = [jump for jump in jumps if all(jump is not other for other in exits)]
         stable = not exits or self.running is not None
         if not stable:
@@ -197,11 +197,11 @@ class RoundAnalysis:
             temporaries,
         )
 
-    def _spends_up(self, jump: Path) -> bool:
+    def _spends_up(self, jump: Path, after: list[Path]) -> bool:
         """A `raise` that the program itself makes once a carried number passes a limit ends the loop like a `break`."""
         carried = {symbol for each in self.carried.values() for symbol in each.holes if symbol not in self.counters}
         own = not any(isinstance(inner, Opaque) for inner in contents(jump.value))
-        return own and not relative(jump.condition, self.start.condition).symbols.isdisjoint(carried)
+        return own and not separating(jump.condition, [path.condition for path in after]).symbols.isdisjoint(carried)
 
     def _frozen(self, path: Path) -> Path:
         """The path without the cells that the round itself made. What it only appended to lists joins a family."""

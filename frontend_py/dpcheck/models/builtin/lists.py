@@ -16,6 +16,7 @@ from dpcheck.lowering.data.values import (
     NONE,
     Bool,
     Container,
+    Dict,
     Earlier,
     External,
     Item,
@@ -244,6 +245,7 @@ def _insert(m: Machine, subject: Value, index: Value, item: Value, /) -> None:
     m.update(subject, List((*before, *items(m.stamped(item)), *after)))
 
 
+method((*SEQUENCES, Dict), "__getitem__")(lambda m, subject, key, /: protocols.get_item(m, subject, key))
 method(List, "copy")(lambda m, subject: m.new(List(parts_of(m, subject))))
 method(List, "clear")(lambda m, subject: m.update(subject, List(())))
 method(List, "reverse")(lambda m, subject: m.update(subject, List(sequences.backwards(parts_of(m, subject)))))

@@ -10,8 +10,9 @@ from functools import partial
 from crse.ir import build as b
 from crse.ir.terms import Term
 from dpcheck.lowering.data import arithmetic
-from dpcheck.lowering.data.values import NONE, External, Num, Value, integer, real, string, tuple_of
+from dpcheck.lowering.data.values import NONE, External, Lazy, Num, Value, integer, real, string, tuple_of
 from dpcheck.lowering.inputs.kinds import expect_width
+from dpcheck.lowering.inputs.places import Place
 from dpcheck.lowering.runtime import protocols, unread
 from dpcheck.lowering.runtime.coercing import (
     as_number,
@@ -86,10 +87,23 @@ def charged(m: Machine, accountant: Value, epsilon: Value) -> Iterator[None]:
     protocols.call_method(m, ledger, "spend", [epsilon, integer(0)])
 
 
+def _must_not_be_none(m: Machine, bounds: Value) -> None:
+    """An input that is only passed on may be `None` for all that the code says, and the library leaks then."""
+    place = bounds.place if isinstance(bounds, Lazy) else None
+    if isinstance(place, Place) and place.type.kind is None and not place.is_case and place.built is None:
+        m.modes_differ = True
+        if not m.replayable:
+            m.give_up(
+                f"`{place.path}` has no annotation, and if it is `None` the bounds are taken from the data",
+                f'Annotate it as a tuple, or add `assume="{place.path} is not None"`.',
+            )
+
+
 def _bounds(m: Machine, data: Value, bounds: Value) -> tuple[Term, Term]:
     if not given(bounds):
         warn_if(m, b.TRUE, message("the bounds are taken from the data"))
         return as_real(m, numpy_call(m, "min", data)), as_real(m, numpy_call(m, "max", data))
+    _must_not_be_none(m, bounds)
     expect_width(m, bounds, 2)
     checks.require(m, bounds, "builtins.tuple", "sequence")
     if len(ends := static_items(m, bounds)) != 2:
