@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term
 from dpcheck.lowering.data.arithmetic import TooLarge
-from dpcheck.lowering.data.objects import Instance
+from dpcheck.lowering.data.objects import Class, Instance
 from dpcheck.lowering.data.values import (
     NONE,
     Bool,
@@ -111,7 +111,7 @@ def binary_operators(*kinds: type) -> Callable[[F], F]:
 
 
 def name_of(value: Value) -> str:
-    name = value.name if isinstance(value, Opaque | Method) else getattr(value, "name", "")
+    name = value.name if isinstance(value, Opaque | Method | External | Class) else ""
     return name.removeprefix("builtins.") or "an object"
 
 
