@@ -13,6 +13,7 @@ from dpcheck import models
 from dpcheck.lowering import language
 from dpcheck.lowering.entry import Lowered, lower
 from dpcheck.lowering.inputs.guessing import Guesses
+from dpcheck.lowering.source.changes import changes_in
 from dpcheck.lowering.source.claims import (
     ADJACENCIES,
     Claim,
@@ -24,6 +25,7 @@ from dpcheck.lowering.source.claims import (
     suggestion,
 )
 from dpcheck.lowering.source.parsing import parse
+from dpcheck.lowering.syntax.modules import top_level
 from dpcheck.results import InputError
 from dpcheck.sources import Sources
 
@@ -42,6 +44,9 @@ class Target:
 def find_claims(path: Path, sources: Sources) -> list[Target]:
     parsed = parse(path, sources.read(path))
     names = spellings(parsed.tree)
+    if names:  # what all the module's claims need is worked out once, before their processes start
+        top_level(parsed.tree)
+        changes_in(parsed.tree)
     return [
         Target(path, definition.name, parsed.span(definition.node.name).line, None, position)
         for definition in (definitions(parsed.tree) if names else ())

@@ -96,6 +96,9 @@ def _definitions(node: cst.CSTNode) -> Iterator[cst.FunctionDef]:
 class _Scan:
     def __init__(self, tree: cst.Module) -> None:
         self.tree, self.functions = tree, list(_definitions(tree))
+        self.named: dict[str, list[cst.FunctionDef]] = {}
+        for function in self.functions:
+            self.named.setdefault(function.name.value, []).append(function)
         aliases = (node for node in own_nodes(tree) if isinstance(node, cst.ImportAlias))
         self.imported = {dotted(name): dotted(alias.name) or "" for alias in aliases for name in targets_of(alias)}
         self.changed_on_import: set[Holder] = set()
@@ -201,7 +204,7 @@ class _Scan:
                     flows(parameter, argument)
 
     def _passed(self, call: cst.Call) -> Iterator[tuple[Holder, cst.CSTNode]]:
-        for callee in (function for function in self.functions if function.name.value == _called(call)):
+        for callee in self.named.get(_called(call), ()):
             names = [identifier(p.name) for p in parameters_of(callee)]
             names = names[1:] if names[:1] in (["self"], ["cls"]) else names
             for position, argument in enumerate(call.args):
