@@ -89,10 +89,12 @@ def _syntax_error(path: Path, line: int | None, message: str) -> InputError:
 
 
 def _line_of(error: Exception, text: str) -> int | None:
-    """libcst names the token after the one that it could not use, which may be lines further on."""
-    place = re.search(r"error at (\d+):(\d+)", str(error))
-    if place is None:
+    if not isinstance(error, cst.ParserSyntaxError):
         return None
+    place = re.search(r"error at (\d+):(\d+)", error.message)
+    if place is None:
+        return None if (error.raw_line, error.raw_column) == (1, 0) else error.raw_line  # 1:0 stands for no place
+    # A libcst that words its error this way names the token after the bad one, which may be lines further on.
     lines = (text + "\n").split("\n")[: int(place[1])]
     lines[-1] = lines[-1][: int(place[2])]
     return max((number for number, line in enumerate(lines, 1) if line.partition("#")[0].strip()), default=1)
