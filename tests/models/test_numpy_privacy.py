@@ -52,3 +52,10 @@ def test_an_array_of_unknown_dtype_may_truncate_what_is_stored():
 def test_code_that_asks_for_the_rank_is_checked_for_both():
     code = "y = x[:, None] if x.ndim == 1 else x; d = y.shape[1]; return (y > 0).sum(axis=0) + lap(«d|1», d)"
     assert twins("rows()", "x: np.ndarray", code) == ("proved", "violated")
+
+
+def test_a_narrow_accumulator_wraps_past_the_clipping_bound():
+    code = "return np.clip(x, 0, 100).sum(dtype=«float|np.int8») + lap(100)"
+    private, leaking = twins("rows()", "x: np.ndarray", code)
+    assert private == "proved"
+    assert leaking != "proved"
