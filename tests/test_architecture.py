@@ -36,7 +36,7 @@ IMPORTS = {module: imports_of(module) for module in FILES}
     [
         ("dpcheck", ("dpcheck",)),
         ("libcst", ("dpcheck.lowering", "dpcheck.models")),
-        ("z3", ("crse.solver",)),
+        ("z3", ("crse.kernel.solver",)),
         ("scipy", ()),
         ("pandas", ()),
     ],
@@ -46,12 +46,23 @@ def test_only_its_own_layer_knows_a_library(library, allowed):
     assert [module for module in users if not module.startswith(allowed)] == []
 
 
+@pytest.mark.parametrize("trusted", ["crse.ir", "crse.semantics", "crse.kernel", "crse.confirm"])
+def test_what_is_trusted_imports_no_search(trusted):
+    imported = {name for module, names in IMPORTS.items() if module.startswith(trusted) for name in names}
+    assert [name for name in imported if name.startswith(("crse.synthesis", "crse.refutation", "crse.decide"))] == []
+
+
+def test_only_the_public_names_stand_at_the_top():
+    top = {path.stem for path in (ROOT / "frontend_py" / "dpcheck").glob("*.py")}
+    assert top == {"__init__", "__main__", "api", "claim", "results", "testing"}
+
+
 def test_there_are_no_import_cycles():
     order = graphlib.TopologicalSorter({module: names & FILES.keys() for module, names in IMPORTS.items()})
     assert len(list(order.static_order())) == len(FILES)
 
 
-@pytest.mark.parametrize(("evidence", "checker"), [("Proof", "crse.proof.check"), ("Confirmed", "crse.witness.check")])
+@pytest.mark.parametrize(("evidence", "checker"), [("Proof", "crse.kernel.check"), ("Confirmed", "crse.confirm.check")])
 def test_only_the_checker_builds_evidence(evidence, checker):
     def builds(path):
         calls = (node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.Call))

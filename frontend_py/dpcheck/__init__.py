@@ -9,7 +9,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 from dpcheck.claim import Adjacency, anything, dp, each, l1, l2, one, rows, within
-from dpcheck.version import VERSION
+from dpcheck.report.version import VERSION
 
 if TYPE_CHECKING:
     from dpcheck.api import Notice, Report, check

@@ -7,14 +7,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dpcheck.assembly import Assembly
-from dpcheck.config import READERS, Config, Configs, Settings, positive_integer, project_root
-from dpcheck.discovery import Discovery
-from dpcheck.findings import Notice, Report
-from dpcheck.running import CACHE_FOLDER
-from dpcheck.running.cache import Cache
-from dpcheck.running.runner import Progress, Runner, available_cores
-from dpcheck.running.tasks import Item, Job, Task
+from dpcheck.project.config import READERS, Config, Configs, Settings, positive_integer, project_root
+from dpcheck.project.discovery import Discovery
+from dpcheck.report.assembly import Assembly
+from dpcheck.report.findings import Notice, Report
+from dpcheck.workers import CACHE_FOLDER
+from dpcheck.workers.cache import Cache
+from dpcheck.workers.runner import Progress, Runner, available_cores
+from dpcheck.workers.tasks import Item, Job, Task
 
 __all__ = ["Notice", "Report", "Request", "check", "run"]
 

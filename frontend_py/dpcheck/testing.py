@@ -15,9 +15,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from dpcheck.files.notebooks import is_notebook
+from dpcheck.project.notebooks import is_notebook
+from dpcheck.project.sources import Sources
 from dpcheck.results import Witness
-from dpcheck.sources import Sources
 
 MOST_RUNS = 2**19  # of each call
 _FEWEST_RUNS = 2**8

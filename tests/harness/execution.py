@@ -13,13 +13,13 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
+from crse.confirm.pairs import premises
 from crse.ir import build as b
 from crse.ir.program import Channel, Rows
 from crse.ir.shapes import Leaf
 from crse.ir.terms import Sort
-from crse.unroll import Evaluator, approximate, unroll
-from crse.witness.pairs import premises
-from dpcheck.witnesses.calls import Calls, Unwritable
+from crse.semantics import Evaluator, approximate, unroll
+from dpcheck.diagnosis.witnesses.calls import Calls, Unwritable
 from harness.snippets import lowered, module_text
 
 WORDS = ("a", "b", "c", "Ab", "")

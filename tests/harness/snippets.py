@@ -7,9 +7,9 @@ import textwrap
 from pathlib import Path
 
 from crse.budget import Budget
-from dpcheck import analysis
-from dpcheck.sources import Sources
-from dpcheck.subjects import Subject
+from dpcheck.lowering.subjects import Subject
+from dpcheck.project.sources import Sources
+from dpcheck.workers import analysis
 
 PRELUDE = "import math, random\nimport numpy as np\nfrom dpcheck import *\n"
 

@@ -10,11 +10,11 @@ from unittest import mock
 import numpy as np
 from scipy import stats
 
+from crse.confirm.execution import Subject
+from crse.confirm.sampling import Sampler
 from crse.ir.program import Channel
 from crse.ir.shapes import Choice, Leaf
-from crse.unroll import unroll
-from crse.witness.execution import Subject
-from crse.witness.sampling import Sampler
+from crse.semantics import unroll
 from harness import lowered
 from harness.snippets import module_text
 

@@ -6,10 +6,10 @@ import textwrap
 import pytest
 
 from crse.budget import Budget
-from crse.proof.check import Proof
-from crse.proof.search import find_proof
-from dpcheck import analysis
-from dpcheck.subjects import Subject
+from crse.kernel.check import Proof
+from crse.synthesis.search import find_proof
+from dpcheck.lowering.subjects import Subject
+from dpcheck.workers import analysis
 from harness import verdict
 from harness.snippets import project
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from dpcheck.sources import Sources
+from dpcheck.project.sources import Sources
 from models.sampler_twins import IMPORTS, assert_refuted_twin, assert_unproved_twin, is_proved, twins
 
 REFUTED = """

@@ -10,12 +10,12 @@ from crse.ir import build as b
 from crse.ir.binders import substitute
 from crse.ir.program import Norm, Unsupported
 from crse.ir.terms import Sort
-from crse.proof.certificate import Account, Case, Certificate, Coupling, Induction, Postcondition, Shift, Treatment
-from crse.proof.check import Proof, check
-from crse.proof.outcomes import Obligation
-from crse.proof.pair import Pair
-from crse.proof.right import Right
-from crse.proof.search import find_bounded_proof, find_proof, least_budget, prove_pair
+from crse.kernel.certificate import Account, Case, Certificate, Coupling, Induction, Postcondition, Shift, Treatment
+from crse.kernel.check import Proof, check
+from crse.kernel.outcomes import Obligation
+from crse.kernel.pair import Pair
+from crse.kernel.right import Right
+from crse.synthesis.search import find_bounded_proof, find_proof, least_budget, prove_pair
 from proof.builder import SPAN, Builder
 
 

@@ -6,16 +6,16 @@ from dataclasses import replace
 import pytest
 
 from crse.budget import Budget
+from crse.confirm.sampling import count_hits
 from crse.ir import build as b
 from crse.ir.terms import Role, Sort, Symbol
-from crse.noise import exponential
-from crse.proof.certificate import Account, Case, Certificate, Coupling, Shift
-from crse.proof.check import Proof, check
-from crse.proof.outcomes import Obligation
-from crse.proof.pair import Pair
-from crse.proof.right import Right
-from crse.proof.search import find_proof
-from crse.witness.sampling import count_hits
+from crse.kernel.certificate import Account, Case, Certificate, Coupling, Shift
+from crse.kernel.check import Proof, check
+from crse.kernel.outcomes import Obligation
+from crse.kernel.pair import Pair
+from crse.kernel.right import Right
+from crse.semantics.noise import exponential
+from crse.synthesis.search import find_proof
 from harness import lowered
 from proof.builder import Builder
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import norm
 
 from crse.ir import build as b
-from crse.proof.gaussian import LEAST_SIGMA, largest_shift
+from crse.kernel.gaussian import LEAST_SIGMA, largest_shift
 
 EPSILONS = (0.01, 0.3, 1.0, 4.0, 30.0)
 DELTAS = (1e-12, 1e-5, 0.05, 0.5, 0.99)

@@ -6,10 +6,10 @@ import pytest
 
 from crse.budget import Budget
 from crse.ir import build as b
-from crse.noise import LAWS
-from crse.noise.law import BY_SCALE
-from crse.proof.check import Proof
-from crse.proof.search import find_proof
+from crse.kernel.check import Proof
+from crse.semantics.noise import LAWS
+from crse.semantics.noise.law import BY_SCALE
+from crse.synthesis.search import find_proof
 from proof.builder import Builder
 
 

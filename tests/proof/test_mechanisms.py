@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from crse.budget import Budget
-from crse.proof.check import Proof
-from crse.proof.search import find_proof
+from crse.kernel.check import Proof
+from crse.synthesis.search import find_proof
 from harness import lowered
 
 PREAMBLE = "def lap(scale):\n    return np.random.laplace(0, scale)\n\n"

@@ -10,9 +10,9 @@ from crse.ir import build as b
 from crse.ir.binders import count_where, exists, pick, total
 from crse.ir.program import Input, Sample
 from crse.ir.terms import Role, Sort, Symbol, variable
-from crse.solver import Arithmetic, Sat, Solver, Unsat
-from crse.theory import Effort, Oracle, Theory
-from crse.unroll import Evaluator
+from crse.kernel.solver import Arithmetic, Sat, Solver, Unsat
+from crse.kernel.theory import Effort, Oracle, Theory
+from crse.semantics import Evaluator
 from proof.builder import Builder
 
 x, y, u = (Symbol(name, Role.INPUT, Sort.REAL) for name in "xyu")

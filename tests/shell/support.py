@@ -6,8 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from dpcheck.assembly import Assembly
-from dpcheck.config import Settings
+from dpcheck.project.config import Settings
+from dpcheck.report.assembly import Assembly
 from dpcheck.results import DrawCost, Location, Outcomes, Result, Verdict, Witness
 
 REPOSITORY = Path(__file__).parents[2]

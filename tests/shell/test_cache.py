@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from dpcheck.running import cache
-from dpcheck.running.tasks import Outcome, Task
-from dpcheck.sources import Sources
+from dpcheck.project.sources import Sources
+from dpcheck.workers import cache
+from dpcheck.workers.tasks import Outcome, Task
 from shell.support import result, write
 
 

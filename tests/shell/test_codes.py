@@ -3,7 +3,7 @@
 import re
 
 import dpcheck
-from dpcheck.codes import CODES, reference_page
+from dpcheck.report.codes import CODES, reference_page
 from shell.support import REPOSITORY, write
 
 

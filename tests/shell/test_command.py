@@ -57,7 +57,7 @@ def slow_imports(*arguments):
     done = dpcheck(*arguments, PYTHONPROFILEIMPORTTIME="1")
     names = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "dpcheck.api" in names
-    return done, names & {"libcst", "z3", "numpy", "typer", "rich", "dpcheck.running.pool"}
+    return done, names & {"libcst", "z3", "numpy", "typer", "rich", "dpcheck.workers.pool"}
 
 
 def test_a_run_without_claims_says_so_and_loads_nothing_slow():

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from dpcheck.assembly import shown_path
-from dpcheck.config import Configs, Settings
-from dpcheck.discovery import Discovery, may_hold_claim
+from dpcheck.project.config import Configs, Settings
+from dpcheck.project.discovery import Discovery, may_hold_claim
+from dpcheck.report.assembly import shown_path
 from dpcheck.results import Verdict
 from shell.support import PRIVATE, notebook, write
 

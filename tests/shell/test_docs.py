@@ -14,8 +14,8 @@ import pytest
 import yaml
 
 from dpcheck.cli.parser import read_call
-from dpcheck.config import READERS
-from dpcheck.files import screening
+from dpcheck.project import screening
+from dpcheck.project.config import READERS
 from shell.support import REPOSITORY, run, write
 
 BLOCK = re.compile(r"^(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)

@@ -9,8 +9,8 @@ from libcst import matchers
 from libcst.metadata import MetadataWrapper, PositionProvider
 
 from dpcheck.lowering.source.parsing import parse
+from dpcheck.project.sources import Sources
 from dpcheck.results import InputError
-from dpcheck.sources import Sources
 from shell.support import REPOSITORY, notebook, write
 
 MODULE = "# comment\n\ndef f(größe):\n    y = 'é'\n    return größe\n"

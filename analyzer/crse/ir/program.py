@@ -76,7 +76,7 @@ class Sample:
 
     guard: Term
     symbol: Symbol
-    law: str  # a name in `crse.noise`
+    law: str  # a name in `crse.semantics.noise`
     parameters: tuple[Term, ...]
     span: Span
     outcome: Term | None = None  # for "categorical", the variable that the weight reads

@@ -8,7 +8,7 @@ import os
 import signal
 import sys
 
-from dpcheck.running import CACHE_FOLDER
+from dpcheck.workers import CACHE_FOLDER
 
 EXIT_INTERRUPTED = 130
 
@@ -34,7 +34,7 @@ def _run(arguments: list[str]) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     if "--no-cache" in arguments or not os.path.isdir(CACHE_FOLDER):
-        from dpcheck.running.launch import launch_ahead
+        from dpcheck.workers.launch import launch_ahead
 
         launch_ahead()
     gc.set_threshold(100_000)  # this process is short-lived, and mostly imports

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from dpcheck.api import Request, run
 from dpcheck.cli.options import Colour, Format, Options
-from dpcheck.findings import EXIT_ERROR, Report
+from dpcheck.project.sources import MAX_FILE_BYTES
 from dpcheck.report import concise, json_report, text, wording
+from dpcheck.report.findings import EXIT_ERROR, Report
 from dpcheck.report.terminal import Style
-from dpcheck.running.runner import Progress
-from dpcheck.sources import MAX_FILE_BYTES
+from dpcheck.workers.runner import Progress
 
 _STDIN_NAME = "<stdin>"
 

@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 from dpcheck.cli.options import Options
-from dpcheck.findings import Report
 from dpcheck.report import html_page, markdown, sarif
+from dpcheck.report.findings import Report
 from dpcheck.report.terminal import Style
 from dpcheck.report.witness_tests import HEADER, witness_tests
 

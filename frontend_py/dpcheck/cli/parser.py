@@ -9,7 +9,7 @@ from typer import Option
 
 from dpcheck.api import read_overrides
 from dpcheck.cli.options import Colour, Format, Options
-from dpcheck.version import VERSION
+from dpcheck.report.version import VERSION
 
 
 def _print_version(wanted: bool) -> None:
@@ -21,7 +21,7 @@ def _print_version(wanted: bool) -> None:
 def _print_explanation(name: str | None) -> None:
     if name is None:
         return
-    from dpcheck.codes import CODES, explanation
+    from dpcheck.report.codes import CODES, explanation
 
     if name.upper() not in CODES:
         raise typer.BadParameter(f"there is no code {name!a}; the codes are {', '.join(CODES)}")

@@ -14,9 +14,9 @@ from crse.ir.spans import Span
 from crse.ir.terms import Sort
 from dpcheck.lowering.data.objects import Descriptor, Function, Module
 from dpcheck.lowering.data.values import Opaque, Value
+from dpcheck.lowering.enclosing_scopes import Home, find_home
 from dpcheck.lowering.endings import observe_endings
 from dpcheck.lowering.example_calls import RECEIVER, ExampleCall, alias
-from dpcheck.lowering.homes import Home, find_home
 from dpcheck.lowering.inputs.adjacency import Privacy
 from dpcheck.lowering.inputs.guessing import Guessed, Guesses, Reguess
 from dpcheck.lowering.inputs.parameters import (
@@ -32,7 +32,7 @@ from dpcheck.lowering.source.bindings import dotted, identifier, names_read, par
 from dpcheck.lowering.source.claims import Claim, Definition
 from dpcheck.lowering.syntax.functions import awaited, bind_arguments, define, start
 from dpcheck.lowering.syntax.modules import Project, top_level, top_scope
-from dpcheck.sources import Sources
+from dpcheck.project.sources import Sources
 
 MAX_GUESSES = 64
 

@@ -12,7 +12,7 @@ from crse.ir import shapes
 from crse.ir.program import Channel, Observe, walk
 from crse.ir.shapes import Choice, Leaf, Node, Shape
 from crse.ir.terms import Symbol
-from dpcheck.lowering.homes import Home
+from dpcheck.lowering.enclosing_scopes import Home
 from dpcheck.lowering.inputs.parameters import Parameters
 from dpcheck.lowering.inputs.receivers import Receiver
 from dpcheck.lowering.runtime.machine import Machine

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dpcheck.findings import Report
 from dpcheck.report import wording
+from dpcheck.report.findings import Report
 from dpcheck.report.terminal import Style
 from dpcheck.report.text import HUES
 

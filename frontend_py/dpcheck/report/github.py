@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from dpcheck.findings import Report, fails
 from dpcheck.report import text, wording
+from dpcheck.report.findings import Report, fails
 from dpcheck.report.repository import alerts, repository_path, repository_root
 from dpcheck.report.terminal import Style, plain
 from dpcheck.results import Location, Problem

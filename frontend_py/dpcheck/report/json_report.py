@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from dpcheck.findings import Report
+from dpcheck.report.findings import Report
 from dpcheck.results import DrawCost, Result, Verdict
 
 _LOCATION = ("path", "cell", "line", "column", "end_line", "end_column", "label", "role")

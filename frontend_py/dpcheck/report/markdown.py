@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from dpcheck.findings import Report
 from dpcheck.report import text, wording
+from dpcheck.report.findings import Report
 from dpcheck.report.repository import alerts
 from dpcheck.report.terminal import Style, plain
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from dpcheck.findings import Report, fails
+from dpcheck.report.findings import Report, fails
 from dpcheck.results import Result, Verdict
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from dpcheck.files.listing import Listing
-from dpcheck.findings import Report
+from dpcheck.project.listing import Listing
 from dpcheck.report import wording
+from dpcheck.report.findings import Report
 from dpcheck.report.terminal import Piece, Style, plain, width
 from dpcheck.results import Location
 

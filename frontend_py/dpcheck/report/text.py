@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from dpcheck.findings import Notice, Report
 from dpcheck.report import wording
+from dpcheck.report.findings import Notice, Report
 from dpcheck.report.snippets import gutter_width, snippets
 from dpcheck.report.terminal import Style
 from dpcheck.results import Location, Problem, Result, Suggestion, Verdict, Witness

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from dpcheck.findings import Report
 from dpcheck.report import wording
+from dpcheck.report.findings import Report
 from dpcheck.report.terminal import plain
 from dpcheck.results import Result, Witness
 from dpcheck.testing import MOST_RUNS, runs_needed

@@ -7,9 +7,9 @@ import math
 import re
 from collections import Counter
 
-from dpcheck.findings import Report
+from dpcheck.report.findings import Report
 from dpcheck.results import DrawCost, Location, Problem, Result, Suggestion, Verdict, Witness
-from dpcheck.running.tasks import Lowered
+from dpcheck.workers.tasks import Lowered
 
 NO_CLAIMS = "No @dp claims found. `dpcheck --infer` suggests claims for functions that draw noise."
 

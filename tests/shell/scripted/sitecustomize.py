@@ -2,9 +2,9 @@
 
 import sys
 
-if any("dpcheck.running.worker" in argument for argument in sys.orig_argv):
+if any("dpcheck.workers.worker" in argument for argument in sys.orig_argv):
     import scripted_analysis
 
-    import dpcheck
+    import dpcheck.workers
 
-    sys.modules["dpcheck.analysis"] = dpcheck.analysis = scripted_analysis
+    sys.modules["dpcheck.workers.analysis"] = dpcheck.workers.analysis = scripted_analysis

@@ -8,7 +8,7 @@ from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.program import Channel, Observe, Sample, Unsupported, own_terms, walk
 from crse.ir.terms import Op, Role, subterms
-from crse.noise import LAWS
+from crse.semantics.noise import LAWS
 from dpcheck.lowering.inputs.guessing import guessed
 from dpcheck.lowering.inputs.places import Place
 from dpcheck.lowering.runtime.machine import Machine

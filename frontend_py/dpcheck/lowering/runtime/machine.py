@@ -13,8 +13,8 @@ from crse.ir import build as b
 from crse.ir.program import Input, Sample, Statement, Unsupported, walk
 from crse.ir.spans import Span
 from crse.ir.terms import Role, Sort, Symbol, Term
-from crse.noise import LAWS
-from crse.theory import Oracle
+from crse.kernel.theory import Oracle
+from crse.semantics.noise import LAWS
 from dpcheck.lowering.data.joining import join
 from dpcheck.lowering.data.values import (
     NONE,

@@ -8,9 +8,9 @@ from pathlib import Path
 import libcst as cst
 
 from crse.ir.spans import Span
-from dpcheck.files.lexing import logical_lines
-from dpcheck.files.screening import interpreter_objection, screen
 from dpcheck.lowering.source.positions import Positions
+from dpcheck.project.lexing import logical_lines
+from dpcheck.project.screening import interpreter_objection, screen
 from dpcheck.results import InputError
 
 _ODD_INDENTATION = re.compile(r"^[ \t]*(?:\f|\\\n)", re.MULTILINE)

@@ -31,8 +31,8 @@ from dpcheck.lowering.source.bindings import (
 )
 from dpcheck.lowering.source.parsing import parse
 from dpcheck.lowering.syntax.dispatch import execute
+from dpcheck.project.sources import Sources
 from dpcheck.results import InputError
-from dpcheck.sources import Sources
 
 # Mostly compiled, or too large to read in the time that a claim has.
 NEVER_READ = frozenset(

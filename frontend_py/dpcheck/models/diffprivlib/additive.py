@@ -11,7 +11,7 @@ from typing import Any
 
 from crse.ir import build as b
 from crse.ir.terms import Role, Sort, Symbol, Term
-from crse.proof.gaussian import LEAST_SIGMA
+from crse.kernel.gaussian import LEAST_SIGMA
 from dpcheck.lowering.data import arithmetic
 from dpcheck.lowering.data.comparing import numbers_ordered
 from dpcheck.lowering.data.values import Num, Value, integer, real

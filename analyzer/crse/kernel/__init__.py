@@ -1,0 +1,1 @@
+"""All that `proved` rests on, besides the semantics. `check` alone accepts a certificate."""

@@ -1,0 +1,99 @@
+"""Lemmas on products, inverses, floors, `exp`, `log` and `sqrt`. Each holds for all values of the arguments."""
+
+from __future__ import annotations
+
+import decimal
+from collections.abc import Iterator
+from fractions import Fraction
+
+from crse.ir import build as b
+from crse.ir.terms import Op, Term
+from crse.kernel.theory.algebra import cancel, expand
+
+INCREASING = (Op.EXP, Op.LOG, Op.SQRT)
+_DIGITS = decimal.Context(prec=40)
+_SLACK = Fraction(1, 10**15)
+
+
+def _positive(term: Term) -> Term:
+    return b.lt(b.ZERO, term)
+
+
+def _zero(term: Term) -> Term:
+    return b.eq(term, b.ZERO)
+
+
+def facts_of(term: Term) -> Iterator[Term]:
+    if term.natural and term.op is not Op.ABS:
+        yield never_negative(term)
+    if term.op is Op.MUL:
+        yield from _product_facts(term)
+    elif term.op is Op.INV:
+        (x,) = term.args
+        yield b.eq(_zero(term), _zero(x))
+        yield b.eq(_positive(term), _positive(x))
+        yield b.implies(_positive(x), b.eq(b.le(term, b.ONE), b.le(b.ONE, x)))
+    elif term.op is Op.FLOOR:
+        yield b.and_(b.le(term, term.args[0]), b.lt(term.args[0], b.add(term, b.ONE)))
+    elif term.op in INCREASING:
+        yield from _function_facts(term)
+
+
+def never_negative(term: Term) -> Term:
+    """`0 <= term` in a spelling that the builder does not fold to TRUE, which would hide it from the solver."""
+    return b.or_(_zero(term), _positive(term))
+
+
+def _product_facts(term: Term) -> Iterator[Term]:
+    yield b.eq(_zero(term), b.or_(*map(_zero, term.args)))
+    even = b.TRUE
+    for factor in term.args:
+        even = b.eq(even, _positive(factor))
+    yield b.or_(_zero(term), b.eq(_positive(term), even))
+    reduced, gone = cancel(term)
+    if reduced is not term:
+        yield b.or_(*map(_zero, gone), b.eq(term, reduced))
+    yield b.eq(term, expand(term))
+    for factor, other in (term.args, term.args[::-1]) if len(term.args) == 2 else ():
+        yield b.implies(b.lt(b.ZERO, other), b.eq(b.le(factor, b.ONE), b.le(term, other)))
+
+
+def _function_facts(term: Term) -> Iterator[Term]:
+    (x,) = term.args
+    if term.op is Op.EXP:
+        yield _positive(b.times(2, term))  # the builder folds the plain spelling to TRUE
+        if b.factors(x)[0] < 0:
+            yield b.eq(b.mul(term, b.exp(b.neg(x))), b.ONE)
+        yield b.le(b.add(x, b.ONE), term)
+        yield b.and_(b.eq(_positive(x), b.lt(b.ONE, term)), b.eq(_zero(x), b.eq(term, b.ONE)))
+    elif term.op is Op.LOG:
+        sign = b.and_(b.eq(_positive(term), b.lt(b.ONE, x)), b.eq(_zero(term), b.eq(x, b.ONE)))
+        yield b.ite(_positive(x), b.and_(sign, b.le(b.add(term, b.ONE), x)), _zero(term))
+    else:
+        yield b.eq(b.mul(term, term), b.maximum(x, b.ZERO))
+    if term.op is Op.LOG and x.is_constant:
+        yield b.eq(term, b.sub(_log_by_primes(x.data.numerator), _log_by_primes(x.data.denominator)))
+    if term.op is Op.LOG and (parts := b.factors(x))[0] > 0 and (x.op is Op.INV or parts[1] not in ((), (x,))):
+        logs = (b.neg(b.log(f.args[0])) if f.op is Op.INV else b.log(f) for f in parts[1])
+        yield b.implies(b.and_(*map(_positive, parts[1])), b.eq(term, b.add(b.log(b.const(parts[0])), *logs)))
+    if x.is_constant and (abs(x.data) <= 100 if term.op is Op.EXP else x.data > 0):
+        function = {Op.EXP: _DIGITS.exp, Op.LOG: _DIGITS.ln, Op.SQRT: _DIGITS.sqrt}[term.op]
+        value = Fraction(function(_DIGITS.divide(x.data.numerator, x.data.denominator)))
+        error = _SLACK * (1 + abs(value))
+        value = value.limit_denominator(10**16)
+        yield b.and_(b.le(b.const(value - error), term), b.le(term, b.const(value + error)))
+
+
+def _log_by_primes(number: int) -> Term:
+    """Spells logs of constants alike, so that log(9) is plainly twice log(3)."""
+    for prime in (2, 3, 5, 7):
+        if number % prime == 0 and number < 10**6:
+            return b.add(b.log(b.const(prime)), _log_by_primes(number // prime))
+    return b.log(b.const(number))
+
+
+def order_facts(one: Term, other: Term) -> Iterator[Term]:
+    """Two applications of the same increasing function compare as their arguments do."""
+    x, y = one.args[0], other.args[0]
+    domain = b.TRUE if one.op is Op.EXP else b.and_(_positive(x), _positive(y))
+    yield b.implies(domain, b.and_(b.eq(b.le(x, y), b.le(one, other)), b.eq(b.le(y, x), b.le(other, one))))

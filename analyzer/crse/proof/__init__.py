@@ -1,1 +1,0 @@
-"""Proofs by coupling. `search` proposes a certificate, and `check` alone accepts one."""

@@ -1,5 +1,0 @@
-"""Satisfiability of terms. The only package that imports z3."""
-
-from crse.solver.solver import Answer, Arithmetic, OutOfWork, Sat, Solver, Unknown, Unsat
-
-__all__ = ["Answer", "Arithmetic", "OutOfWork", "Sat", "Solver", "Unknown", "Unsat"]

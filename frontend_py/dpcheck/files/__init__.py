@@ -1,1 +1,0 @@
-"""Finding, decoding and screening source files, without a parser."""

@@ -1,0 +1,58 @@
+"""Checks one claim: the cheap searches for a proof and for a witness first, then the thorough ones."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+from crse.budget import Budget, OutOfTime
+from crse.ir.printing import show_program
+from crse.kernel.check import Proof
+from crse.kernel.outcomes import Stuck
+from crse.synthesis.search import find_bounded_proof, find_proof
+from dpcheck import diagnosis
+from dpcheck.diagnosis import find_unclaimed, infer_claim
+from dpcheck.lowering.subjects import Subject, Target, find_claims, locate
+from dpcheck.project.sources import Sources
+from dpcheck.results import Result
+
+__all__ = ["Target", "check_claim", "find_claims", "find_unclaimed", "infer_claim", "locate", "show_ir"]
+
+DEFAULT_MAX_LENGTH = 5  # of a bounded proof
+
+
+def check_claim(target: Target, sources: Sources, timeout: float, max_length: int | None) -> Result:
+    subject = Subject.of(target, sources, Budget(timeout))
+    started = time.perf_counter()
+    try:
+        result = _decide(subject, max_length)
+    except OutOfTime:
+        result = diagnosis.out_of_time(subject, timeout)
+    return replace(result, seconds=time.perf_counter() - started)
+
+
+def _decide(subject: Subject, max_length: int | None) -> Result:
+    program, budget = subject.lowered.program, subject.budget
+    outcome: Proof | Stuck
+    refutable = True
+    for effort in ("quick", "full"):
+        outcome = find_proof(program, budget, effort)
+        if isinstance(outcome, Proof):
+            return diagnosis.proved(subject, outcome)
+        from dpcheck.diagnosis.witnesses import refute  # loads numpy, which a proof does without
+
+        replayable = subject.replayable
+        if effort == "full" and replayable is not subject.lowered:
+            # It may be only what other code could have done before the call that stands in the way of a proof.
+            refutable = isinstance(find_proof(replayable.program, budget, "quick"), Stuck)
+        if refutable and replayable.call:
+            refutation = refute(replayable.program, replayable.call, budget, effort, max_length)
+            if refutation:
+                return diagnosis.violated(subject, refutation, outcome)
+    assert isinstance(outcome, Stuck)
+    length = find_bounded_proof(program, DEFAULT_MAX_LENGTH if max_length is None else max_length, budget)
+    return diagnosis.unknown(subject, outcome) if length is None else diagnosis.bounded(subject, outcome, length)
+
+
+def show_ir(target: Target, sources: Sources) -> str:
+    return show_program(Subject.of(target, sources, Budget(None)).lowered.program)
