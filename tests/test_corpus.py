@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import re
 from pathlib import Path
 
 import pytest
@@ -23,12 +24,13 @@ def lines_of(path):
 
 
 def label(path, line):
-    """Whether the function defined at this line is private, and its lines to blame."""
+    """Whether the function at this line is private, its lines to blame, and the assumption that excuses a proof."""
     nodes = ast.walk(ast.parse(path.read_text("utf-8")))
     function = next(node for node in nodes if isinstance(node, ast.FunctionDef) and node.lineno == line)
-    truth = next(text for text in reversed(lines_of(path)[:line]) if text.lstrip().startswith("# truth:"))
+    truth, _, rest = "\n".join(lines_of(path)[:line]).rpartition("# truth: ")[2].partition("\n")
+    unless = re.search(r"# unless: (\S+)", rest)
     blame = {n for n in range(line, function.end_lineno + 1) if lines_of(path)[n - 1].endswith("# blame")}
-    return truth.split()[2] == "private", blame
+    return truth.startswith("private"), blame, unless and unless[1]
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: str(path.relative_to(CORPUS)))
@@ -38,10 +40,12 @@ def test_verdicts(path):
     assert len(report.results) == path.read_text("utf-8").count("# truth:")
     faults = []
     for result in report.results:
-        private, blame = label(path, result.line)
+        private, blame, unless = label(path, result.line)
         allowed = ["proved" if private else "violated"]
-        if f"{path.relative_to(CORPUS).as_posix()}::{result.function}" in UNDECIDED:
+        if f"{path.relative_to(CORPUS).as_posix()}::{result.function}" in UNDECIDED or "soundness" in path.parts:
             allowed += ["bounded", "unknown"]
+        if unless in [assumption.kind for assumption in result.assumptions]:
+            allowed.append("proved")
         if result.verdict not in allowed:
             faults.append(f"{result.function}: {result.verdict}")
         elif result.verdict == "violated" and blame and result.locations[0].line not in blame:

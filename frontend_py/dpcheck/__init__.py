@@ -13,11 +13,12 @@ from dpcheck.report.version import VERSION
 
 if TYPE_CHECKING:
     from dpcheck.api import Notice, Report, check
-    from dpcheck.results import DrawCost, Location, Problem, Result, Verdict, Witness
+    from dpcheck.results import Assumption, DrawCost, Location, Problem, Result, Verdict, Witness
 
 __version__ = VERSION
 __all__ = [
     "Adjacency",
+    "Assumption",
     "DrawCost",
     "Location",
     "Notice",

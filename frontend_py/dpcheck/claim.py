@@ -18,6 +18,7 @@ class Adjacency(NamedTuple):
     monotone: bool = False
     replace: bool = False
     bounds: Bounds | Mapping[str, Bounds] | None = None
+    missing: bool = False
 
 
 def dp(
@@ -57,9 +58,14 @@ def l2(d: Amount) -> Adjacency:
     return Adjacency("l2", d)
 
 
-def rows(*, replace: bool = False, bounds: Bounds | Mapping[str, Bounds] | None = None) -> Adjacency:
-    """Tables with one record added or removed, or with `replace`, changed. Records are known to meet `bounds`."""
-    return Adjacency("rows", replace=replace, bounds=bounds)
+def rows(
+    *, replace: bool = False, bounds: Bounds | Mapping[str, Bounds] | None = None, missing: bool = False
+) -> Adjacency:
+    """Tables with one record added or removed, or with `replace`, changed.
+
+    Records are known to meet `bounds`. With `missing`, their values may be NaN or `None`.
+    """
+    return Adjacency("rows", replace=replace, bounds=bounds, missing=missing)
 
 
 def anything(*, bounds: Bounds | Mapping[str, Bounds] | None = None) -> Adjacency:

@@ -66,6 +66,18 @@ class DrawCost:
     share: float | None = None  # of the claimed eps, at typical parameters
 
 
+AssumptionKind = Literal["type", "missing", "floats", "scalar-class", "unread", "version"]
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """Something that a proof takes for granted, and that neither the claim nor the code says."""
+
+    kind: AssumptionKind
+    message: str  # what must be true, such as "`ages` has one axis"
+    remedy: str = ""  # how to do without it
+
+
 @dataclass(frozen=True)
 class Result:
     """The outcome for one claim. `line` is that of `def`, and the first location is the one to blame."""
@@ -79,7 +91,7 @@ class Result:
     locations: tuple[Location, ...] = ()
     claim: str = ""  # such as "eps = epsilon"
     adjacency: str = ""  # such as "values: rows()"
-    notes: tuple[str, ...] = ()  # findings, and what a proof takes for granted
+    notes: tuple[str, ...] = ()  # further findings
     advice: tuple[str, ...] = ()  # what to change or try
     witness: Witness | None = None
     costs: tuple[DrawCost, ...] = ()
@@ -89,6 +101,7 @@ class Result:
     cell: int | None = None
     allowed: bool = False  # its verdict is one that the settings let pass
     suppressed: str | None = None  # the reason in the comment that silences it, which may be empty
+    assumptions: tuple[Assumption, ...] = ()  # those that a `proved` or `bounded` verdict rests on
 
 
 @dataclass(frozen=True)

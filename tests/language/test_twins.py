@@ -11,7 +11,9 @@ import pytest
 from harness import verdict
 
 CASES = dict(
-    case.strip().split("\n", 1) for case in Path(__file__).with_name("twins.txt").read_text("utf-8").split("## ")[1:]
+    f"{path.stem}: {case.strip()}".split("\n", 1)
+    for path in sorted(Path(__file__).with_name("twins").glob("*.txt"))
+    for case in path.read_text("utf-8").split("## ")[1:]
 )
 
 

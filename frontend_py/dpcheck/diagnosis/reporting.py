@@ -129,5 +129,6 @@ def result(subject: Subject, verdict: Verdict, story: Story, **details: Any) -> 
                 location(span.outermost, role="noise") for span in (lowered.float_samplers if lowered else ())
             )
         ),
+        assumptions=lowered.assumptions if lowered and verdict in (Verdict.PROVED, Verdict.BOUNDED) else (),
         **details,
     )

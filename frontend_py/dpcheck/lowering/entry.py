@@ -33,6 +33,7 @@ from dpcheck.lowering.source.claims import Claim, Definition
 from dpcheck.lowering.syntax.functions import awaited, bind_arguments, define, start
 from dpcheck.lowering.syntax.modules import Project, top_level, top_scope
 from dpcheck.project.sources import Sources
+from dpcheck.results import Assumption
 
 MAX_GUESSES = 64
 
@@ -44,6 +45,7 @@ class Lowered:
     modes_differ: bool  # a witness needs the lowering with `replayable`
     adjacency: str
     notes: tuple[str, ...]
+    assumptions: tuple[Assumption, ...]
     float_samplers: tuple[Span, ...]
 
 
@@ -88,11 +90,13 @@ class _Entry:
         terms = [term for statement, _ in walk(body) for term in own_terms(statement)]
         terms += (privacy.eps, privacy.delta, *m.assumptions, *privacy.distances.values())
         # Writing the call makes the inputs that the code never read, so it comes first.
-        call = self.example.shape({symbol for term in terms for symbol in term.symbols}) if self.example else None
+        used = {symbol for term in terms for symbol in term.symbols}
+        call = self.example.shape(used) if self.example else None
         inputs, adjacencies = tuple(m.inputs.values()), tuple(privacy.adjacencies())
         program = Program(inputs, adjacencies, tuple(m.assumptions), privacy.eps, privacy.delta, body, m.origins)
         notes = (*_guessed_types(self.roots), *m.notes)
-        return Lowered(program, call, m.modes_differ, privacy.describe(), notes, tuple(m.float_samplers))
+        granted = tuple(each for each, about in m.granted.items() if about is None or about & used)
+        return Lowered(program, call, m.modes_differ, privacy.describe(), notes, granted, tuple(m.float_samplers))
 
     def _run(self) -> None:
         m, syntax = self.m, self.definition.node

@@ -45,6 +45,7 @@ def _result(result: Result) -> dict[str, Any]:
         "locations": [_fields(location, *_LOCATION) for location in result.locations],
         "witness": _fields(result.witness, *_WITNESS) if result.witness else None,
         "costs": [_cost(draw) for draw in result.costs],
+        "assumptions": [_fields(assumption, "kind", "message", "remedy") for assumption in result.assumptions],
         **_fields(result, "length", "notes", "advice", "allowed"),
         "suppressed": None if result.suppressed is None else {"reason": result.suppressed},
     }

@@ -51,7 +51,7 @@ class Privacy:
         for name, given in wanted.items():
             place = places[name]
             place.type = self._measurable(place.type, given)
-            place.secret = Secret(given.kind, given.replace) if given else Secret(None)
+            place.secret = Secret(given.kind, given.replace, given.missing) if given else Secret(None)
             self.private[name] = place, given
             self._check_fit(name, place.type, given)
         for name in claim.sensitivity:

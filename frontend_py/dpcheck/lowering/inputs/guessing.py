@@ -95,6 +95,7 @@ class Guesses:
     kinds: dict[str, str] = field(default_factory=dict)
     widths: dict[str, int] = field(default_factory=dict)  # of tuples
     optional: set[str] = field(default_factory=set)
+    missing: set[str] = field(default_factory=set)  # those in which the code looks for NaN or None
     handed_on: set[str] = field(default_factory=set)  # variables that a loop sets in some rounds, read after it
     tested: set[str] = field(default_factory=set)  # for their truth
     rectangular: set[str] = field(default_factory=set)  # lists whose length is the same in every row
@@ -135,6 +136,16 @@ def reconsider(m: Machine, value: Value, kind: str, *, only: tuple[str, ...] = (
         is_element = path.endswith("[]") and state.guesses.kinds.get(path.removesuffix("[]")) in ARRAYS
         if state.guesses.kinds.get(path) in only and not (is_element and kind in ARRAYS):
             state.guesses.revise(path, kind)
+
+
+def admit_missing(m: Machine, value: Value) -> None:
+    """The code looks for missing values in this one, so the inputs that it comes from may hold some."""
+    state = guessed(m)
+    terms = list(terms_in(m.freeze(value)))
+    paths = {state.paths[s] for term in terms for s in term.symbols if s in state.paths and m.inputs[s].indices}
+    if not paths <= state.guesses.missing:
+        state.guesses.missing |= paths
+        raise Reguess
 
 
 def compared_with_text(m: Machine, *sides: Value) -> None:

@@ -39,6 +39,7 @@ class Secret:
 
     kind: str | None  # the name of the adjacency; None until the default has been chosen
     replace: bool = False
+    missing: bool = False
     symbols: list[Symbol] = field(default_factory=list)
     slots: Symbol | None = None
     present: Symbol | None = None
@@ -107,6 +108,11 @@ class Place:
     @property
     def is_private(self) -> bool:
         return self.secret is not None
+
+    @property
+    def may_be_missing(self) -> bool:
+        """Whether the claim, or code that looks for them, admits NaN or `None` here."""
+        return bool(self.secret and self.secret.missing) or self.path in guessed(self.m).guesses.missing
 
     @property
     def _is_vector(self) -> bool:
@@ -199,6 +205,9 @@ class Place:
 
     def _scalar(self, kind: str) -> Value:
         term = self.symbol("", _SORTS[kind])
+        if kind == "float" and self.may_be_missing:
+            nan = self.symbol("is_nan", Sort.BOOL, structural=True)
+            return Num(b.ite(nan, b.ZERO, term), b.TRUE, nan=nan)
         return Bool(term) if kind == "bool" else Str(term) if kind == "str" else Num(term, b.const(kind == "float"))
 
     def symbol(

@@ -9,7 +9,8 @@ from crse.ir.shapes import terms_of
 from crse.ir.terms import Op
 from dpcheck.lowering.data.objects import Class, Instance
 from dpcheck.lowering.data.values import Bool, Num, Ref, Str, Value
-from dpcheck.lowering.inputs.parameters import construct, constructor_parameters, parameter_behind
+from dpcheck.lowering.inputs.construction import construct, parameter_behind
+from dpcheck.lowering.inputs.parameters import constructor_parameters
 from dpcheck.lowering.inputs.places import Place, Type
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.machine import Machine

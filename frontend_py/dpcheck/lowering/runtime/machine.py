@@ -33,8 +33,10 @@ from dpcheck.lowering.data.values import (
     contents,
     map_refs,
     string,
+    terms_in,
 )
 from dpcheck.lowering.runtime.store import RAISE, Address, Path, Store, Target, merge
+from dpcheck.results import Assumption
 
 REWRITE = "Rewrite this step with what docs/models.md lists, or move it after the noise is added."
 
@@ -98,7 +100,8 @@ class Machine:
         self.assumptions: list[Term] = []
         self.secrets: dict[Symbol, str] = {}  # seeds, which no statement may read
         self.origins: dict[Term, Span] = {}
-        self.notes: dict[str, None] = {}  # what the result takes for granted
+        self.notes: dict[str, None] = {}  # remarks for the report, whatever the verdict
+        self.granted: dict[Assumption, set[Symbol] | None] = {}  # see `take_for_granted`
         self.float_samplers: dict[Span, None] = {}
         self.scratch: dict[object, object] = {}  # for models, under a key of their own
         self._impossible: dict[Term, bool] = {}
@@ -321,6 +324,12 @@ class Machine:
             self.modes_differ = True
             if self.replayable:
                 self.give_up_if(condition, reason)
+
+    def take_for_granted(self, assumption: Assumption, about: Value | None = None) -> None:
+        """Has a proof state the assumption: always, or only if it reads an input or a draw that `about` reads."""
+        symbols = None if about is None else {s for term in terms_in(self.freeze(about)) for s in term.symbols}
+        earlier = self.granted.get(assumption, set())
+        self.granted[assumption] = None if symbols is None or earlier is None else earlier | symbols
 
     def checkpoint(self) -> Checkpoint:
         return Checkpoint(self.condition, dict(self.store), len(self.statements), len(self.jumps))

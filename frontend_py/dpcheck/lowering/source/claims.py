@@ -20,6 +20,7 @@ from dpcheck.lowering.syntax.modules import top_level
 from dpcheck.results import InputError
 
 ADJACENCIES = {f.__name__: f for f in (api.within, api.each, api.one, api.l1, api.l2, api.rows, api.anything)}
+_FLAGS = ("monotone", "replace", "missing")
 Node = cst.BaseExpression
 
 
@@ -51,6 +52,7 @@ class PrivateInput:
     monotone: bool = False
     replace: bool = False
     bounds: dict[str | None, tuple[Amount, Amount]] = field(default_factory=dict)
+    missing: bool = False
 
 
 @dataclass(frozen=True)
@@ -228,9 +230,10 @@ class ClaimReader:
                 f"`{source_of(node)}` is no adjacency; call one of {', '.join(ADJACENCIES)}, imported from dpcheck"
             )
         given = self._arguments(node, ADJACENCIES[kind])
-        flags = {name: dotted(self._followed(given[name])) for name in ("monotone", "replace") if name in given}
-        if not set(flags.values()) <= {"True", "False"}:
-            self.fail("`monotone` and `replace` must be True or False")
+        flags = {name: dotted(self._followed(given[name])) for name in _FLAGS if name in given}
+        for name, flag in flags.items():
+            if flag not in ("True", "False"):
+                self.fail(f"`{name}` must be True or False")
         bounds: dict[str | None, tuple[Amount, Amount]] = {}
         if "bounds" in given and isinstance(self._followed(given["bounds"]), cst.Dict):
             bounds = {
@@ -241,7 +244,7 @@ class ClaimReader:
         text = f"{kind}({', '.join(source_of(a.with_changes(comma=cst.MaybeSentinel.DEFAULT)) for a in node.args)})"
         distance = self._amount(given["d"]) if "d" in given else None
         return PrivateInput(
-            kind, text, distance, flags.get("monotone") == "True", flags.get("replace") == "True", bounds
+            kind, text, distance, bounds=bounds, **{name: flag == "True" for name, flag in flags.items()}
         )
 
     def _range(self, node: Node) -> tuple[Amount, Amount]:
