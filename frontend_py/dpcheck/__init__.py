@@ -12,8 +12,8 @@ from dpcheck.claim import Adjacency, anything, dp, each, l1, l2, one, rows, with
 from dpcheck.report.version import VERSION
 
 if TYPE_CHECKING:
-    from dpcheck.api import Notice, Report, check
-    from dpcheck.results import Assumption, DrawCost, Location, Problem, Result, Verdict, Witness
+    from dpcheck.api import Report, check
+    from dpcheck.results import Assumption, DrawCost, Location, Notice, Problem, Result, Verdict, Witness
 
 __version__ = VERSION
 __all__ = [
@@ -43,6 +43,4 @@ def __getattr__(name: str) -> object:
     # Checked programs import this package for `dp`, and must not pay for the checker.
     if name not in __all__:
         raise AttributeError(f"module 'dpcheck' has no attribute {name!r}")
-    return getattr(
-        importlib.import_module("dpcheck.api" if name in ("Notice", "Report", "check") else "dpcheck.results"), name
-    )
+    return getattr(importlib.import_module("dpcheck.api" if name in ("Report", "check") else "dpcheck.results"), name)

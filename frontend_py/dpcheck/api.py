@@ -10,7 +10,8 @@ from pathlib import Path
 from dpcheck.project.config import READERS, Config, Configs, Settings, positive_integer, project_root
 from dpcheck.project.discovery import Discovery
 from dpcheck.report.assembly import Assembly
-from dpcheck.report.findings import Notice, Report
+from dpcheck.report.findings import Report
+from dpcheck.results import Notice
 from dpcheck.workers import CACHE_FOLDER
 from dpcheck.workers.cache import Cache
 from dpcheck.workers.runner import Progress, Runner, available_cores

@@ -79,6 +79,16 @@ class Assumption:
 
 
 @dataclass(frozen=True)
+class Notice:
+    """A warning. It never changes the exit status."""
+
+    code: str
+    message: str
+    location: Location
+    advice: str
+
+
+@dataclass(frozen=True)
 class Result:
     """The outcome for one claim. `line` is that of `def`, and the first location is the one to blame."""
 
@@ -102,6 +112,7 @@ class Result:
     allowed: bool = False  # its verdict is one that the settings let pass
     suppressed: str | None = None  # the reason in the comment that silences it, which may be empty
     assumptions: tuple[Assumption, ...] = ()  # those that a `proved` or `bounded` verdict rests on
+    warnings: tuple[Notice, ...] = ()  # about the claim itself; a report lists them among its own
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import os
-import site
-import sys
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from pathlib import Path
 
 from dpcheck.project.decoding import decode_python, decode_utf8
+from dpcheck.project.environments import Environment, ImportSettings, find_environments
+from dpcheck.project.installed import Version, linked_folders, mapped_modules, versions_in
 from dpcheck.project.notebooks import Cell, code_cells, is_notebook
 from dpcheck.project.walking import Walk
 from dpcheck.results import InputError
@@ -22,9 +23,16 @@ Observations = dict[str, str]  # a question, as "kind:path", and a digest of its
 class Sources:
     """`root` is the project's folder. `overlay` stands in for files, as standard input does."""
 
-    def __init__(self, root: Path | None = None, overlay: Mapping[Path, bytes] | None = None) -> None:
+    def __init__(
+        self,
+        root: Path | None = None,
+        overlay: Mapping[Path, bytes] | None = None,
+        imports: ImportSettings | None = None,
+    ) -> None:
         self.root = root or Path.cwd()
         self._overlay = overlay or {}
+        self._imports = imports or ImportSettings()
+        self._versions: dict[str, Version | None] = {}
         self.observations: Observations = {}
 
     def read(self, path: Path) -> str:
@@ -61,17 +69,29 @@ class Sources:
         self._record("python_files", directory, _digest(files))
         return files
 
-    def site_paths(self) -> list[Path]:
-        """Where installed packages are looked for: the project's environment first, then dpcheck's own."""
-        environments = [os.environ.get("VIRTUAL_ENV"), self.root / ".venv", self.root / "venv"]
-        folders = [folder for place in environments if place for folder in _site_folders(Path(place).absolute())]
-        folders += map(Path, site.getsitepackages())
-        if site.ENABLE_USER_SITE:
-            folders.append(Path(site.getusersitepackages()))
-        folders += [linked for folder in folders for linked in _linked_folders(folder)]
-        found = [folder for folder in dict.fromkeys(folders) if os.path.isdir(folder)]
-        self._record("site_paths", "", _digest(found))
+    def search_paths(self) -> list[Path]:
+        """The folders of `search-path` and then of `PYTHONPATH`, which hold more of the project's own code."""
+        found = [folder for folder in dict.fromkeys(self._imports.search_folders()) if os.path.isdir(folder)]
+        self._record("search_paths", "", _digest(found))
         return found
+
+    def site_paths(self) -> list[Path]:
+        """Where modules are looked for outside the project's folder: the search paths, and then each environment."""
+        self._record("site_paths", "", _digest(self._site_paths))
+        return list(self._site_paths)
+
+    def editable(self, module: str) -> Path | None:
+        """The folder, or the file without `.py`, to which an editable install maps a module of any other name too."""
+        found = self._mapped.get(module)
+        self._record("editable", module, str(found))
+        return found
+
+    def version_of(self, distribution: str) -> Version | None:
+        """The release that the project's environment holds, such as (2, 2, 3), or None if that is not known."""
+        if distribution not in self._versions:
+            self._versions[distribution] = self._find_version(distribution)
+            self._record("version_of", distribution, str(self._versions[distribution]))
+        return self._versions[distribution]
 
     def agrees_with(self, observations: Observations) -> bool:
         """Whether every recorded question still has its recorded answer. Each is asked once per `Sources`."""
@@ -86,6 +106,12 @@ class Sources:
         kind, _, path = question.partition(":")
         if kind == "site_paths":
             self.site_paths()
+        elif kind == "search_paths":
+            self.search_paths()
+        elif kind == "editable":
+            self.editable(path)
+        elif kind == "version_of":
+            self.version_of(path)
         elif kind == "python_files":
             self.python_files(Path(path))
         elif kind == "is_file":
@@ -97,6 +123,32 @@ class Sources:
                 self.read_bytes(Path(path))
             except InputError:
                 return
+
+    @cached_property
+    def _environments(self) -> list[Environment]:
+        return find_environments(self.root, self._imports.python)
+
+    @cached_property
+    def _mapped(self) -> dict[str, Path]:
+        folders = [folder for environment in self._environments for folder in environment.site_folders]
+        return {name: place for folder in reversed(folders) for name, place in mapped_modules(folder).items()}
+
+    @cached_property
+    def _site_paths(self) -> list[Path]:
+        folders = self._imports.search_folders()
+        for environment in self._environments:
+            folders += _with_links(environment)
+            mapped = (pair for folder in environment.site_folders for pair in mapped_modules(folder).items())
+            folders += [place.parent for name, place in mapped if place.name == name]
+        return [folder for folder in dict.fromkeys(folders) if os.path.isdir(folder)]
+
+    def _find_version(self, distribution: str) -> Version | None:
+        environment = self._environments[0]
+        folders = self._imports.search_folders()
+        if not (environment.is_for_tool and distribution.lower() == "numpy"):  # dpcheck itself brought that one
+            folders += _with_links(environment)
+        versions = next(filter(None, (versions_in(folder, distribution) for folder in folders)), set())
+        return versions.pop() if len(versions) == 1 else None
 
     def _record(self, kind: str, path: Path | str, answer: str) -> None:
         question = f"{kind}:{path}"
@@ -118,19 +170,5 @@ def _digest(paths: Iterable[Path]) -> str:
     return hashlib.sha256(b"\0".join(map(os.fsencode, paths))).hexdigest()
 
 
-def _site_folders(environment: Path) -> list[Path]:
-    if sys.platform == "win32":
-        return [environment / "Lib" / "site-packages"]
-    return sorted(environment.glob("lib/python*/site-packages"))
-
-
-def _linked_folders(folder: Path) -> list[Path]:
-    """The folders that `.pth` files add, as editable installs do. Their lines of code are not run."""
-    linked = []
-    for file in sorted(folder.glob("*.pth")):
-        try:
-            lines = file.read_text(encoding="utf-8-sig", errors="replace").splitlines()
-        except OSError:
-            continue
-        linked += [folder / line.rstrip() for line in lines if line.strip() and not line.startswith(("#", "import"))]
-    return [Path(os.path.normpath(path)) for path in linked]
+def _with_links(environment: Environment) -> list[Path]:
+    return [path for folder in environment.site_folders for path in (folder, *linked_folders(folder))]

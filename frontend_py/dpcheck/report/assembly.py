@@ -15,8 +15,8 @@ from dpcheck.project.listing import Listing, cell_and_line
 from dpcheck.project.notebooks import Cell, is_notebook
 from dpcheck.project.sources import Sources
 from dpcheck.project.suppressions import Suppression, find_suppressions
-from dpcheck.report.findings import Notice, Report
-from dpcheck.results import InputError, Location, Problem, Result, Suggestion, Verdict
+from dpcheck.report.findings import Report
+from dpcheck.results import InputError, Location, Notice, Problem, Result, Suggestion, Verdict
 from dpcheck.workers.tasks import Item, Job, Lowered
 
 _Placed = TypeVar("_Placed", Location, Problem, Result, Suggestion, Lowered)

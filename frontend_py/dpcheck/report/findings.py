@@ -6,22 +6,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from dpcheck.project.listing import Listing
-from dpcheck.results import Location, Problem, Result, Suggestion, Verdict
+from dpcheck.results import Notice, Problem, Result, Suggestion, Verdict
 from dpcheck.workers.tasks import Lowered
 
 EXIT_PASSED = 0
 EXIT_FAILED = 1
 EXIT_ERROR = 2
-
-
-@dataclass(frozen=True)
-class Notice:
-    """A warning. It never changes the exit status."""
-
-    code: str
-    message: str
-    location: Location
-    advice: str
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from importlib import resources
 
 from dpcheck.report import wording
-from dpcheck.report.findings import Notice, Report
+from dpcheck.report.findings import Report
 from dpcheck.report.html_charts import budget_bar, distributions, probabilities
 from dpcheck.report.html_text import escaped, prose
 from dpcheck.report.version import VERSION
-from dpcheck.results import Location, Result, Verdict, Witness
+from dpcheck.results import Location, Notice, Result, Verdict, Witness
 
 _WORST_FIRST = [Verdict.VIOLATED, Verdict.UNKNOWN, Verdict.BOUNDED, Verdict.PROVED]
 _LONGEST_FUNCTION = 60  # lines; of a longer one only the marked places are shown

@@ -10,12 +10,12 @@ from urllib.parse import quote
 
 from dpcheck.report import wording
 from dpcheck.report.codes import CODES, Code, explanation
-from dpcheck.report.findings import Notice, Report, fails
+from dpcheck.report.findings import Report, fails
 from dpcheck.report.json_report import dump
 from dpcheck.report.repository import alerts, repository_path, repository_root
 from dpcheck.report.terminal import plain
 from dpcheck.report.version import VERSION
-from dpcheck.results import Location, Problem, Result
+from dpcheck.results import Location, Notice, Problem, Result
 
 _SCHEMA = "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"
 _FLOW_ORDER = {"input": 0, "other": 1, "noise": 2, "release": 3}

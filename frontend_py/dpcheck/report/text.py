@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from dpcheck.report import wording
-from dpcheck.report.findings import Notice, Report
+from dpcheck.report.findings import Report
 from dpcheck.report.snippets import gutter_width, snippets
 from dpcheck.report.terminal import Style
-from dpcheck.results import Location, Problem, Result, Suggestion, Verdict, Witness
+from dpcheck.results import Location, Notice, Problem, Result, Suggestion, Verdict, Witness
 
 HUES = {Verdict.PROVED: "green", Verdict.VIOLATED: "red", Verdict.BOUNDED: "yellow", Verdict.UNKNOWN: "yellow"}
 

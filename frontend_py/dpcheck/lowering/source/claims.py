@@ -8,7 +8,7 @@ import inspect
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NoReturn
+from typing import Literal, NoReturn
 
 import libcst as cst
 
@@ -17,7 +17,7 @@ from dpcheck import claim as api
 from dpcheck.lowering.source.bindings import children, dotted, identifier
 from dpcheck.lowering.source.parsing import ParsedModule
 from dpcheck.lowering.syntax.modules import top_level
-from dpcheck.results import InputError
+from dpcheck.results import InputError, Location, Notice
 
 ADJACENCIES = {f.__name__: f for f in (api.within, api.each, api.one, api.l1, api.l2, api.rows, api.anything)}
 _FLAGS = ("monotone", "replace", "missing")
@@ -67,6 +67,12 @@ class Claim:
 
     def malformed(self, problem: str) -> NoReturn:
         raise InputError(self.span.path, self.span.line, f"malformed claim: {problem}")
+
+    def warning(self, code: Literal["DP303", "DP304"], message: str, advice: str) -> Notice:
+        span = self.span
+        return Notice(
+            code, message, Location(span.path, span.line, span.column, span.end_line, span.end_column), advice
+        )
 
 
 @lru_cache(maxsize=256)
