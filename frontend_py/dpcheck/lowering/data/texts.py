@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 
@@ -29,7 +30,7 @@ def concatenate(values: Iterable[Value]) -> Value:
             elif constant_text(piece) != "":
                 pieces.append(piece)
     if len(pieces) == 1 and isinstance(pieces[0], Str):
-        return pieces[0]
+        return replace(pieces[0], numpy=b.FALSE)
     return Text(tuple(pieces)) if pieces else string("")
 
 
@@ -66,7 +67,7 @@ def _piece_term(piece: Value) -> Term:
             b.apply(_formatter(kind, piece.conversion, piece.spec), value.term) for kind in (int, float)
         )
         return b.ite(value.is_float, fractional, whole)
-    if isinstance(value, Str) or (isinstance(value, Bool) and value.numpy is b.FALSE):
+    if isinstance(value, Str | Bool) and value.numpy is b.FALSE:
         return b.apply(_formatter(str if isinstance(value, Str) else bool, piece.conversion, piece.spec), value.term)
     raise NotModelled
 

@@ -61,6 +61,7 @@ class Bool(Value):
 @dataclass(frozen=True)
 class Str(Value):
     term: Term
+    numpy: Term = b.FALSE
     span: Span | None = field(default=None, compare=False)
 
 

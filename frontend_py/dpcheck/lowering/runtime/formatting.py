@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 from crse.ir import build as b
 from crse.ir.terms import Term
@@ -53,8 +54,10 @@ def format_value(m: Machine, value: Value, conversion: str = "", spec: str = "")
         if any("__repr__" in cls.info.members for lineage in owners for cls in lineage):
             return _unspelled(unread.call(m, "__repr__", [case]))
         classes = protocols.TYPE_NAMES.get(type(content), lambda _: {})(content) if content.mutable else {}
-        plain = (isinstance(content, Num | Bool) or "numpy.ndarray" in classes) and conversion in ("", "s")
-        from_numpy = any(isinstance(inner, Num | Bool) and inner.numpy is not b.FALSE for inner in contents(frozen))
+        plain = "numpy.ndarray" in classes and conversion in ("", "s")
+        if isinstance(content, Num | Bool | Str) and conversion in ("", "s"):  # only `repr` names numpy's classes
+            frozen = replace(content, numpy=b.FALSE)
+        from_numpy = any(isinstance(v, Num | Bool | Str) and v.numpy is not b.FALSE for v in contents(frozen))
         ordered = any(isinstance(inner, Dict) and inner.kind == "OrderedDict" for inner in contents(frozen))
         if (from_numpy and not plain) or ordered or isinstance(content, Raised):
             return _unspelled(frozen)

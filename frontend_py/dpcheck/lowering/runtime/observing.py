@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from crse.ir import build as b
 from crse.ir import shapes
 from crse.ir.program import Channel, Observe
 from crse.ir.shapes import Choice, Leaf, Node, Shape
-from crse.ir.terms import Term
+from crse.ir.terms import Role, Term
 from dpcheck.lowering.data import mappings, sequences
 from dpcheck.lowering.data.objects import Bound, Class, Descriptor, Function, Instance, ModuleValue, Native, Scope
 from dpcheck.lowering.data.values import (
     ABSENT,
     UNBOUND,
     Bool,
+    Container,
     Dict,
     External,
     Formatted,
@@ -42,17 +44,29 @@ from dpcheck.lowering.data.values import (
 from dpcheck.lowering.runtime.machine import Machine, NotModelled, Raised
 from dpcheck.lowering.runtime.store import Address
 from dpcheck.lowering.source.bindings import names_read, own_names
+from dpcheck.results import Assumption
 
 Describe = Callable[[Value], Shape]
 # For the values that models add: each entry takes the machine, the contents and the function for nested values.
 SHAPES: dict[type, Callable[[Machine, Any, Describe], Shape]] = {}
 _OVERWRITTEN = Singleton("overwritten")
 MAX_NESTING = 40
+_SAME_CLASS = Assumption(
+    "scalar-class",
+    "nobody tells a numpy scalar in the result from the equal Python one, as `repr`, `type` and `json` do",
+    "Convert the result with `float`, `int`, `bool` or `str`.",
+)
 
 
 def observe(m: Machine, channel: Channel, value: Value, name: str = "", when: Term = b.TRUE) -> None:
     if not m.importing and not m.impossible(when):
         shape = shape_of(m, value)
+        if name == "yield":  # one `yield` may take the place of another
+            yields = m.scratch.setdefault(observe, [])
+            assert isinstance(yields, list)
+            yields.append(Item(m.condition, m.view(value)))
+            if _class_may_tell(m, List(tuple(yields))):
+                m.take_for_granted(_SAME_CLASS)
         m.statements.append(Observe(b.and_(m.condition, when), channel, shape, m.span, name))
 
 
@@ -82,11 +96,22 @@ def choice(condition: Term, then: Shape, otherwise: Shape) -> Shape:
     return Choice(condition, then, otherwise)
 
 
-def shape_of(m: Machine, value: Value, depth: int = 0, written: Callable[[Lazy], Shape | None] | None = None) -> Shape:
-    """`written` may give another shape for an input, as a witness's arguments need."""
+def shape_of(
+    m: Machine,
+    value: Value,
+    depth: int = 0,
+    written: Callable[[Lazy], Shape | None] | None = None,
+    *,
+    classes: bool = False,
+) -> Shape:
+    """`written` may give another shape for an input, as a witness's arguments need.
 
-    def describe(inner: Value) -> Shape:
-        return shape_of(m, inner, depth + 1, written)
+    With `classes`, the shape tells numpy's scalars from Python's, as `repr` does. Without, a proof states that nobody
+    tells them apart wherever that could matter.
+    """
+
+    def describe(inner: Value, classes: bool = classes) -> Shape:
+        return shape_of(m, inner, depth + 1, written, classes=classes)
 
     def hidden(*values: Value) -> Shape:
         return node("opaque", *map(describe, values))
@@ -95,7 +120,12 @@ def shape_of(m: Machine, value: Value, depth: int = 0, written: Callable[[Lazy],
         m.give_up("this value is nested too deeply, or contains itself")
     if written and isinstance(value, Lazy) and (shape := written(value)):
         return shape
-    match content := m.view(value):
+    content = m.view(value)
+    if isinstance(content, Num | Bool | Str) and classes and content.numpy is not b.FALSE:
+        return node("opaque", Leaf("bool", content.numpy), describe(replace(content, numpy=b.FALSE)))
+    if not classes and not written and _class_may_tell(m, content):
+        m.take_for_granted(_SAME_CLASS)
+    match content:
         case Num():
             finite = choice(
                 content.is_float, Leaf("float", content.term, content.span), Leaf("int", content.term, content.span)
@@ -138,7 +168,9 @@ def shape_of(m: Machine, value: Value, depth: int = 0, written: Callable[[Lazy],
             shape = _instance_shape(content, describe)
             return node("opaque", describe(content.cls), shape) if _class_shows(m, content.cls) else shape
         case Opaque():
-            return node("opaque", Leaf("int", content.identity), *map(describe, content.sources))
+            return node(
+                "opaque", Leaf("int", content.identity), *(describe(source, True) for source in content.sources)
+            )
         case Slice():
             return hidden(content.start, content.stop, content.step)
         case External():
@@ -161,6 +193,31 @@ def shape_of(m: Machine, value: Value, depth: int = 0, written: Callable[[Lazy],
     if type(content) not in SHAPES:
         m.give_up(f"a {type(content).__name__.lower()} object gets out here", "Keep it inside the function.")
     return SHAPES[type(content)](m, content, describe)
+
+
+def _class_may_tell(m: Machine, content: Value) -> bool:
+    """Whether private data or noise decide if a scalar here is numpy's or Python's."""
+
+    def secret(term: Term) -> bool:
+        return any(s in m.private or s.role in (Role.DRAW, Role.STATE) for s in term.symbols)
+
+    if isinstance(content, Num | Bool | Str):
+        return secret(content.numpy) and not m.decide(content.numpy).is_constant
+    parts = content.cases if isinstance(content, Union) else content.parts if isinstance(content, Container) else ()
+    # An item that may be left out can make way for one of another class.
+    if not any(map(secret, _layout(parts))):
+        return False
+    seen = {
+        (Str if isinstance(scalar, Text) else type(scalar), getattr(scalar, "numpy", b.FALSE) is b.FALSE)
+        for scalar in sequences.leaves(parts)
+        if isinstance(scalar, Num | Bool | Str | Text)
+    }
+    return len(seen) > len({kind for kind, _ in seen})
+
+
+def _layout(parts: Parts) -> Iterator[Term]:
+    for part in sequences.readable(parts):
+        yield from [part.guard] if isinstance(part, Item) else [part.count, *_layout(part.parts)]
 
 
 def _class_shows(m: Machine, cls: Class) -> list[Value]:

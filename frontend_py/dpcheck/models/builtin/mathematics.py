@@ -14,7 +14,8 @@ from crse.ir.terms import Symbol
 from dpcheck.lowering.data import arithmetic
 from dpcheck.lowering.data.arithmetic import Decide, Outcome
 from dpcheck.lowering.data.values import Bool, External, Num, Opaque, Value, integer, real
-from dpcheck.lowering.runtime import protocols, unread
+from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.runtime import overflow, protocols, unread
 from dpcheck.lowering.runtime.coercing import as_number, as_real, meet_hazards
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import CONSTANTS, function
@@ -41,6 +42,19 @@ def _float(m: Machine, x: Value) -> Num:
     return replace(as_number(m, x), is_float=b.TRUE, numpy=b.FALSE, span=None)
 
 
+@function("math.exp")
+def _exp(m: Machine, x: Value, /) -> Value:
+    exponent = _float(m, x)
+    overflow.note_exponential(m, exponent.term)
+    return _applied(m, arithmetic.exp, exponent)
+
+
+def _tested(m: Machine, x: Value) -> Num:
+    number = _float(m, x)
+    guessing.admit_missing(m, number)
+    return number
+
+
 def _applied(m: Machine, operation: Callable[[Num, Decide], Outcome], x: Value) -> Num:
     result, hazards = operation(_float(m, x), m.decide)
     meet_hazards(m, hazards, b.FALSE)
@@ -65,6 +79,7 @@ def _pow(m: Machine, x: Value, y: Value, /) -> Value:
     base, exponent = _float(m, x), _float(m, y)
     if not m.impossible(b.and_(arithmetic.is_zero(base), b.lt(exponent.term, b.ZERO))):
         raise NotModelled  # a ValueError here, unlike the operator's
+    overflow.note_power(m, base.term, exponent.term)
     return arithmetic.power(base, exponent, m.decide)[0]
 
 
@@ -93,9 +108,8 @@ def _smooth(symbol: Symbol, m: Machine, x: Value, /) -> Value:
     return real(b.apply(symbol, as_real(m, x)))
 
 
-function("math.exp")(lambda m, x, /: _applied(m, arithmetic.exp, x))
 function("math.sqrt")(lambda m, x, /: _applied(m, arithmetic.sqrt, x))
-function("math.expm1")(lambda m, x, /: protocols.binary(m, _applied(m, arithmetic.exp, x), "sub", integer(1)))
+function("math.expm1")(lambda m, x, /: protocols.binary(m, _exp(m, x), "sub", integer(1)))
 function("math.log1p")(lambda m, x, /: _log(m, protocols.binary(m, x, "add", integer(1))))
 function("math.log2")(lambda m, x, /: _log(m, x, integer(2)))
 function("math.log10")(lambda m, x, /: _log(m, x, integer(10)))
@@ -104,9 +118,9 @@ function("math.degrees")(lambda m, x, /: protocols.binary(m, _float(m, x), "mul"
 function("math.fabs")(lambda m, x, /: arithmetic.absolute(_float(m, x)))
 function("math.floor")(lambda m, x, /: whole(m, x, "math.floor", b.floor))
 function("math.ceil")(lambda m, x, /: whole(m, x, "math.ceil", arithmetic.ceiling))
-function("math.isnan")(lambda m, x, /: Bool(_float(m, x).nan))
-function("math.isinf")(lambda m, x, /: Bool(_float(m, x).inf))
-function("math.isfinite")(lambda m, x, /: Bool(_float(m, x).finite))
+function("math.isnan")(lambda m, x, /: Bool(_tested(m, x).nan))
+function("math.isinf")(lambda m, x, /: Bool(_tested(m, x).inf))
+function("math.isfinite")(lambda m, x, /: Bool(_tested(m, x).finite))
 function("math.fsum")(lambda m, seq, /: _float(m, protocols.call(m, External("builtins.sum"), [seq])))
 
 

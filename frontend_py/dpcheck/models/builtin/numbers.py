@@ -27,7 +27,7 @@ from dpcheck.lowering.data.values import (
     tuple_of,
 )
 from dpcheck.lowering.inputs import guessing
-from dpcheck.lowering.runtime import protocols, unread
+from dpcheck.lowering.runtime import overflow, protocols, unread
 from dpcheck.lowering.runtime.coercing import as_integer, as_number, given, meet_hazards, message
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import attribute, function, method
@@ -72,6 +72,8 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
             raise NotModelled
     x, y = as_number(m, left), as_number(m, right)
     if name in protocols.COMPARISONS:
+        if name in ("eq", "ne") and x == y:  # a test for NaN
+            guessing.admit_missing(m, x)
         for counter, limit in ((x, y), (y, x)):
             if _is_counter(counter) and limit.term.op is Op.APPLY and limit.term.data not in m.private:
                 guessing.reconsider(m, limit, "int")
@@ -82,6 +84,9 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
         raise NotModelled
     result, hazards = arithmetic.BINARY[name](x, y, m.decide)
     meet_hazards(m, hazards, result.numpy)
+    # A power of Python's ints is exact, but one with a private exponent is a weight that will meet floats.
+    if name == "pow" and (b.or_(result.is_float, result.numpy) is not b.FALSE or not y.term.is_constant):
+        overflow.note_power(m, x.term, y.term)
     return remember(m, result)
 
 
@@ -152,7 +157,10 @@ def _float(m: Machine, x: Value | None = None, /) -> Value:
             m.fail("ValueError", message("not a float", content))
     if isinstance(content, Opaque | Str | Text):
         return unread.number(m, "float", [content])
-    return replace(as_number(m, content), is_float=b.TRUE, numpy=b.FALSE)
+    number = as_number(m, content)
+    if b.or_(number.is_float, number.numpy) is b.FALSE:
+        overflow.note_conversion(m, number.term)
+    return replace(number, is_float=b.TRUE, numpy=b.FALSE)
 
 
 def whole(m: Machine, x: Value, name: str, rounding: Callable[[Term], Term]) -> Value:
