@@ -207,6 +207,11 @@ def anywhere(axes: Sequence[Axis], indices: Indices, condition: Term) -> Term:
     return condition
 
 
+def in_range(axes: Sequence[Axis], indices: Indices) -> Term:
+    """Whether the indices are those of an element."""
+    return b.and_(*(b.and_(b.in_range(i, axis.count), axis.has(i)) for axis, i in zip(axes, indices, strict=True)))
+
+
 def added_over(axes: Sequence[Axis], indices: Indices, amount: Term) -> Term:
     for axis, index in reversed(list(zip(axes, indices, strict=True))):
         amount = binders.total(index, axis.count, b.ite(axis.has(index), amount, b.ZERO))

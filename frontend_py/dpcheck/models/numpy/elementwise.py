@@ -12,14 +12,27 @@ from dpcheck.lowering.data.arithmetic import Hazard
 from dpcheck.lowering.data.joining import join
 from dpcheck.lowering.data.values import NONE, Bool, External, Num, Str, Value, real
 from dpcheck.lowering.inputs import guessing
-from dpcheck.lowering.runtime import protocols, unread
+from dpcheck.lowering.runtime import protocols, unread, wrapping
 from dpcheck.lowering.runtime.coercing import as_real, constant_integer, given, message, numpy_warning
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import warn_if
 from dpcheck.lowering.runtime.registry import TAKE_BOUNDS
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.numpy import kernels
-from dpcheck.models.numpy.array import Array, Axis, Indices, NDArray, Scalar, anywhere, as_num, inside, is_true, result
+from dpcheck.models.numpy.array import (
+    Array,
+    Axis,
+    Indices,
+    NDArray,
+    Scalar,
+    anywhere,
+    as_num,
+    fresh,
+    in_range,
+    inside,
+    is_true,
+    result,
+)
 from dpcheck.models.numpy.broadcasting import broadcast, broadcast_to
 from dpcheck.models.numpy.cases import by_cases, function, method
 from dpcheck.models.numpy.conversion import as_array
@@ -85,12 +98,21 @@ def settle_types(m: Machine, name: str, *operands: Array) -> None:
 
 def operate(m: Machine, name: str, left: Array, right: Array, *, quiet: bool = False) -> Array:
     settle_types(m, name, left, right)
-    return apply(m, partial(kernels.operator, name), left, right, quiet=quiet)
+    if name in protocols.COMPARISONS and left == right:  # a test for NaN
+        guessing.admit_missing(m, left.element)
+    return _within_dtype(m, name, apply(m, partial(kernels.operator, name), left, right, quiet=quiet))
 
 
 def operate_on_one(m: Machine, name: str, array: Array) -> Array:
     settle_types(m, name, array)
-    return apply(m, kernels.UNARY_OPERATORS[name], array)
+    return _within_dtype(m, name, apply(m, kernels.UNARY_OPERATORS[name], array))
+
+
+def _within_dtype(m: Machine, name: str, computed: Array) -> Array:
+    if name in wrapping.OPERATORS and computed.kind is Num:
+        slots = fresh(computed.rank)
+        wrapping.note_result(m, computed.number(*slots), in_range(computed.axes, slots))
+    return computed
 
 
 def store(m: Machine, target: Value, computed: Array) -> Value:

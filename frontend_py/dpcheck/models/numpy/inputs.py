@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 from crse.ir import build as b
@@ -14,17 +15,24 @@ from dpcheck.lowering.inputs.guessing import NUMBERS, guessed
 from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place, Type
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import SHAPES, Describe, choice, node
+from dpcheck.lowering.runtime.wrapping import InputDType, input_dtypes
 from dpcheck.models.numpy.array import Array, Axis, fresh
 from dpcheck.models.numpy.windows import Borrowed, Converted, Window, elements
+from dpcheck.results import Assumption
 
 Extent = tuple[Term, Term]  # an index and its count
 _SCALARS = (*NUMBERS, "str")
+_NARROW = re.compile(r"(numpy|np)\.(?P<dtype>(?P<float>float(16|32)|single|half)|int(8|16|32|c)|u(int\w*|nsigned\w+))")
 
 
 def element_type(place: Place) -> Type:
     """What `NDArray[...]` or `Series[...]` says of the elements."""
     arguments = place.type.arguments
-    return arguments[0] if len(arguments) == 1 and arguments[0].kind in _SCALARS else Type()
+    if len(arguments) != 1:
+        return Type()
+    if narrow := _NARROW.fullmatch(arguments[0].name):
+        return Type("float" if narrow["float"] else "int", name=arguments[0].name)
+    return arguments[0] if arguments[0].kind in _SCALARS else Type()
 
 
 def cell_value(cell: Place) -> Value:
@@ -34,15 +42,37 @@ def cell_value(cell: Place) -> Value:
     return cell.resolve(cell.indices, None)
 
 
-def _element(cell: Place) -> Value:
+def typed_element(cell: Place, owner: str) -> Value:
+    """Like `cell_value`, with one dtype for all rows. `owner` is how the user would write the array or column."""
+    m, kind = cell.m, cell.use(None)
+    narrow = _NARROW.fullmatch(cell.type.name)
+    stated = narrow["dtype"] if narrow else ""
+    if stated.startswith("u"):
+        cell.symbol("", Sort.INT, natural=True)
     value = cell_value(cell)
-    if cell.type.kind or cell.kind != "float":
+    if kind not in ("int", "float"):
         return value
-    # Nothing says that the dtype is not an integer one, which truncates what is stored. A proof covers both.
-    cell.m.modes_differ = True
-    if cell.m.replayable:
-        return value
-    return replace(cell.m.expect(value, Num), is_float=cell.symbol("is_float", Sort.BOOL, shared=True))
+    number = replace(m.expect(value, Num), is_float=b.const(kind == "float"))
+    if kind == "float" and cell.type.kind:
+        if stated:
+            text = f"rounding to {stated}, the dtype of `{owner}`, changes no result by much"
+            m.take_for_granted(Assumption("floats", text, "Pass an array of float64."), about=number)
+        return number
+    if kind == "int" and not stated:
+        if not cell.type.kind or cell.type.name.endswith((".integer", ".Integral")):
+            input_dtypes(m)[cell.symbols[""]] = InputDType(owner)
+        return number
+    if not stated:
+        # Nothing says that the dtype is not an integer one, which truncates what is stored. A proof covers both.
+        m.modes_differ = True
+        if m.replayable:
+            return number
+    is_float = cell.symbol("is_float", Sort.BOOL, shared=True)
+    if is_float.data not in input_dtypes(m):
+        input_dtypes(m)[is_float.data] = InputDType(owner, stated)
+        if stated:
+            m.assume(b.not_(is_float))
+    return replace(number, is_float=is_float)
 
 
 def first_axis(place: Place) -> tuple[Axis, Extent]:
@@ -56,13 +86,13 @@ def _vector(place: Place, axis: Axis, extent: Extent) -> Array:
     cell = place.child(None, element_type(place), extent)
     if cell.use(None) not in _SCALARS:
         guessed(place.m).guesses.revise(place.path, "matrix")
-    return Array.over([axis], extent[:1], _element(cell))
+    return Array.over([axis], extent[:1], typed_element(cell, place.path))
 
 
 def _matrix(place: Place, axis: Axis, extent: Extent, key: int | None = None) -> Array:
     column, width = variable("j"), place.symbol("width", Sort.INT, natural=True, shared=True)
     cell = place.child(key, Type("list"), extent).child(None, element_type(place), (column, width))
-    return Array.over([axis, Axis(width)], (extent[0], column), _element(cell))
+    return Array.over([axis, Axis(width)], (extent[0], column), typed_element(cell, place.path))
 
 
 def _array(place: Place) -> Value:

@@ -7,13 +7,13 @@ from dataclasses import replace
 from functools import partial
 
 from crse.ir import build as b
-from crse.ir.terms import Role, Sort, Term
+from crse.ir.terms import Op, Role, Sort, Symbol, Term
 from dpcheck.lowering.data.values import NONE, Bool, Slice, Value, integer, tuple_of
-from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime import arbitrary, protocols
 from dpcheck.lowering.runtime.coercing import constant_flag, constant_text, given
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy import folds
-from dpcheck.models.numpy.array import Array, Axis, NDArray, Scalar, anywhere, fresh, inside, is_true
+from dpcheck.models.numpy.array import INDICES, Array, Axis, NDArray, Scalar, anywhere, fresh, inside, is_true
 from dpcheck.models.numpy.broadcasting import conformed
 from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_array, as_vector, need_rank
@@ -24,6 +24,8 @@ from dpcheck.models.numpy.ranking import alike, first_occurrences, precedes, ran
 from dpcheck.models.numpy.reductions import numbers_in
 from dpcheck.models.numpy.shaping import as_ndarray, axis_number, concatenated, flattened, rearranged
 from dpcheck.models.numpy.windows import elements, overwrite
+
+_TIES = [Symbol("the order of ties", Role.FUNCTION, Sort.REAL) for _ in range(len(INDICES) + 1)]  # by rank
 
 
 def _oriented(m: Machine, a: Value, axis: Value) -> tuple[Array, int]:
@@ -104,38 +106,84 @@ def _by_rank(array: Array, along: int, element: Callable[[Array, Term], Value]) 
 
 @function("numpy.sort")
 def _sort(m: Machine, a: Value, axis: Value | None = None, kind: Value | None = None) -> Value:
+    is_stable(m, kind)
     return m.new(_by_rank(*_oriented(m, a, axis or integer(-1)), ranked))
 
 
 @method(NDArray, "sort")
 def _sort_in_place(m: Machine, a: Value, axis: Value | None = None, kind: Value | None = None) -> None:
+    is_stable(m, kind)
     array = elements(m, a)
     overwrite(m, a, conformed(m, _by_rank(array, axis_number(m, array, axis or integer(-1)), ranked), array.axes))
 
 
 def no_witness_on_ties(m: Machine, array: Array, along: int) -> None:
-    """For a sort that is not stable, and so orders equal values as the processor suits. Noisy values do not tie."""
-    if any(symbol.role is Role.DRAW and symbol.sort is Sort.REAL for symbol in array.element.term.symbols):
-        return
+    m.no_witness_if(_has_ties(m, array, along), "the order of ties is not defined")
+
+
+def _has_ties(m: Machine, array: Array, along: int) -> Term:
     slots, (other,) = fresh(array.rank), fresh(1)
+    with inside(m, array.axes) as inner:
+        if _has_own_noise(m, array.at(*inner).term, inner[along]):
+            return b.FALSE
     lane = _lane(array, along, slots)
     tie = b.and_(b.lt(other, slots[along]), alike(lane.at(other), array.at(*slots)))
-    m.no_witness_if(anywhere((*array.axes, *lane.axes), (*slots, other), tie), "the order of ties is not defined")
+    return anywhere((*array.axes, *lane.axes), (*slots, other), tie)
+
+
+def _has_own_noise(m: Machine, term: Term, slot: Term) -> bool:
+    """Whether each slot adds a continuous draw of its own, so that two slots are equal with probability 0."""
+
+    def is_continuous(inner: Term) -> bool:
+        if inner.op is Op.APPLY:
+            return inner.data.role is Role.DRAW and inner.sort is Sort.REAL and slot in inner.args
+        if inner.op is Op.MUL:
+            others = [factor for factor in inner.args if not is_continuous(factor)]
+            return len(others) < len(inner.args) and m.impossible(b.eq(b.mul(*others), b.ZERO))
+        return inner.op in (Op.ADD, Op.LOG, Op.EXP, Op.ABS, Op.INV) and any(map(is_continuous, inner.args))
+
+    return is_continuous(term)
+
+
+def tie_breaker(m: Machine, array: Array, along: int = 0) -> Callable[..., tuple[Term, ...]]:
+    """For a sort that is not stable: the keys, given an element's slots, that come after those of its value.
+
+    Such a sort orders equal values as its algorithm and the processor suit, and any other element may have a say.
+    """
+    ties = _has_ties(m, array, along)
+    m.no_witness_if(ties, "the order of ties is not defined")
+    if m.replayable or m.impossible(ties):
+        return lambda *slots: ()
+    whole = arbitrary.function_of(m, "the array that is sorted", [array], Sort.REAL)
+    return lambda *slots: (_TIES[array.rank](whole, *map(Axis.position_of, array.axes, slots)),)
+
+
+def is_stable(m: Machine, kind: Value | None, stable: Value | None = None) -> bool:
+    name = constant_text(m, kind) if given(kind) else None
+    if name not in (None, "quicksort", "heapsort", "mergesort", "stable") or (name and given(stable)):
+        raise NotModelled
+    return name in ("stable", "mergesort") or constant_flag(m, stable)
 
 
 @function("numpy.argsort")
 @method(NDArray, "argsort")
-def _argsort(m: Machine, a: Value, axis: Value | None = None, kind: Value | None = None) -> Value:
+def _argsort(
+    m: Machine, a: Value, axis: Value | None = None, kind: Value | None = None, *, stable: Value | None = None
+) -> Value:
     if defers(m, a, "sequence"):
         raise NotModelled
     array, along = _oriented(m, a, axis or integer(-1))
-    if not given(kind) or constant_text(m, kind) not in ("stable", "mergesort"):
-        no_witness_on_ties(m, array, along)
+    on_a_tie = (lambda *slots: ()) if is_stable(m, kind, stable) else tie_breaker(m, array, along)
+    axis_sorted = array.axes[along]
 
-    def position(lane: Array, rank: Term) -> Value:
-        return integer(lane.axes[0].position_of(slot_of_rank(lane.axes[0], lambda s: sort_keys(lane.at(s)), rank)))
+    def position(*slots: Term) -> Value:
+        def keys(slot: Term) -> tuple[Term, ...]:
+            place = (*slots[:along], slot, *slots[along + 1 :])
+            return *sort_keys(array.at(*place)), *on_a_tie(*place)
 
-    return m.new(_by_rank(array, along, position))
+        return integer(axis_sorted.position_of(slot_of_rank(axis_sorted, keys, slots[along])))
+
+    return m.new(Array.of((*array.axes[:along], Axis(axis_sorted.length), *array.axes[along + 1 :]), position))
 
 
 def occurrences(vector: Array, value: Scalar) -> Value:
