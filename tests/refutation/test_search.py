@@ -31,6 +31,8 @@ LEAKS = {
     "a number in text": (NUMBER, "return f'about {x + lap(0.5 / eps):.1f} people'", "float(out.partition('about ')"),
     "a second release": (NUMBER, "print('got', x + lap(1 / eps))\nreturn x + lap(1 / eps)", "printed"),
     "printed noise": (NUMBER, "noise = lap(9 / eps)\nprint(noise)\nreturn x + noise", "float(printed"),
+    "an overflow": (NUMBER, "y = x + lap(0.5 / eps)\nreturn y, math.exp(150 * y)", "isinstance(out, "),
+    "a large offset": (NUMBER, "return 1e9 + x + lap(0.5 / eps)", "out "),
     "two exponentials": (TABLE, f"return sorted(np.clip([0, *data], 0, 2))[-1] + {EXPONENTIALS}", "out "),
     "also at eps = 0": (TABLE, "return len(data) + lap(1 / eps) if len(data) < 7 else 0.0", "* 6"),
     "three percent over": (ANSWERS, THRESHOLD.format(3.75), "out == "),
@@ -119,4 +121,17 @@ def test_calls_are_written_as_python(parameters, claim, value, call):
     text = source(f"@dp(eps=1{claim})\ndef f({parameters}):\n", f"return {value} + lap(0.5)")
     witness = refutation(text).witness
     assert call in f"{witness.left} {witness.right}"
+    assert_replays(text, witness)
+
+
+def test_an_event_on_an_attribute_can_be_evaluated_when_the_call_does_not_set_it():
+    text = """
+class Gauge:
+    @dp(eps=1, private={"x": within(1)})
+    def f(self, x: float):
+        if random.random() < 0.9:
+            self.last = x
+"""
+    witness = refutation(text).witness
+    assert "hasattr" in witness.event
     assert_replays(text, witness)

@@ -5,12 +5,13 @@ from fractions import Fraction
 
 import pytest
 
+from crse.confirm.floats import DOUBT, FloatEvaluator
 from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.program import Loop, State
 from crse.ir.shapes import Choice, Item, Leaf, Node, Repeat, terms_of
 from crse.ir.terms import BINDERS, Role, Sort, Symbol, subterms, variable
-from crse.semantics import DOUBT, Evaluator, Machine, TooLarge, approximate, unroll
+from crse.semantics import Evaluator, Machine, TooLarge, approximate, unroll
 from refutation import programs as p
 
 ANSWERS = {p.N: 3, p.Q: (0, 5, 9), p.T: 4, p.EPS: 1}
@@ -80,6 +81,21 @@ def test_the_last_of_equal_keys_sorts_last():
         )
 
 
+@pytest.mark.parametrize("count", range(-2, 6))
+def test_a_state_is_right_for_any_count_of_a_loop_that_stops_early(count):
+    rounds = Symbol("rounds", Role.INPUT, Sort.INT)
+    running, done = Symbol("running", Role.STATE, Sort.BOOL), Symbol("done", Role.STATE, Sort.INT)
+    states = (
+        State(running, b.TRUE, b.and_(running(p.ROUND), b.lt(p.ROUND, b.ONE))),
+        State(done, b.const(10), b.add(done(p.ROUND), b.indicator(running(p.ROUND)))),
+    )
+    loop = Loop(b.TRUE, p.ROUND, rounds(), states, (), p.HERE, running)
+    program = p.on_number(loop, p.returns(Leaf("int", done(rounds()))))
+    run = unroll(program, {})
+    assert run.cut is b.FALSE
+    assert Evaluator(program, {rounds: count}).term(run.observations[0].value.term).data == 10 + min(max(count, 0), 2)
+
+
 def test_a_keyed_state_counts_each_key():
     seen, key = Symbol("seen", Role.STATE, Sort.INT), variable("key", Sort.REAL)
     state = State(seen, b.ZERO, b.add(seen(p.ROUND, key), b.indicator(b.eq(key, p.Q(p.ROUND)))), (key,))
@@ -94,7 +110,7 @@ def test_a_comparison_that_rounding_decides_is_in_doubt():
 
     def decide(count, cautious):
         values = {p.N: count, p.Q: (Fraction(1, count),) * count}
-        return Evaluator(program, values, cautious=cautious).term(reached)
+        return (FloatEvaluator if cautious else Evaluator)(program, values).term(reached)
 
     assert decide(10, cautious=False) is b.TRUE
     assert decide(10, cautious=True).symbols == {DOUBT}

@@ -63,7 +63,7 @@ class Checker:
         """Integrates, and if that shows no violation, samples each side `runs` times. Raises `Rejected`."""
         try:
             return self._confirm(pair, event, runs)
-        except (TooLarge, TooHard, Unreadable) as error:
+        except (TooLarge, TooHard, Unreadable, OverflowError, RecursionError) as error:
             raise Rejected("the event cannot be evaluated") from error
 
     def _confirm(self, pair: Pair, event: Event, runs: int) -> Confirmed:

@@ -17,17 +17,17 @@ from crse.confirm.events import (
     Sum,
     probes_of,
 )
+from crse.confirm.floats import FloatMachine, resolution
 from crse.confirm.numbers import magnitude
 from crse.ir import build as b
 from crse.ir.program import Call, Program, Sample, walk
 from crse.ir.terms import Op, Rational, Role, Sort, Symbol, Term
-from crse.semantics import Draw, Machine, Values
-from crse.semantics.arithmetic import Rounded, Value, marked
-from crse.semantics.evaluator import Scope
+from crse.semantics import Draw, Values
 from crse.semantics.noise import LAWS
 from crse.semantics.noise.law import Standard
 
 MARGIN = Fraction(1, 2**30)  # relative; how far floating point may move a value across an event's edge
+_NOISE_SHOWS = 2**16  # on a value that is at most this many times the noise, floats are as fine as the reals
 MOST_STEPS = 100_000
 ROUNDS = 9  # that are followed of a loop which ends by chance
 
@@ -71,47 +71,13 @@ class Subject:
         return b.const(towards)
 
 
-class _Machine(Machine):
-    """Leaves out ties of probability zero, and stops at those that floating point may break either way."""
-
-    cases: Cases
-
-    def _compute(self, term: Term, scope: Scope) -> Value:
-        value = super()._compute(term, scope)
-        if term.op is not Op.LE and term.op is not Op.ZERO:
-            return value
-        gap = self.value(term.args[0], scope)
-        if type(gap) is Term and term.op is Op.ZERO and self.cases.diffuse(gap):
-            return False
-        if type(gap) is Term and gap.sort is Sort.REAL and _among_rounded_constants(gap):
-            self.cuts.append(self.cases.open(b.eq(gap, b.ZERO)))
-        return value
-
-
-def _among_rounded_constants(term: Term) -> bool:
-    """As is a budget that goes down by 0.1 at each noisy hit."""
-    seen, pending = {term}, [term]
-    numbers: list[Rational] = []
-    while pending:
-        part = pending.pop()
-        if part.op not in (Op.CONST, Op.ADD, Op.ITE):
-            return False
-        offset, weights = b.linear_form(part)
-        numbers += (offset, *weights.values())
-        inner = [x for x in (part.args[1:] if part.op is Op.ITE else part.args) if x not in seen]
-        seen.update(inner)
-        pending += inner
-    return any(type(marked(number)) is Rounded for number in numbers)
-
-
 class Execution:
     """Raises `TooLarge`. Where `lost` holds, the run reaches something whose outcome the program does not give."""
 
     def __init__(self, subject: Subject, values: Values, cases: Cases, steps: int = MOST_STEPS) -> None:
         self.subject, self.values, self.cases = subject, values, cases
-        machine = _Machine(subject.program, {**subject.blanks, **values}, subject.express, ROUNDS, steps, cautious=True)
-        machine.cases = cases
-        self.run = machine.run()
+        given = {**subject.blanks, **values}
+        self.run = FloatMachine(subject.program, given, subject.express, ROUNDS, steps, cases).run()
         stops = [call.guard for call in self.run.calls] + [stop.guard for stop in self.run.unsupported]
         self.lost = subject.resolve(b.or_(self.run.cut, *stops), True)
         self.view = subject.reader.view(self.run, self.lost is b.FALSE)
@@ -160,6 +126,8 @@ class Execution:
         margin: Fraction | int = 0
         if not reading.exact and not self.cases.diffuse(value):
             margin = MARGIN * max(magnitude(condition.value), condition.radius, 1) * (1 if generous else -1)
+        elif not reading.exact and (size := b.linear_form(value)[0]) and magnitude(size) > _NOISE_SHOWS * _reach(value):
+            margin = resolution(size, condition.value) * (1 if generous else -1)
 
         def at_most(extra: Fraction | int) -> Term:
             return b.le(value, b.const(condition.value + extra))
@@ -182,6 +150,11 @@ class Execution:
                 holds = b.not_(b.and_(at_most(reach), at_least(reach)))
         holds = b.and_(reading.defined, holds)
         return b.or_(holds, reading.unsure) if generous else b.and_(holds, b.not_(reading.unsure))
+
+
+def _reach(value: Term) -> Rational:
+    """About how far the noise moves a value."""
+    return max(map(magnitude, b.linear_form(value)[1].values()))
 
 
 def _robust(condition: Condition, reading: Reading) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from crse.confirm.floats import FloatEvaluator
 from crse.confirm.numbers import magnitude
 from crse.ir import build as b
 from crse.ir.program import Distance, Input, Norm, Program, Rows
@@ -50,12 +51,14 @@ def fault(program: Program, pair: Pair) -> str | None:
     if pair.left.keys() != pair.right.keys():
         return "the runs are given different inputs"
     for values in (pair.left, pair.right):
-        evaluator = Evaluator(program, values, cautious=True)
+        evaluator = FloatEvaluator(program, values)
         if any(evaluator.term(premise) is not b.TRUE for premise in premises(program)):
             return "an assumption does not hold"
         for declared in program.inputs:
             if declared.symbol in values and not _fits(evaluator, declared, values[declared.symbol], ()):
                 return f"{declared.symbol.name} has the wrong size, sort or range"
+        if evaluator.cuts:
+            return "an assumption ranges over more than can be followed"
     private = program.private
     for symbol, value in pair.left.items():
         if symbol not in private and value != pair.right[symbol]:

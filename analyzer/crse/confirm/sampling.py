@@ -15,6 +15,7 @@ from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms
 from crse.semantics.noise.law import Floats, Standard
 
 MOST_VALUES = 4_000_000  # held at once
+_WIDE = 2.0**38  # beyond this, a float made from one draw has too few bits to spare for a remainder
 
 
 class Sampler:
@@ -62,7 +63,7 @@ class Sampler:
         match op:
             case Op.ADD:
                 parts = [float(term.data[0]), *(float(c) * x for c, x in zip(term.data[1], args, strict=True))]
-                return _snapped(sum(parts), sum(map(abs, parts))) if _may_tie(term) else sum(parts)
+                return _added(term, parts)
             case Op.MUL:
                 product = functools.reduce(np.multiply, args)
                 return _snapped(product, abs(product)) if _may_tie(term) else product
@@ -83,6 +84,17 @@ class Sampler:
         results = {row: self._value(b.apply(term.data, *map(b.const, row))) for row in dict.fromkeys(rows)}
         self.steps += len(results)
         return np.array([results[row] for row in rows])
+
+
+def _added(term: Term, parts: Sequence[Any]) -> Any:
+    """Raises `TooHard` if the sum is what remains of far larger parts, as are the low bits of a wide integer."""
+    total, ties = sum(parts), _may_tie(term)
+    if not ties and not any(part.op is Op.FLOOR for part in term.args):
+        return total
+    size = sum(map(abs, parts))
+    if np.max(size) > _WIDE and np.any((size > _WIDE) & (abs(total) * _WIDE < size * 2**12)):
+        raise TooHard
+    return _snapped(total, size) if ties else total
 
 
 def _may_tie(term: Term) -> bool:

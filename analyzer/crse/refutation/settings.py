@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 from fractions import Fraction
 
 from crse.budget import Budget
+from crse.confirm.floats import FloatEvaluator
 from crse.confirm.numbers import roundest
 from crse.confirm.pairs import premises
 from crse.ir import build as b
@@ -15,7 +16,7 @@ from crse.ir.terms import Constant, Sort, Symbol, Term
 from crse.kernel.solver import Sat, Solver
 from crse.refutation.parameters import LONGEST, Knobs
 from crse.refutation.plans import Knob, Part, Plan, constant
-from crse.semantics import Evaluator, TooLarge
+from crse.semantics import TooLarge
 
 SOLVER_WORK = 40_000
 MOST_BRANCHES = 24
@@ -42,7 +43,7 @@ class Settings:
 
     def _broken(self, plan: Plan, conditions: Sequence[Term]) -> list[Term]:
         values = {symbol: _as(symbol, plan[knob].values[0]) for symbol, knob in self.scalars.items()}
-        evaluator = Evaluator(self.knobs.program, values, cautious=True)
+        evaluator = FloatEvaluator(self.knobs.program, values)
         try:
             return [condition for condition in conditions if evaluator.term(condition) is not b.TRUE]
         except TooLarge:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import decimal
-import itertools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
@@ -11,15 +10,11 @@ from typing import Any
 
 from crse.ir import build as b
 from crse.ir.binders import rebuild
-from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms
+from crse.ir.terms import Op, Sort, Term, subterms
 
 Value = Any  # a Constant, or a Term that is not constant
 
-DOUBT = Symbol("doubt", Role.RESULT, Sort.BOOL)  # stands for a comparison that floating point may decide either way
-NEAR = 1e-9
-LARGEST_EXPONENT = 600  # floating point overflows a little beyond exp of this
 _MOST_BITS = 4096
-_doubts = itertools.count()
 _PRECISE = decimal.Context(prec=60, traps=[decimal.InvalidOperation, decimal.Overflow, decimal.DivisionByZero])
 
 
@@ -27,31 +22,22 @@ class TooLarge(Exception):
     """The run needs more steps, or larger numbers, than are allowed."""
 
 
-class Rounded(Fraction):
-    """An exact value that floating point would only come near."""
-
-    __slots__ = ()
-
-
 def to_term(value: Value) -> Term:
     if type(value) is Term:
         return value
-    return b.const(Fraction(value) if type(value) is Rounded else value)
+    return b.const(value if type(value) in (int, bool, str, Fraction) else Fraction(value))
 
 
 def from_term(term: Term) -> Value:
-    return marked(term.data) if term.op is Op.CONST else term
+    return plain(term.data) if term.op is Op.CONST else term
 
 
-def marked(value: Value, rounded: bool = False) -> Value:
-    """Marks a number that has no short binary expansion, or that came from one."""
-    if type(value) is Fraction:
-        denominator = value.denominator
-        if denominator.bit_length() > _MOST_BITS or value.numerator.bit_length() > _MOST_BITS:
+def plain(value: Value) -> Value:
+    """A whole fraction becomes an int. Raises `TooLarge` for a number with too many digits."""
+    if type(value) is Fraction or type(value) is int:
+        if max(value.denominator.bit_length(), value.numerator.bit_length()) > _MOST_BITS:
             raise TooLarge
-        if rounded or denominator & (denominator - 1) or denominator > 1 << 40:
-            return Rounded(value)
-        return value.numerator if denominator == 1 else value
+        return value.numerator if value.denominator == 1 else value
     return value
 
 
@@ -66,7 +52,7 @@ def approximate(term: Term) -> float | None:
                 values[part] = _precisely(part, [values[argument] for argument in part.args])
     except ArithmeticError:
         return None
-    return float(values[term])
+    return number if math.isfinite(number := float(values[term])) else None
 
 
 def _precisely(term: Term, args: Sequence[decimal.Decimal]) -> decimal.Decimal:
@@ -96,14 +82,12 @@ def _precisely(term: Term, args: Sequence[decimal.Decimal]) -> decimal.Decimal:
 
 def weighted_sum(weights: Sequence[Value], args: Sequence[Value], offset: Value = 0) -> Value:
     symbolic = []
-    rounded = type(marked(offset)) is Rounded
     for weight, value in zip(weights, args, strict=True):
         if type(value) is Term:
             symbolic.append((weight, value))
         elif value:
             offset += value if weight == 1 else weight * value
-            rounded = rounded or type(value) is Rounded or (type(weight) is not int and type(marked(weight)) is Rounded)
-    return from_term(b.linear(symbolic, offset)) if symbolic else marked(offset, rounded)
+    return from_term(b.linear(symbolic, offset)) if symbolic else plain(offset)
 
 
 def choose(condition: Value, then: Value, otherwise: Value) -> Value:
@@ -115,42 +99,26 @@ def choose(condition: Value, then: Value, otherwise: Value) -> Value:
     return from_term(b.ite(condition, first, second))
 
 
-def operate(term: Term, args: Sequence[Value], cautious: bool) -> Value:
-    """The term's operator, which is no binder and no application, on these values."""
+def operate(term: Term, args: Sequence[Value]) -> Value:
+    """The term's operator, which is no sum, binder or application, on these values."""
     op = term.op
-    if op is Op.ADD:
-        return weighted_sum(term.data[1], args, term.data[0])
     if op is Op.LE or op is Op.ZERO or op is Op.FLOOR:
-        return _step(term, args[0], cautious)
-    if Term not in map(type, args):
+        number = approximate(args[0]) if type(args[0]) is Term else args[0]
+        if number is not None and (number is args[0] or not is_near(number, round(number) if op is Op.FLOOR else 0)):
+            return math.floor(number) if op is Op.FLOOR else number <= 0 if op is Op.LE else number == 0
+    elif Term not in map(type, args):
         if op is Op.NOT:
             return not args[0]
         if op is Op.SAME:
             return args[0] == args[1]
         if op is Op.MUL:
-            product = math.prod(args)
-            if type(product) is int and product.bit_length() > _MOST_BITS:
-                raise TooLarge
-            return marked(product, Rounded in map(type, args)) if product else 0
-    if op is Op.EXP and cautious and abs(approximate(to_term(args[0])) or 0) > LARGEST_EXPONENT:
-        raise TooLarge
-    result = from_term(rebuild(term, [to_term(value) for value in args]))
-    inherits = Rounded in map(type, args) and type(result) in (int, Fraction) and result != 0
-    return Rounded(result) if inherits else result
+            return plain(math.prod(args))
+    return from_term(rebuild(term, [to_term(value) for value in args]))
 
 
-def _step(term: Term, value: Value, cautious: bool) -> Value:
-    """A comparison with zero, or a floor: the operators at which a rounding error changes the result."""
-    number = approximate(value) if type(value) is Term else value
-    if number is not None:
-        inexact = type(value) is Term or (cautious and type(value) is Rounded)
-        edge = round(number) if term.op is Op.FLOOR else 0
-        if not inexact or abs(number - edge) > NEAR * (abs(edge) or 1e-3):
-            return math.floor(number) if term.op is Op.FLOOR else number <= 0 if term.op is Op.LE else number == 0
-        if cautious:
-            doubt = DOUBT(b.const(next(_doubts)))
-            return choose(doubt, edge, edge - 1) if term.op is Op.FLOOR else doubt
-    return from_term(rebuild(term, [value]))
+def is_near(number: float | Fraction, edge: int) -> bool:
+    """Whether a rounding error could take the number to the other side of the edge."""
+    return math.fabs(number - edge) <= 1e-9 * (abs(edge) or 1e-3)
 
 
 def extremes(term: Term) -> tuple[float, float]:

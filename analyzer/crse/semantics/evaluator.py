@@ -16,8 +16,8 @@ from crse.semantics.arithmetic import (
     choose,
     extremes,
     from_term,
-    marked,
     operate,
+    plain,
     to_term,
     weighted_sum,
 )
@@ -50,13 +50,11 @@ class Evaluator:
     """A symbol without a value stays in the terms, and a table read out of range gives a blank.
 
     A count that is neither constant nor plainly bounded is followed up to `limit`, and `cuts` says when that is too
-    short. With `cautious`, a comparison that floating point may decide either way becomes a `DOUBT`.
+    short.
     """
 
-    def __init__(
-        self, program: Program, values: Values, limit: int = 16, steps: int = 2_000_000, cautious: bool = False
-    ) -> None:
-        self.values, self.limit, self.cautious = values, limit, cautious
+    def __init__(self, program: Program, values: Values, limit: int = 16, steps: int = 2_000_000) -> None:
+        self.values, self.limit = values, limit
         self.inputs = {declared.symbol: declared for declared in program.inputs}
         self.most_steps, self.steps = steps, 0
         self.root = Scope()
@@ -109,7 +107,7 @@ class Evaluator:
         if op is Op.SUM:
             rounds = self.rounds(args[0], args[1], scope)
             parts = [choose(inside, self.value(args[2], inner), 0) for inside, inner in rounds]
-            return weighted_sum([1] * len(parts), parts)
+            return self.add([1] * len(parts), parts)
         if op is Op.EXISTS:
             cases = []
             for inside, inner in self.rounds(args[0], args[1], scope):
@@ -119,7 +117,17 @@ class Evaluator:
             return from_term(b.or_(*cases))
         if op is Op.PICK:
             return self._pick(term, scope)
-        return operate(term, [self.value(argument, scope) for argument in args], self.cautious)
+        return self.operate(term, [self.value(argument, scope) for argument in args])
+
+    def operate(self, term: Term, args: Sequence[Value]) -> Value:
+        return self.add(term.data[1], args, term.data[0]) if term.op is Op.ADD else operate(term, args)
+
+    def add(self, weights: Sequence[Value], args: Sequence[Value], offset: Value = 0) -> Value:
+        return weighted_sum(weights, args, offset)
+
+    def in_order(self, keys: Sequence[Sequence[Value]]) -> list[int]:
+        """The positions of constant keys, from the least key up."""
+        return sorted(range(len(keys)), key=lambda position: list(keys[position]))
 
     def most(self, count: Value) -> int:
         """How many indices to follow for this count."""
@@ -161,7 +169,7 @@ class Evaluator:
 
         def read(*at: int) -> Value:
             found = entry(*at)
-            return BLANK[symbol.sort] if isinstance(found, tuple) else marked(found)
+            return BLANK[symbol.sort] if isinstance(found, tuple) else plain(found)
 
         return self.select(symbol, arguments, lambda *at: len(t) if isinstance(t := entry(*at), tuple) else 0, read)
 
@@ -181,7 +189,10 @@ class Evaluator:
     def select(
         self, symbol: Symbol, indices: Sequence[Value], extent: Callable[..., int], read: Callable[..., Value]
     ) -> Value:
-        """`read(*indices)`, by cases on an index that is not constant. `extent(*outer indices)` bounds the next one."""
+        """`read(*indices)`, by cases on an index that is not constant. `extent(*outer indices)` bounds the next one.
+
+        Beyond that range a table is blank, and a loop's state keeps its first or its last value.
+        """
         if Term not in map(type, indices):
             return read(*map(int, indices))
         position = list(map(type, indices)).index(Term)
@@ -193,8 +204,14 @@ class Evaluator:
                 return self.select(symbol, [*indices[:position], index.data, *indices[position + 1 :]], extent, read)
             if index.op is Op.ITE:
                 return choose(index.args[0], at(index.args[1]), at(index.args[2]))
-            result: Value = BLANK[symbol.sort]
-            for k in range(extent(*map(int, indices[:position]))):
+            size = extent(*map(int, indices[:position]))
+            if symbol.role is Role.STATE:
+                result = at(b.const(size - 1))
+                for k in reversed(range(size - 1)):
+                    result = choose(from_term(b.le(index, b.const(k))), at(b.const(k)), result)
+                return result
+            result = BLANK[symbol.sort]
+            for k in range(size):
                 result = choose(from_term(b.eq(index, b.const(k))), at(b.const(k)), result)
             return result
 
@@ -208,7 +225,8 @@ class Evaluator:
             if (there := choose(inside, self.value(present, inner), False)) is not False:
                 entries.append((k, there, [self.value(key, inner) for key in keys]))
         if type(rank) is not Term and not any(Term in map(type, (there, *key)) for _, there, key in entries):
-            return sorted(entries, key=lambda entry: entry[2])[int(rank)][0] if 0 <= rank < len(entries) else 0
+            order = self.in_order([key for _, _, key in entries])
+            return entries[order[int(rank)]][0] if 0 <= rank < len(entries) else 0
         result: Value = 0
         last = len(entries) > 1 and rank == len(entries) - 1 and all(there is True for _, there, _ in entries)
         if rank == 0 or last:
@@ -275,7 +293,7 @@ class Evaluator:
             if any(Term in map(type, key) for key, _ in rounds):
                 items += self._sorted(rounds)
             else:
-                items += [item for _, made in sorted(rounds, key=lambda entry: entry[0]) for item in made]
+                items += [item for k in self.in_order([key for key, _ in rounds]) for item in rounds[k][1]]
         return items
 
     def _sorted(self, rounds: Sequence[tuple[Sequence[Value], list[Item]]]) -> list[Item]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from crse.ir import build as b
 from crse.ir.program import Branch, Call, Loop, Observe, Program, Sample, State, Statement, Unsupported, walk
 from crse.ir.terms import Role, Symbol, Term
-from crse.semantics.arithmetic import TooLarge, Value, choose, from_term, to_term
+from crse.semantics.arithmetic import TooLarge, Value, choose, extremes, from_term, to_term
 from crse.semantics.evaluator import BLANK, Evaluator, Scope, Values, below
 
 
@@ -52,15 +53,9 @@ class Machine(Evaluator):
     """Draws and states are computed when first read. `drawer` gives a draw its value, which may be any term."""
 
     def __init__(
-        self,
-        program: Program,
-        values: Values,
-        drawer: Drawer | None = None,
-        limit: int = 16,
-        steps: int = 2_000_000,
-        cautious: bool = False,
+        self, program: Program, values: Values, drawer: Drawer | None = None, limit: int = 16, steps: int = 2_000_000
     ) -> None:
-        super().__init__(program, values, limit, steps, cautious)
+        super().__init__(program, values, limit, steps)
         self.program, self.drawer = program, drawer
         self.samples: dict[Symbol, tuple[Sample, tuple[Loop, ...]]] = {}
         self.states: dict[Symbol, tuple[State, tuple[Loop, ...]]] = {}
@@ -120,12 +115,13 @@ class Machine(Evaluator):
         count = None if loop.endless else self.value(loop.count, scope)
         if loop.running is None:
             return self.most(count)
-        most = None if count is None else self.most(count) if type(count) is Term else max(int(count), 0)
-        patience = self.limit if most is None else 16 * self.limit
+        most = math.inf if count is None else extremes(to_term(count))[1]
+        patience = 16 * self.limit if type(count) is int or most <= 16 * self.limit else self.limit
         k = 0
-        while k != most and (running := self._state(loop.running, outer, k, ())) is not False:
-            if running is not True and (patience := patience - 1) < 0:
-                self.cuts.append(b.and_(to_term(guard), running))
+        while k < most and (running := self._state(loop.running, outer, k, ())) is not False:
+            goes_on = running if count is None else choose(below(k, count), running, False)
+            if goes_on is not True and (patience := patience - 1) < 0:
+                self.cuts.append(b.and_(to_term(guard), to_term(goes_on)))
                 break
             self.spend(1)
             k += 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 from collections.abc import Iterator, Sequence
 
 from crse.confirm.events import Condition, Event, Product, Relation, probes_of
@@ -27,6 +28,17 @@ _CLASSES = {
 
 def probes(condition: Condition) -> list[Probe]:
     return [probe for probe in probes_of(condition.quantity) if isinstance(probe, Probe)]
+
+
+def _existence(written: ast.expr) -> Iterator[str]:
+    """A run that does not write to an attribute or key may leave none."""
+    if isinstance(written, ast.Attribute):
+        yield from _existence(written.value)
+        yield f"hasattr({ast.unparse(written.value)}, {written.attr!r})"
+    elif isinstance(written, ast.Subscript):
+        yield from _existence(written.value)
+        holder, key = ast.unparse(written.value), ast.unparse(written.slice)
+        yield f"(not isinstance({holder}, dict) or {key} in {holder})"
 
 
 class Guards:
@@ -80,6 +92,8 @@ class Guards:
 
     def _reach(self, place: Place) -> Iterator[str]:
         if (parent := place.parent) is None:
+            if place.step == "written" and "opaque" in self.kinds(place):
+                yield from _existence(ast.parse(str(place.key), mode="eval").body)
             return
         yield from self._reach(parent)
         step, kinds = STEPS[place.step], self.kinds(parent)
