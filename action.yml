@@ -17,6 +17,15 @@ inputs:
   config:
     description: A settings file to use in place of pyproject.toml.
     default: ""
+  strict:
+    description: '"true" fails the job on a proof that rests on assumptions. Otherwise the settings decide.'
+    default: "false"
+  project-python:
+    description: The interpreter or environment that holds the project's packages, unless it is .venv or is activated.
+    default: ""
+  search-path:
+    description: Further folders that the project imports from, one per line.
+    default: ""
   upload-sarif:
     description: '"true" uploads the results to code scanning, which needs the permission "security-events: write".'
     default: "false"
@@ -56,6 +65,9 @@ runs:
         INPUT_ALLOW: ${{ inputs.allow }}
         INPUT_TIMEOUT: ${{ inputs.timeout }}
         INPUT_CONFIG: ${{ inputs.config }}
+        INPUT_STRICT: ${{ inputs.strict }}
+        INPUT_PROJECT_PYTHON: ${{ inputs.project-python }}
+        INPUT_SEARCH_PATH: ${{ inputs.search-path }}
         INPUT_UPLOAD_SARIF: ${{ inputs.upload-sarif }}
 
     - name: Upload the SARIF report

@@ -10,6 +10,7 @@ fi
 
 environment=$(mktemp -d "$RUNNER_TEMP/dpcheck.XXXXXX")
 "$INPUT_PYTHON" -I -m venv "$environment"
+touch "$environment/.dpcheck-action" # tells dpcheck that the numpy in here is not the project's
 programs=$environment/bin
 [[ -d $programs ]] || programs=$environment/Scripts
 "$programs/python" -I -m pip install --quiet --disable-pip-version-check "$GITHUB_ACTION_PATH"

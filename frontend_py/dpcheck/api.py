@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dpcheck.project.config import READERS, Config, Configs, Settings, positive_integer, project_root
+from dpcheck.project.config import Config, Configs, Settings, positive_integer, project_root, read_setting
 from dpcheck.project.discovery import Discovery
 from dpcheck.report.assembly import Assembly
 from dpcheck.report.findings import Report
@@ -42,6 +42,9 @@ def check(
     timeout: float | None = None,
     max_length: int | None = None,
     warn_floating_point: bool | None = None,
+    strict: bool | None = None,
+    python: PathLike | None = None,
+    search_path: PathLike | Iterable[PathLike] | None = None,
     jobs: int | None = None,
     cache: bool = True,
 ) -> Report:
@@ -52,7 +55,13 @@ def check(
     """
     names = [paths] if isinstance(paths, str | os.PathLike) else paths
     overrides = read_overrides(
-        allow=allow, timeout=timeout, max_length=max_length, warn_floating_point=warn_floating_point
+        allow=allow,
+        timeout=timeout,
+        max_length=max_length,
+        warn_floating_point=warn_floating_point,
+        strict=strict,
+        python=_as_text(python),
+        search_path=_as_text(search_path),
     )
     if jobs is not None:
         read_overrides(jobs=jobs)
@@ -60,14 +69,21 @@ def check(
     return run(Request(list(map(Path, names)), config=chosen, overrides=overrides, jobs=jobs, cache=cache))
 
 
+def _as_text(paths: object) -> object:
+    """Paths as the strings that a settings file would hold. Anything else is left for validation to refuse."""
+    if isinstance(paths, os.PathLike):
+        return os.fspath(paths)
+    return list(map(_as_text, paths)) if isinstance(paths, Iterable) and not isinstance(paths, str) else paths
+
+
 def read_overrides(**options: object) -> dict[str, object]:
     """Validates options by the rules of the settings file, leaving out those that are None."""
-    readers = {**READERS, "jobs": positive_integer}
     overrides = {}
     for name, value in options.items():
+        key = name.replace("_", "-")
         try:
             if value is not None:
-                overrides[name] = readers[name.replace("_", "-")](value)
+                overrides[name] = positive_integer(value) if name == "jobs" else read_setting(key, value, Path.cwd())
         except ValueError as error:
             raise ValueError(f"{name} {error}") from None
     return overrides
@@ -107,4 +123,5 @@ def run(request: Request, progress: Progress | None = None) -> Report:
 
 def _search(job: Job, path: Path, folder: Path, config: Config, function: str = "", claim: str | None = None) -> Task:
     settings = config.settings
-    return Task(job, str(project_root(folder)), str(path), settings.timeout, settings.max_length, function, 0, claim)
+    root = str(project_root(folder))
+    return Task(job, root, str(path), settings.timeout, settings.max_length, function, 0, claim, 0, settings.imports)

@@ -125,6 +125,7 @@ class Suggestion:
     decorator: str | None  # a proved `@dp(...)` line
     reason: str = ""  # why there is none
     cell: int | None = None
+    assumptions: tuple[Assumption, ...] = ()  # those that the decorator's proof rests on
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,13 @@ def read_call(arguments: list[str]) -> Options:
         warn_floating_point: Annotated[
             bool, Option("--warn-floating-point", help="Warn of samplers open to floating-point attacks.")
         ] = False,
+        strict: Annotated[bool, Option("--strict", help="Fail on a proof that rests on assumptions.")] = False,
+        python: Annotated[
+            str | None, Option(metavar="PATH", help="The project's interpreter or environment. It is not run.")
+        ] = None,
+        search_path: Annotated[
+            list[str] | None, Option(metavar="FOLDER", help="A further folder that the project imports from.")
+        ] = None,
         config: Annotated[
             Path | None,
             Option(metavar="FILE", help="Use in place of pyproject.toml.", exists=True, dir_okay=False),
@@ -84,10 +91,17 @@ def read_call(arguments: list[str]) -> Options:
         version: Annotated[bool, Option("--version", help="Print the version.", callback=_print_version)] = False,
     ) -> None:
         """Prove or refute the @dp claims in Python code, without running it."""
-        overrides = _validated(allow=allow, timeout=timeout, max_length=max_length, jobs=jobs)
+        overrides = _validated(
+            allow=allow,
+            timeout=timeout,
+            max_length=max_length,
+            warn_floating_point=warn_floating_point or None,
+            strict=strict or None,
+            python=python,
+            search_path=search_path,
+            jobs=jobs,
+        )
         overrides.pop("jobs", None)
-        if warn_floating_point:
-            overrides["warn_floating_point"] = True
         options = Options(
             paths=tuple(paths or ()),
             format=form,

@@ -5,12 +5,13 @@ from __future__ import annotations
 import dataclasses
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from dpcheck.project.decoding import decode_utf8
+from dpcheck.project.environments import ImportSettings, site_folders_of
 from dpcheck.project.sources import read_file
 from dpcheck.results import InputError, Problem, Verdict
 
@@ -25,6 +26,13 @@ class Settings:
     max_length: int | None = None
     warn_floating_point: bool = False
     exclude: tuple[str, ...] = ()
+    strict: bool = False
+    python: str | None = None
+    search_path: tuple[str, ...] = ()
+
+    @property
+    def imports(self) -> ImportSettings:
+        return ImportSettings(self.python, self.search_path)
 
 
 @dataclass(frozen=True)
@@ -77,14 +85,52 @@ def _strings(value: object) -> tuple[str, ...]:
     return strings
 
 
+def _python(value: object, base: Path) -> str:
+    if not isinstance(value, str) or not value:
+        raise ValueError("must be the path of a Python interpreter or environment")
+    path = _absolute(value, base)
+    if not os.path.exists(path) and not os.path.dirname(value):  # a command, such as `python3.12`
+        commands = (_absolute(os.path.join(folder, value), Path.cwd()) for folder in os.get_exec_path())
+        path = next(filter(os.path.isfile, commands), path)
+    try:
+        site_folders_of(Path(path))
+    except ValueError as error:
+        raise ValueError(f"names `{value}`, which {error}") from None
+    return path
+
+
+def _search_path(value: object, base: Path) -> tuple[str, ...]:
+    folders = {entry: _absolute(entry, base) for entry in _strings(value)}
+    for entry, folder in folders.items():
+        if not os.path.isdir(folder):
+            raise ValueError(f"names `{entry}`, which {'is no folder' if os.path.exists(folder) else 'does not exist'}")
+    return tuple(folders.values())
+
+
+def _absolute(path: str, base: Path) -> str:
+    return os.path.abspath(base / os.path.expanduser(path))
+
+
 # Each raises ValueError with the rest of a sentence that starts with the setting's name.
-READERS: dict[str, Callable[[object], object]] = {
+_READERS: dict[str, Callable[[object], object]] = {
     "allow": _allow,
     "exclude": _strings,
     "max-length": positive_integer,
+    "strict": _switch,
     "timeout": _timeout,
     "warn-floating-point": _switch,
 }
+_PATH_READERS: dict[str, Callable[[object, Path], object]] = {"python": _python, "search-path": _search_path}
+KEYS = tuple(sorted([*_READERS, *_PATH_READERS, "claims"]))
+
+
+def read_setting(key: str, value: object, base: Path) -> object:
+    """The value for the field of `Settings`. A relative path starts from the folder `base`."""
+    if key in _PATH_READERS:
+        return _PATH_READERS[key](value, base)
+    if key not in _READERS:
+        raise ValueError(f"is not a setting of dpcheck; {_known_keys(key)}")
+    return _READERS[key](value)
 
 
 def project_root(folder: Path) -> Path:
@@ -120,7 +166,7 @@ class Configs:
     def _load(self, path: Path) -> Config | None:
         if path not in self._by_file:
             try:
-                config = _read(path, self.problems)
+                config = _read(path, self._overrides, self.problems)
             except InputError as error:
                 self.problems.append(error.problem)
                 config = Config(path)
@@ -131,7 +177,7 @@ class Configs:
         return dataclasses.replace(config, settings=dataclasses.replace(config.settings, **self._overrides))
 
 
-def _read(path: Path, problems: list[Problem]) -> Config | None:
+def _read(path: Path, overridden: Container[str], problems: list[Problem]) -> Config | None:
     """Reports each wrong entry and keeps the others. None if the file has no settings for dpcheck."""
     text = decode_utf8(str(path), read_file(str(path)))
     table = _table(path, text)
@@ -139,11 +185,11 @@ def _read(path: Path, problems: list[Problem]) -> Config | None:
         return None
     fields: dict[str, Any] = {}
     for key, value in table.items():
+        field = key.replace("-", "_")
+        if key == "claims" or (key in _PATH_READERS and field in overridden):  # that path may be another machine's
+            continue
         try:
-            if key in READERS:
-                fields[key.replace("-", "_")] = READERS[key](value)
-            elif key != "claims":
-                raise ValueError(f"is not a setting of dpcheck; {_known_keys(key)}")
+            fields[field] = read_setting(key, value, path.parent)
         except ValueError as error:
             problems.append(Problem(str(path), _line_of(key, text), f"`{key}` {error}"))
     return Config(path, Settings(**fields), tuple(_claims(path, text, table.get("claims", {}), problems)))
@@ -185,9 +231,8 @@ def _claims(path: Path, text: str, table: object, problems: list[Problem]) -> It
 def _known_keys(key: str) -> str:
     import difflib
 
-    keys = sorted([*READERS, "claims"])
-    close = difflib.get_close_matches(key.lower(), keys, n=1)
-    return f"did you mean `{close[0]}`?" if close else "it has " + ", ".join(f"`{name}`" for name in keys)
+    close = difflib.get_close_matches(key.lower(), KEYS, n=1)
+    return f"did you mean `{close[0]}`?" if close else "it has " + ", ".join(f"`{name}`" for name in KEYS)
 
 
 def _line_of(key: str, text: str) -> int | None:

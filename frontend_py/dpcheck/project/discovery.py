@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dpcheck.project.config import PROJECT_FILE, Config, Configs, ConfiguredClaim, project_root
+from dpcheck.project.config import PROJECT_FILE, Config, Configs, ConfiguredClaim, Settings, project_root
 from dpcheck.project.decoding import wide_encoding
 from dpcheck.project.screening import interpreter_objection, screen
 from dpcheck.project.sources import Sources, read_file
@@ -119,7 +119,7 @@ class Discovery:
         anchors = [config.path, Path.cwd()] if config is self._configs.chosen else [config.path]
         takes_all = any(anchor.is_relative_to(place) for anchor in anchors for place in places)
         for claim in config.claims:
-            path = _claimed_file(claim, config.path.parent)
+            path = _claimed_file(claim, config.path.parent, config.settings)
             if not (takes_all or any(path.is_relative_to(place) for place in places)):
                 continue
             if path in self._overlay or os.path.isfile(path):
@@ -129,10 +129,10 @@ class Discovery:
                 self._selection.problems.append(Problem(str(config.path), claim.line, message))
 
 
-def _claimed_file(claim: ConfiguredClaim, folder: Path) -> Path:
+def _claimed_file(claim: ConfiguredClaim, folder: Path, settings: Settings) -> Path:
     """Relative to the settings file, or else to the installed packages."""
     own = Path(os.path.abspath(folder / claim.file))
     if os.path.isfile(own):
         return own
-    installed = (site / claim.file for site in Sources(project_root(folder)).site_paths())
+    installed = (site / claim.file for site in Sources(project_root(folder), imports=settings.imports).site_paths())
     return next(filter(os.path.isfile, installed), own)

@@ -15,7 +15,8 @@ from dpcheck.project.listing import Listing, cell_and_line
 from dpcheck.project.notebooks import Cell, is_notebook
 from dpcheck.project.sources import Sources
 from dpcheck.project.suppressions import Suppression, find_suppressions
-from dpcheck.report.findings import Report
+from dpcheck.report import wording
+from dpcheck.report.findings import STRICT_CODE, Report
 from dpcheck.results import InputError, Location, Notice, Problem, Result, Suggestion, Verdict
 from dpcheck.workers.tasks import Item, Job, Lowered
 
@@ -42,8 +43,7 @@ class Assembly:
         for item, settings in items:
             if isinstance(item, Result):
                 results.append(self._result(item, settings))
-                if settings.warn_floating_point:
-                    warnings += self._float_warnings(results[-1])
+                warnings += results[-1].warnings
             elif isinstance(item, Problem):
                 errors.append(self._placed(item))
             elif isinstance(item, Suggestion):
@@ -71,25 +71,32 @@ class Assembly:
             float_samplers=tuple(map(self._location, result.float_samplers)),
             allowed=result.verdict in settings.allow,
         )
+        warnings = [replace(notice, location=self._location(notice.location)) for notice in result.warnings]
+        warnings += map(_float_warning, result.float_samplers if settings.warn_floating_point else ())
+        shown = (notice for notice in warnings if self._reason_to_ignore(notice.code, result, notice.location) is None)
+        result = replace(result, warnings=tuple(shown))
         if result.verdict is Verdict.PROVED:
-            return result
+            return self._proof(result, settings) if result.assumptions else result
+        if result.allowed and result.assumptions and settings.strict:
+            note = f"`{result.verdict}` is allowed, but under `--strict` only without assumptions"
+            result = replace(result, allowed=False, notes=(*result.notes, note))
         return replace(result, suppressed=self._reason_to_ignore(result.code, result, result.locations[0]))
+
+    def _proof(self, result: Result, settings: Settings) -> Result:
+        """One that rests on assumptions. A comment that accepts them is in use with or without `--strict`."""
+        reason = self._reason_to_ignore(STRICT_CODE, result)
+        message = f"the claim holds under {wording.count(len(result.assumptions), 'assumption')}"
+        if not settings.strict:
+            return replace(result, message=message)
+        advice = f"To accept what this proof assumes, write `# dpcheck: ignore[{STRICT_CODE}] reason` above the `def`."
+        message += ", and `--strict` allows none"
+        return replace(result, code=STRICT_CODE, message=message, advice=(*result.advice, advice), suppressed=reason)
 
     def _name_of(self, result: Result) -> Location:
         listing = self._listings.get((result.path, result.cell), Listing(""))
         name = re.search(r"\bdef\s+([^\s(\[]+)", listing.line(result.line))
         start, end = name.span(1) if name else (0, 1)
         return Location(result.path, result.line, start + 1, result.line, end + 1, cell=result.cell)
-
-    def _float_warnings(self, result: Result) -> Iterator[Notice]:
-        for draw in result.float_samplers:
-            if self._reason_to_ignore("DP301", result, draw) is None:
-                yield Notice(
-                    "DP301",
-                    "the low bits of this floating-point noise can give away the value that it hides",
-                    replace(draw, label=""),
-                    "proofs treat numbers as reals; if readers get exact floats, use a snapping or discrete sampler",
-                )
 
     def _reason_to_ignore(self, code: str, *places: Result | Location) -> str | None:
         matches = [
@@ -141,6 +148,15 @@ class Assembly:
             listing = self._listings[path, cell] = Listing(text)
             self._suppressions[path] += find_suppressions(path, cell, listing)
         return path
+
+
+def _float_warning(draw: Location) -> Notice:
+    return Notice(
+        "DP301",
+        "the low bits of this floating-point noise can give away the value that it hides",
+        replace(draw, label=""),
+        "proofs treat numbers as reals; if readers get exact floats, use a snapping or discrete sampler",
+    )
 
 
 def _order(item: Location | Problem | Result | Suggestion | Lowered) -> tuple[str, int, int, str]:

@@ -12,6 +12,7 @@ from dpcheck.workers.tasks import Lowered
 EXIT_PASSED = 0
 EXIT_FAILED = 1
 EXIT_ERROR = 2
+STRICT_CODE = "DP001"  # of a proof with assumptions, under `--strict`
 
 
 @dataclass(frozen=True)
@@ -40,5 +41,10 @@ class Report:
         return self.listings.get((path, cell)) or Listing("")
 
 
+def is_finding(result: Result) -> bool:
+    """Whether it fails the run unless it is allowed or suppressed."""
+    return result.verdict is not Verdict.PROVED or result.code == STRICT_CODE
+
+
 def fails(result: Result) -> bool:
-    return result.verdict is not Verdict.PROVED and not result.allowed and result.suppressed is None
+    return is_finding(result) and not result.allowed and result.suppressed is None

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from dpcheck.report import text, wording
-from dpcheck.report.findings import Report, fails
+from dpcheck.report.findings import Report, fails, is_finding
 from dpcheck.report.repository import alerts, repository_path, repository_root
 from dpcheck.report.terminal import Style, plain
 from dpcheck.results import Location, Problem
@@ -17,8 +17,8 @@ def render(report: Report) -> str:
     root, style = repository_root(), Style()
     lines = [_command("error", problem, "dpcheck", [text.error(problem, style)], root) for problem in report.errors]
     for result in alerts(report):
-        title = f"dpcheck {result.code}: {result.function} is {result.verdict}"
-        level = "error" if fails(result) else "warning"
+        title = f"dpcheck {result.code}: {result.function} is {wording.standing(result)}"
+        level = "error" if fails(result) else "warning" if is_finding(result) else "notice"
         lines.append(_command(level, result.locations[0], title, text.diagnostic(result, report, style), root))
     for notice in report.warnings:
         message = text.warning(notice, report, style)

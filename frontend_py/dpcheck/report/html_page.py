@@ -19,7 +19,9 @@ _CONTEXT_LINES = 2
 
 
 def render(report: Report) -> str:
-    results = sorted(report.results, key=lambda r: (r.suppressed is not None, _WORST_FIRST.index(r.verdict)))
+    results = sorted(
+        report.results, key=lambda r: (r.suppressed is not None, _WORST_FIRST.index(r.verdict), not r.assumptions)
+    )
     style = resources.files("dpcheck.report").joinpath("page.css").read_text(encoding="utf-8")
     parts = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
@@ -41,7 +43,7 @@ def render(report: Report) -> str:
 
 def _badge(result: Result) -> str:
     excuse = f' <span class="quiet">{escaped(wording.excuse(result))}</span>' if wording.excuse(result) else ""
-    return f'<span class="badge {result.verdict}">{result.verdict}</span>{excuse}'
+    return f'<span class="badge {result.verdict}">{wording.standing(result)}</span>{excuse}'
 
 
 def _index(results: Sequence[Result]) -> Iterator[str]:
@@ -58,7 +60,8 @@ def _section(number: int, result: Result, report: Report) -> Iterator[str]:
     yield f'<section id="claim-{number}" class="{result.verdict}">'
     yield f'<h2>{_badge(result)} {escaped(result.function)} <span class="quiet">{escaped(result.code)}</span></h2>'
     yield f'<p class="message">{prose(result.message)}</p>'
-    yield from _facts([("Claim", result.claim), ("Private", wording.adjacency(result))])
+    assumed = [("Assumes", wording.assumption(assumption)) for assumption in result.assumptions]
+    yield from _facts([("Claim", result.claim), ("Private", wording.adjacency(result)), *assumed])
     marks = [(location, wording.label(location)) for location in result.locations]
     marks += [(draw.location, wording.cost(draw)) for draw in result.costs]
     yield from _source(marks, report, result)

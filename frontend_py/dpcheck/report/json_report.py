@@ -6,7 +6,7 @@ import json
 from typing import Any
 
 from dpcheck.report.findings import Report
-from dpcheck.results import DrawCost, Result, Verdict
+from dpcheck.results import DrawCost, Result, Suggestion, Verdict
 
 _LOCATION = ("path", "cell", "line", "column", "end_line", "end_column", "label", "role")
 _WITNESS = ("left", "right", "event", "description", "eps", "delta", "p_left", "p_right", "method")
@@ -30,7 +30,10 @@ def render(report: Report) -> str:
     }
     if report.suggestions is not None:
         names = ("path", "cell", "function", "line", "decorator", "reason")
-        document["suggestions"] = [_fields(suggestion, *names) for suggestion in report.suggestions]
+        document["suggestions"] = [
+            {**_fields(suggestion, *names), "assumptions": _assumptions(suggestion)}
+            for suggestion in report.suggestions
+        ]
     return dump(document)
 
 
@@ -45,10 +48,14 @@ def _result(result: Result) -> dict[str, Any]:
         "locations": [_fields(location, *_LOCATION) for location in result.locations],
         "witness": _fields(result.witness, *_WITNESS) if result.witness else None,
         "costs": [_cost(draw) for draw in result.costs],
-        "assumptions": [_fields(assumption, "kind", "message", "remedy") for assumption in result.assumptions],
+        "assumptions": _assumptions(result),
         **_fields(result, "length", "notes", "advice", "allowed"),
         "suppressed": None if result.suppressed is None else {"reason": result.suppressed},
     }
+
+
+def _assumptions(item: Result | Suggestion) -> list[dict[str, Any]]:
+    return [_fields(assumption, "kind", "message", "remedy") for assumption in item.assumptions]
 
 
 def _cost(draw: DrawCost) -> dict[str, Any]:

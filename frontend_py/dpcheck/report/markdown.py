@@ -23,7 +23,7 @@ def render(report: Report) -> str:
     for result in report.results:
         excuse = " (suppressed)" if result.suppressed is not None else " (allowed)" * result.allowed
         cells = " | ".join(map(_cell, (result.function, wording.place(result), wording.terms(result))))
-        blocks.append(f"| {result.verdict}{excuse} | {cells} |\n")
+        blocks.append(f"| {wording.standing(result)}{excuse} | {cells} |\n")
     size = 0
     for index, block in enumerate(blocks):
         size += len(block.encode())

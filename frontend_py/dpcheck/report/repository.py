@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from dpcheck.report.findings import Report, fails
+from dpcheck.report.findings import Report, fails, is_finding
 from dpcheck.results import Result, Verdict
 
 
@@ -25,5 +25,9 @@ def repository_path(path: str, root: Path) -> Path:
 
 def alerts(report: Report) -> list[Result]:
     """The results that deserve an annotation, worst first, since GitHub shows only the first few."""
-    shown = [result for result in report.results if result.verdict is not Verdict.PROVED and result.suppressed is None]
-    return sorted(shown, key=lambda result: (result.verdict is not Verdict.VIOLATED, not fails(result)))
+    shown = [
+        result for result in report.results if (is_finding(result) or result.assumptions) and result.suppressed is None
+    ]
+    return sorted(
+        shown, key=lambda result: (result.verdict is not Verdict.VIOLATED, not fails(result), not is_finding(result))
+    )

@@ -1,16 +1,17 @@
-"""SARIF 2.1.0, for code scanning. Proved and suppressed claims are left out, or GitHub would open alerts for them."""
+"""SARIF 2.1.0, for code scanning. GitHub opens an alert for each result, so those that need no look are left out."""
 
 from __future__ import annotations
 
 import os
 import re
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 from dpcheck.report import wording
 from dpcheck.report.codes import CODES, Code, explanation
-from dpcheck.report.findings import Report, fails
+from dpcheck.report.findings import STRICT_CODE, Report, fails, is_finding
 from dpcheck.report.json_report import dump
 from dpcheck.report.repository import alerts, repository_path, repository_root
 from dpcheck.report.terminal import plain
@@ -25,7 +26,7 @@ Json = dict[str, Any]
 
 def render(report: Report) -> str:
     root = repository_root()
-    rules = [_rule(code) for code in CODES.values() if code.kind != "proved"]
+    rules = [_rule(code) for code in CODES.values() if code.failing or code.kind != "proved"]
     run = {
         "tool": {"driver": {"name": "dpcheck", "version": VERSION, "rules": rules}},
         "columnKind": "unicodeCodePoints",
@@ -56,18 +57,21 @@ def _result(result: Result, root: Path) -> Json:
     sentences = [_with_cell(f"`{result.function}` is {result.verdict}: {result.message}", result.locations[0])]
     if wording.terms(result):
         sentences.append(f"Claim: {wording.terms(result)}")
+    sentences += [f"Assumes: {wording.assumption(assumption)}" for assumption in result.assumptions]
     if witness := result.witness:
         left, right = wording.chances(witness)
         sentences += [f"Event: {wording.event(witness)}", f"Probability for `{witness.left}`: {left}"]
         sentences += [f"Probability for `{witness.right}`: {right}"]
     sentences += [f"Note: {note}" for note in result.notes] + [f"Help: {advice}" for advice in result.advice]
-    entry = {
-        "ruleId": result.code,
-        "level": "error" if fails(result) else "warning",
+    entry: Json = {
+        "ruleId": result.code if is_finding(result) else STRICT_CODE,
+        "level": "error" if fails(result) else "warning" if is_finding(result) else "note",
         "message": _message(*(sentence.removesuffix(".") + "." for sentence in sentences)),
         "locations": [_location(result.locations[0], root)],
         "partialFingerprints": {"dpcheckClaim/v1": f"{result.function}|{result.claim}|{result.adjacency}"},
     }
+    if result.assumptions:
+        entry["properties"] = {"assumptions": list(map(asdict, result.assumptions))}
     if len(result.locations) > 1:
         steps = sorted(dict.fromkeys(result.locations), key=lambda location: _FLOW_ORDER[location.role])
         entry["codeFlows"] = [{"threadFlows": [{"locations": [{"location": _location(s, root)} for s in steps]}]}]

@@ -6,19 +6,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from dpcheck.report import wording
-from dpcheck.report.findings import Report
+from dpcheck.report.findings import Report, is_finding
 from dpcheck.report.snippets import gutter_width, snippets
 from dpcheck.report.terminal import Style
-from dpcheck.results import Location, Notice, Problem, Result, Suggestion, Verdict, Witness
-
-HUES = {Verdict.PROVED: "green", Verdict.VIOLATED: "red", Verdict.BOUNDED: "yellow", Verdict.UNKNOWN: "yellow"}
+from dpcheck.results import Assumption, Location, Notice, Problem, Result, Suggestion, Verdict, Witness
 
 
 def render(report: Report, style: Style) -> str:
     brief = [result for result in report.results if not style.verbose and _needs_no_action(result)]
     full = [result for result in report.results if style.verbose or not _needs_no_action(result)]
     blocks = [
-        [_brief(result, style) for result in brief],
+        [line for result in brief for line in _brief(result, style)],
         *(diagnostic(result, report, style) for result in full),
         *(_suggestion(suggestion, style) for suggestion in report.suggestions or ()),
         *(
@@ -33,14 +31,19 @@ def render(report: Report, style: Style) -> str:
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
 
+def hue_of(result: Result) -> str:
+    return "red" if result.verdict is Verdict.VIOLATED else "yellow" if is_finding(result) else "green"
+
+
 def diagnostic(result: Result, report: Report, style: Style) -> list[str]:
-    hue = HUES[result.verdict]
+    hue = hue_of(result)
     places = _places(result, style)
     margin = " " * gutter_width(places)
     lines = _heading(f"{result.verdict}[{result.code}]", result.message, hue, style)
     lines += snippets(places, report, style, hue)
     lines += _remark("claim", f"`{result.function}`" + f" with {result.claim}" * bool(result.claim), margin, style)
     lines += _remark("private", wording.adjacency(result), margin, style)
+    lines += _assumptions(result.assumptions, margin, style)
     if result.witness:
         lines += _witness(result.witness, margin, style)
     for draw in result.costs if style.verbose else ():
@@ -66,15 +69,21 @@ def error(problem: Problem, style: Style) -> str:
 
 
 def _needs_no_action(result: Result) -> bool:
-    return result.verdict is Verdict.PROVED or result.suppressed is not None
+    return not is_finding(result) or result.suppressed is not None
 
 
-def _brief(result: Result, style: Style) -> str:
-    name = (result.function, "bold")
-    if result.verdict is Verdict.PROVED:
-        return style.line(("proved", "green"), f" {wording.place(result)} ", name, f" ({wording.terms(result)})")
-    status = (f"{result.verdict}[{result.code}]", "dim")
-    return style.line(status, f" {wording.place(result)} ", name, f" ({wording.excuse(result)})")
+def _brief(result: Result, style: Style) -> list[str]:
+    if is_finding(result):
+        status, detail = (f"{result.verdict}[{result.code}]", "dim"), wording.excuse(result)
+    else:
+        status, detail = ("proved", "green"), wording.terms(result)
+    heading = style.line(status, f" {wording.place(result)} ", (result.function, "bold"), f" ({detail})")
+    return [heading, *_assumptions(result.assumptions, " ", style)]
+
+
+def _assumptions(assumptions: Sequence[Assumption], margin: str, style: Style) -> Iterator[str]:
+    for assumption in assumptions:
+        yield from _remark("assumes", wording.assumption(assumption), margin, style)
 
 
 def _places(result: Result, style: Style) -> Sequence[Location]:
@@ -123,6 +132,7 @@ def _suggestion(suggestion: Suggestion, style: Style) -> list[str]:
     lines = [style.line(f"{wording.place(suggestion)} ", (suggestion.function, "bold"))]
     if suggestion.decorator:
         lines.append(style.line("    ", (suggestion.decorator, "green")))
+    lines += _assumptions(suggestion.assumptions, "   ", style)
     reason = suggestion.reason if suggestion.decorator else f"no claim: {suggestion.reason}"
     return lines + [style.line("    ", part) for part in style.wrap(reason, 4) if part]
 
@@ -132,7 +142,7 @@ def _pointer(report: Report, style: Style) -> list[str]:
         return [style.line("Check that `private=` says what you mean to protect. Import the names from `dpcheck`.")]
     lines = []
     if not style.verbose and any(result.notes for result in report.results if result.verdict is Verdict.PROVED):
-        lines.append(style.line("For what the proofs take for granted, add `-v`."))
+        lines.append(style.line("For notes on the proofs, add `-v`."))
     if report.failures:
         lines.append(style.line(f"For more about a code, run `dpcheck --explain {report.failures[0].code}`."))
     return lines

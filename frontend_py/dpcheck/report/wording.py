@@ -7,8 +7,8 @@ import math
 import re
 from collections import Counter
 
-from dpcheck.report.findings import Report
-from dpcheck.results import DrawCost, Location, Problem, Result, Suggestion, Verdict, Witness
+from dpcheck.report.findings import STRICT_CODE, Report
+from dpcheck.results import Assumption, DrawCost, Location, Problem, Result, Suggestion, Verdict, Witness
 from dpcheck.workers.tasks import Lowered
 
 NO_CLAIMS = "No @dp claims found. `dpcheck --infer` suggests claims for functions that draw noise."
@@ -66,6 +66,16 @@ def headline(result: Result) -> str:
     return f"{result.function}: {result.message}" + (f" ({terms(result)})" if terms(result) else "")
 
 
+def assumption(taken: Assumption) -> str:
+    """With the way to remove it, for formats that have one line for both."""
+    return ". ".join(filter(None, (taken.message.removesuffix("."), taken.remedy[:1].upper() + taken.remedy[1:])))
+
+
+def standing(result: Result) -> str:
+    """The verdict, which is never said bare of a proof with assumptions."""
+    return result.verdict + " with assumptions" * bool(result.assumptions)
+
+
 def excuse(result: Result) -> str:
     if result.suppressed is not None:
         return f"suppressed: {result.suppressed}" if result.suppressed else "suppressed"
@@ -118,6 +128,8 @@ def closing_line(report: Report) -> str:
         found = count(len(report.suggestions), "function")
         proved = sum(suggestion.decorator is not None for suggestion in report.suggestions)
         opening = f"Found {found} with noise and no claim: {proved} with a claim that can be proved"
+        if assuming := sum(bool(suggestion.assumptions) for suggestion in report.suggestions):
+            opening += f" ({assuming} with assumptions)"
     elif report.programs:
         opening = f"Lowered {count(len(report.programs), 'claim')}"
     elif report.results:
@@ -137,7 +149,12 @@ def _tally(report: Report) -> str:
         for result in report.results
     )
     order = [*(verdict + suffix for verdict in Verdict for suffix in ("", " (allowed)")), "suppressed"]
-    return ", ".join(f"{kinds[kind]} {kind}" for kind in order if kinds[kind])
+    proofs = [result for result in report.results if result.verdict is Verdict.PROVED and result.suppressed is None]
+    assuming = sum(bool(proof.assumptions) for proof in proofs)
+    refused = sum(proof.code == STRICT_CODE for proof in proofs)
+    failing = f", {'' if refused == assuming else f'{refused} of them '}failing under --strict" * bool(refused)
+    caveat = f" ({assuming} with assumptions{failing})" * bool(assuming)
+    return ", ".join(f"{kinds[kind]} {kind}" + caveat * (kind == Verdict.PROVED) for kind in order if kinds[kind])
 
 
 def _factor(witness: Witness) -> float:

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from dpcheck import results
+from dpcheck.project.environments import ImportSettings
 from dpcheck.project.sources import Sources
 from dpcheck.workers.tasks import Found, Lowered, Outcome, Task
 
@@ -34,7 +35,7 @@ class Cache:
         self._folder = folder
         self._overlay = overlay
         self._tool = _tool_fingerprint()
-        self._current: dict[str, Sources] = {}  # by project root; remembers each answer for this run
+        self._current: dict[tuple[str, ImportSettings], Sources] = {}  # remembers each answer for this run
         self._is_prepared = False
 
     def get(self, task: Task) -> Outcome | None:
@@ -45,9 +46,8 @@ class Cache:
         if seal != self._seal(task, body):
             return None
         entry = json.loads(body)
-        if task.root not in self._current:
-            self._current[task.root] = Sources(Path(task.root), self._overlay)
-        return Outcome(_decode(entry["items"])) if self._current[task.root].agrees_with(entry["read"]) else None
+        sources = self._current.setdefault((task.root, task.imports), task.sources(self._overlay))
+        return Outcome(_decode(entry["items"])) if sources.agrees_with(entry["read"]) else None
 
     def put(self, task: Task, outcome: Outcome) -> None:
         if outcome.observations is None:

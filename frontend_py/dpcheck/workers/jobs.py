@@ -14,7 +14,7 @@ from dpcheck.workers.tasks import Found, Item, Lowered, Outcome, Task
 
 
 def perform(task: Task, overlay: Mapping[Path, bytes]) -> Outcome:
-    sources = Sources(Path(task.root), overlay)
+    sources = task.sources(overlay)
     start = time.monotonic()
     try:
         items = tuple(_search(task, sources)) if task.is_search else (_analyse(task, sources),)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
-from dpcheck.project.sources import Observations
+from dpcheck.project.environments import ImportSettings
+from dpcheck.project.sources import Observations, Sources
 from dpcheck.results import Problem, Result, Suggestion
 
 Job = Literal["find", "locate", "find-unclaimed", "check", "infer", "show-ir"]
@@ -26,6 +29,10 @@ class Task:
     line: int = 0
     claim: str | None = None  # the text of a claim from the settings
     position: int = 0  # which of the function's `@dp` lines
+    imports: ImportSettings = field(default_factory=ImportSettings)
+
+    def sources(self, overlay: Mapping[Path, bytes]) -> Sources:
+        return Sources(Path(self.root), overlay, self.imports)
 
     @property
     def is_search(self) -> bool:
