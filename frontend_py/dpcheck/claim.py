@@ -28,6 +28,7 @@ def dp(
     private: Mapping[str, Adjacency] | None = None,
     sensitivity: Mapping[str, Amount] | None = None,
     assume: str | Sequence[str] | None = None,
+    types: Mapping[str, str] | None = None,
 ) -> Callable[[F], F]:
     """Claims that the function is (eps, delta)-differentially private. The function is returned as it is."""
     return lambda function: function

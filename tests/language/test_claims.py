@@ -72,7 +72,14 @@ def test_dp_returns_the_function_itself():
         return x
 
     assert dpcheck.dp(eps=1, private={"x": dpcheck.within(1)})(function) is function
-    assert list(inspect.signature(dpcheck.dp).parameters) == ["eps", "delta", "private", "sensitivity", "assume"]
+    assert list(inspect.signature(dpcheck.dp).parameters) == [
+        "eps",
+        "delta",
+        "private",
+        "sensitivity",
+        "assume",
+        "types",
+    ]
 
 
 def test_importing_dp_loads_only_the_standard_library():

@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 from dpcheck.project.config import Configs, Settings
-from dpcheck.project.discovery import Discovery, may_hold_claim
+from dpcheck.project.discovery import Discovery
+from dpcheck.project.spotting import may_hold_claim
 from dpcheck.report.assembly import shown_path
 from dpcheck.results import Verdict
 from shell.support import PRIVATE, notebook, write
@@ -94,7 +95,10 @@ def test_each_file_follows_its_nearest_table(monkeypatch):
     [
         ("timeuot = 3", "did you mean `timeout`?"),
         ("max_length = 3", "did you mean `max-length`?"),
-        ("zzz = 3", "it has `allow`, `claims`, `exclude`, `max-length`, `timeout`, `warn-floating-point`"),
+        (
+            "zzz = 3",
+            "it has `allow`, `claims`, `exclude`, `max-length`, `python`, `search-path`",
+        ),
         ("timeout = nan", "above 0"),
         ("timeout = true", "number of seconds"),
         ("allow = ['violated']", "only `bounded` and `unknown`"),

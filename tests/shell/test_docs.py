@@ -15,7 +15,7 @@ import yaml
 
 from dpcheck.cli.parser import read_call
 from dpcheck.project import screening
-from dpcheck.project.config import READERS
+from dpcheck.project.config import KEYS
 from shell.support import REPOSITORY, run, write
 
 BLOCK = re.compile(r"^(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -68,7 +68,7 @@ def test_the_documented_options_are_the_real_ones(capsys):
 
 def test_the_documented_settings_and_inputs_are_the_real_ones():
     action = yaml.safe_load((REPOSITORY / "action.yml").read_text())
-    assert table_keys("configuration.md") == {*READERS, "claims"}
+    assert table_keys("configuration.md") == set(KEYS)
     assert table_keys("integrations.md") == {*action["inputs"], *action["outputs"]}
 
 

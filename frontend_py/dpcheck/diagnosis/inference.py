@@ -70,7 +70,8 @@ def infer_claim(target: Target, sources: Sources, timeout: float) -> Suggestion:
     if public := [f"`{name}`" for name in search.candidates if name not in claimed and "." not in name]:
         remarks.append(f"This takes {listed(public)} to be public.")
     reason = " ".join(remarks)
-    return Suggestion(str(target.path), target.function, target.line, str(best), reason)
+    assumptions = search.subjects[best].lowered.assumptions
+    return Suggestion(str(target.path), target.function, target.line, str(best), reason, assumptions=assumptions)
 
 
 class _Search:
@@ -80,9 +81,12 @@ class _Search:
         self.failed: list[_Draft] = []
         self.candidates: list[str] = []  # inputs that may hold data
         self.failure = ""  # why the first guess failed
+        self.subjects: dict[_Draft, Subject] = {}
 
     def _subject(self, draft: _Draft) -> Subject:
-        return Subject.of(replace(self.target, claim=str(draft)), self.sources, self.budget)
+        if draft not in self.subjects:
+            self.subjects[draft] = Subject.of(replace(self.target, claim=str(draft)), self.sources, self.budget)
+        return self.subjects[draft]
 
     def _fail(self, reason: str) -> None:
         self.failure = self.failure or reason

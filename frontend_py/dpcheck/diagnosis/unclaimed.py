@@ -8,8 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from dpcheck.lowering.source.bindings import names_read
-from dpcheck.lowering.source.claims import Definition, claim_decorators, definitions, spellings
+from dpcheck.lowering.source.claims import Definition, definitions
 from dpcheck.lowering.source.parsing import parse
+from dpcheck.lowering.source.spellings import Spellings
 from dpcheck.lowering.subjects import Target
 from dpcheck.lowering.syntax.modules import Project
 from dpcheck.project.sources import Sources
@@ -59,11 +60,11 @@ def find_unclaimed(path: Path, sources: Sources) -> list[Target]:
     if not noisy:
         return []
     parsed = parse(path, sources.read(path))
-    names = spellings(parsed.tree)
+    spellings = Spellings(path, sources)
     return [
         Target(path, definition.name, parsed.span(definition.node.name).line)
         for definition in noisy
-        if not claim_decorators(definition.node, names) and _takes_a_claim(definition)
+        if not spellings.claim_decorators(definition) and _takes_a_claim(definition)
     ]
 
 

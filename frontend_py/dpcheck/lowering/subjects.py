@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from crse.budget import Budget
@@ -13,18 +13,17 @@ from dpcheck import models
 from dpcheck.lowering import language
 from dpcheck.lowering.entry import Lowered, lower
 from dpcheck.lowering.inputs.guessing import Guesses
+from dpcheck.lowering.source.bindings import dotted
 from dpcheck.lowering.source.changes import changes_in
 from dpcheck.lowering.source.claims import (
-    ADJACENCIES,
     Claim,
     ClaimReader,
     Definition,
-    claim_decorators,
     definitions,
-    spellings,
     suggestion,
 )
 from dpcheck.lowering.source.parsing import parse
+from dpcheck.lowering.source.spellings import Spellings
 from dpcheck.lowering.syntax.modules import top_level
 from dpcheck.project.sources import Sources
 from dpcheck.results import InputError
@@ -43,15 +42,16 @@ class Target:
 
 def find_claims(path: Path, sources: Sources) -> list[Target]:
     parsed = parse(path, sources.read(path))
-    names = spellings(parsed.tree)
-    if names:  # what all the module's claims need is worked out once, before their processes start
+    spellings = Spellings(path, sources)
+    targets = [
+        Target(path, definition.name, parsed.span(definition.node.name).line, None, position)
+        for definition in definitions(parsed.tree)
+        for position in range(len(spellings.claim_decorators(definition)))
+    ]
+    if targets:  # what all the module's claims need is worked out once, before their processes start
         top_level(parsed.tree)
         changes_in(parsed.tree)
-    return [
-        Target(path, definition.name, parsed.span(definition.node.name).line, None, position)
-        for definition in (definitions(parsed.tree) if names else ())
-        for position in range(len(claim_decorators(definition.node, names)))
-    ]
+    return targets
 
 
 def locate(path: Path, function: str, claim: str, sources: Sources) -> Target:
@@ -80,11 +80,12 @@ class Subject:
         definition = next(d for d in named if parsed.span(d.node.name).line == target.line)
         span = parsed.span(definition.node.name)
         if target.claim is None:
-            names = spellings(parsed.tree)
-            decorator = claim_decorators(definition.node, names)[target.position]
-            claim = ClaimReader(parsed, parsed.span(decorator), names).read(decorator.decorator)
+            spellings = Spellings(target.path, sources)
+            decorator = spellings.claim_decorators(definition)[target.position]
+            meaning = partial(spellings.meaning, scopes=definition.around)
+            claim = ClaimReader(parsed, parsed.span(decorator), meaning).read(decorator.decorator)
         else:
-            reader = ClaimReader(parsed, span, {name: name for name in ("dp", *ADJACENCIES)})
+            reader = ClaimReader(parsed, span, dotted)
             claim = replace(reader.read(reader.parse(target.claim.strip().removeprefix("@"))), on_function=False)
         return Subject(target, definition, claim, span, sources, budget)
 

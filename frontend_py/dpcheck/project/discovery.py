@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from dpcheck.project.config import PROJECT_FILE, Config, Configs, ConfiguredClaim, Settings, project_root
-from dpcheck.project.decoding import wide_encoding
 from dpcheck.project.screening import interpreter_objection, screen
 from dpcheck.project.sources import Sources, read_file
+from dpcheck.project.spotting import aliases_in, has_imported_decorator, may_hold_claim
 from dpcheck.project.walking import Patterns, Walk
 from dpcheck.results import InputError, Problem
-
-# `dp` may come through another module, even under another name. A claim's keywords still give it away.
-_CLAIM_DECORATOR = re.compile(rb"@[ \t]*(?:(?:\w+\.)*dp\b|[\w.]+[ \t]*\([^@]{0,200}?\b(?:eps|private)[ \t]*=)")
 
 
 @dataclass
@@ -24,15 +21,6 @@ class Selection:
     files: dict[Path, Config] = field(default_factory=dict)
     claims: list[tuple[Path, ConfiguredClaim, Config]] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
-
-
-def may_hold_claim(data: bytes) -> bool:
-    """Judged without parsing, so that a project's many other files cost next to nothing."""
-    if encoding := wide_encoding(data):
-        data = data.decode(encoding, "replace").encode()
-    if b"dpcheck" in data or b"import dp" in data or b" dp as " in data:
-        return True
-    return _CLAIM_DECORATOR.search(data) is not None
 
 
 class Discovery:
@@ -46,10 +34,14 @@ class Discovery:
         self._excluded_by: dict[Config, Patterns] = {}
         self._every_file = every_file
         self._selection = Selection()
+        self._aliases: frozenset[bytes] = frozenset()  # other names that the files seen so far give to `dp`
 
     def select(self, paths: Iterable[Path]) -> Selection:
         places = sorted({Path(os.path.abspath(path)) for path in paths})
         configs = [config for place in places for config in self._add(place)]
+        while self._learns_aliases():
+            self._selection = Selection()
+            configs = [config for place in places for config in self._add(place)]
         for config in dict.fromkeys(configs):
             self._add_claims(config, places)
         # A file that is reached twice, through a link, is checked once, under its own name if that was seen.
@@ -57,6 +49,13 @@ class Discovery:
         kept = {os.path.realpath(path): path for path in files}
         self._selection.files = {path: self._selection.files[path] for path in sorted(kept.values())}
         return self._selection
+
+    def _learns_aliases(self) -> bool:
+        known = self._aliases
+        for path in () if self._every_file else self._selection.files:
+            with contextlib.suppress(InputError):  # it is reported when the file is checked
+                self._aliases |= aliases_in(self._sources.read_bytes(path), known)
+        return self._aliases != known
 
     def _add(self, place: Path) -> list[Config]:
         """Returns the settings met on the way."""
@@ -86,7 +85,7 @@ class Discovery:
 
     def _is_wanted(self, path: str) -> bool:
         try:
-            return self._every_file or may_hold_claim(read_file(path))
+            return self._every_file or may_hold_claim(read_file(path), self._aliases)
         except InputError:
             return True  # it is reported later, unless it is excluded
 
@@ -102,7 +101,7 @@ class Discovery:
                 return True
             text = self._sources.read(path)
             screen(str(path), text)
-            return interpreter_objection(str(path), text) is not None
+            return has_imported_decorator(text) or interpreter_objection(str(path), text) is not None
         except InputError:
             return True
 

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import os
+import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -16,6 +19,11 @@ from dpcheck.project.walking import Walk
 from dpcheck.results import InputError
 
 MAX_FILE_BYTES = 64 * 2**20  # generous, because notebooks hold their images
+_LOOSE_DEPTH = 2  # of the search for importers outside a project, where the root may be a home folder
+_IMPORT = re.compile(
+    rb"(?:^|[:;])[ \t]*(?:from[ \t]+\S+[ \t]+)?import[ \t]*(?:\([^)]*\)|(?:.*\\\r?\n)*.*)|import_module\(.*",
+    re.MULTILINE,
+)
 
 Observations = dict[str, str]  # a question, as "kind:path", and a digest of its answer
 
@@ -69,6 +77,14 @@ class Sources:
         self._record("python_files", directory, _digest(files))
         return files
 
+    def importers(self, name: str) -> list[Path]:
+        """The project's files with an import that has this word in it. The list is recorded, not what they hold."""
+        word = re.compile(rb"\b%s\b" % re.escape(name.encode()) if name.isascii() else re.escape(name.encode()))
+        mentioning = ((path, data) for path, data in self._own_files.items() if name.encode() in data)
+        files = [path for path, data in mentioning if any(map(word.search, _IMPORT.findall(data)))]
+        self._record("importers", name, _digest(files))
+        return files
+
     def search_paths(self) -> list[Path]:
         """The folders of `search-path` and then of `PYTHONPATH`, which hold more of the project's own code."""
         found = [folder for folder in dict.fromkeys(self._imports.search_folders()) if os.path.isdir(folder)]
@@ -108,6 +124,8 @@ class Sources:
             self.site_paths()
         elif kind == "search_paths":
             self.search_paths()
+        elif kind == "importers":
+            self.importers(path)
         elif kind == "editable":
             self.editable(path)
         elif kind == "version_of":
@@ -123,6 +141,15 @@ class Sources:
                 self.read_bytes(Path(path))
             except InputError:
                 return
+
+    @cached_property
+    def _own_files(self) -> dict[Path, bytes]:
+        is_project = any(os.path.exists(self.root / marker) for marker in ("pyproject.toml", ".git"))
+        files = {}
+        for path in Walk((".py",), depth=math.inf if is_project else _LOOSE_DEPTH).files(self.root):
+            with suppress(InputError):
+                files[path] = self._overlay[path] if path in self._overlay else read_file(str(path))
+        return files
 
     @cached_property
     def _environments(self) -> list[Environment]:

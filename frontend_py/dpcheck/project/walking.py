@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -50,26 +51,29 @@ class Walk:
     suffixes: tuple[str, ...]
     wanted: Callable[[str], bool] = lambda path: True  # asked before the patterns, which are slower
     on_error: Callable[[OSError], None] = lambda error: None
+    depth: float = math.inf  # how many levels of folders to enter
 
     def files(self, folder: Path) -> list[Path]:
         """Sorted. Hidden folders, environments and links to folders are not entered."""
-        return sorted(map(Path, self._below(str(folder), _inherited_patterns(folder), is_start=True)))
+        return sorted(map(Path, self._below(str(folder), _inherited_patterns(folder), 0)))
 
-    def _below(self, folder: str, ignores: list[Patterns], is_start: bool = False) -> Iterator[str]:
+    def _below(self, folder: str, ignores: list[Patterns], level: int) -> Iterator[str]:
+        if level > self.depth:
+            return
         try:
             with os.scandir(folder) as scan:
                 entries = {entry.name: entry for entry in scan}
         except OSError as error:
             self.on_error(error)
             return
-        if not is_start and not _ENVIRONMENT_MARKERS.isdisjoint(entries):
+        if level and not _ENVIRONMENT_MARKERS.isdisjoint(entries):
             return
         if ".gitignore" in entries:
             ignores = [*ignores, _read_patterns(Path(folder), ".gitignore")]
         for name, entry in entries.items():
             if entry.is_dir(follow_symlinks=False):
                 if not (name.startswith(".") or name in _FOREIGN_FOLDERS or _is_ignored(entry.path, True, ignores)):
-                    yield from self._below(entry.path, ignores)
+                    yield from self._below(entry.path, ignores, level + 1)
             elif (
                 name.lower().endswith(self.suffixes)
                 and os.path.isfile(entry.path)

@@ -12,11 +12,21 @@ from crse.kernel.outcomes import Stuck
 from crse.synthesis.search import find_bounded_proof, find_proof
 from dpcheck import diagnosis
 from dpcheck.diagnosis import find_unclaimed, infer_claim
+from dpcheck.lowering.source.lost_claims import find_lost_claims
 from dpcheck.lowering.subjects import Subject, Target, find_claims, locate
 from dpcheck.project.sources import Sources
 from dpcheck.results import Result
 
-__all__ = ["Target", "check_claim", "find_claims", "find_unclaimed", "infer_claim", "locate", "show_ir"]
+__all__ = [
+    "Target",
+    "check_claim",
+    "find_claims",
+    "find_lost_claims",
+    "find_unclaimed",
+    "infer_claim",
+    "locate",
+    "show_ir",
+]
 
 DEFAULT_MAX_LENGTH = 5  # of a bounded proof
 

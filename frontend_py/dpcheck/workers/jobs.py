@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from dpcheck.project.sources import Sources
-from dpcheck.results import InputError, Result
+from dpcheck.results import InputError, Problem, Result
 from dpcheck.workers import analysis, failures
 from dpcheck.workers.tasks import Found, Item, Lowered, Outcome, Task
 
@@ -31,13 +31,15 @@ def perform(task: Task, overlay: Mapping[Path, bytes]) -> Outcome:
 
 def _search(task: Task, sources: Sources) -> Sequence[Item]:
     path = Path(task.path)
+    lost: list[Problem] = []
     if task.claim is not None:
         targets = [analysis.locate(path, task.function, task.claim, sources)]
     elif task.job == "find-unclaimed":
         targets = analysis.find_unclaimed(path, sources)
     else:
         targets = analysis.find_claims(path, sources)
-    return [Found(target.function, target.line, target.claim, target.position) for target in targets]
+        lost = analysis.find_lost_claims(path, sources)
+    return [*(Found(target.function, target.line, target.claim, target.position) for target in targets), *lost]
 
 
 def _analyse(task: Task, sources: Sources) -> Item:

@@ -25,6 +25,10 @@ def find_claims(path, sources):
     return [Target(path, name[1], number, None, 0) for number, name in found if name]
 
 
+def find_lost_claims(path, sources):
+    return []
+
+
 def check_claim(target, sources, timeout, max_length):
     message = f"after {len(checked_before)} others"
     checked_before.append(target)

@@ -1,4 +1,4 @@
-"""Finds `@dp(...)` in a module and reads its arguments. Amounts stay as syntax until the inputs exist."""
+"""Reads the arguments of `@dp(...)`. Amounts stay as syntax until the inputs exist."""
 
 from __future__ import annotations
 
@@ -64,6 +64,7 @@ class Claim:
     sensitivity: dict[str, Amount]
     assume: tuple[Amount, ...]
     on_function: bool = True
+    types: dict[str, Node] = field(default_factory=dict)  # annotations that stand in for those of the inputs
 
     def malformed(self, problem: str) -> NoReturn:
         raise InputError(self.span.path, self.span.line, f"malformed claim: {problem}")
@@ -81,49 +82,20 @@ def definitions(tree: cst.Module) -> tuple[Definition, ...]:
 
 
 def _definitions(body: cst.CSTNode, around: tuple[cst.ClassDef | cst.FunctionDef, ...]) -> Iterator[Definition]:
-    for node in _statements(body):
+    for node in statements_in(body):
         if isinstance(node, cst.FunctionDef):
             yield Definition(".".join(identifier(outer.name) for outer in (*around, node)), node, around)
         if isinstance(node, cst.FunctionDef | cst.ClassDef):
             yield from _definitions(node.body, (*around, node))
 
 
-def _statements(node: cst.CSTNode) -> Iterator[cst.CSTNode]:
+def statements_in(node: cst.CSTNode) -> Iterator[cst.CSTNode]:
     """Statements at any depth of blocks, but not within definitions. Expressions are passed over, for speed."""
     for child in children(node):
         if not isinstance(child, cst.BaseExpression):
             yield child
             if not isinstance(child, cst.FunctionDef | cst.ClassDef | cst.BaseSmallStatement):
-                yield from _statements(child)
-
-
-@lru_cache(maxsize=256)
-def spellings(tree: cst.Module) -> dict[str, str]:
-    """How the module spells each of dpcheck's names."""
-    known = ("dp", *ADJACENCIES)
-    found: dict[str, str] = {}
-    bodies = [tree, *(definition.node.body for definition in definitions(tree))]
-    for node in (node for body in bodies for node in _statements(body)):
-        if isinstance(node, cst.ImportFrom) and dotted(node.module) == "dpcheck" and not node.relative:
-            if isinstance(node.names, cst.ImportStar):
-                found.update({name: name for name in known})
-            else:
-                found.update(
-                    {dotted(a.asname.name if a.asname else a.name) or "": dotted(a.name) or "" for a in node.names}
-                )
-        elif isinstance(node, cst.Import):
-            for alias in (alias for alias in node.names if dotted(alias.name) == "dpcheck"):
-                found.update(
-                    {f"{dotted(alias.asname.name) if alias.asname else 'dpcheck'}.{name}": name for name in known}
-                )
-    return found
-
-
-def claim_decorators(function: cst.FunctionDef, names: dict[str, str]) -> list[cst.Decorator]:
-    def callee(node: Node) -> str:
-        return dotted(node.func if isinstance(node, cst.Call) else node) or ""
-
-    return [decorator for decorator in function.decorators if names.get(callee(decorator.decorator)) == "dp"]
+                yield from statements_in(child)
 
 
 def source_of(node: cst.CSTNode) -> str:
@@ -131,8 +103,9 @@ def source_of(node: cst.CSTNode) -> str:
 
 
 class ClaimReader:
-    def __init__(self, parsed: ParsedModule, span: Span, names: dict[str, str]) -> None:
-        self.parsed, self.span, self.names = parsed, span, names
+    def __init__(self, parsed: ParsedModule, span: Span, meaning: Callable[[cst.CSTNode], object]) -> None:
+        """`meaning` gives the name that dpcheck has for what a node spells."""
+        self.parsed, self.span, self.meaning = parsed, span, meaning
 
     def fail(self, problem: str) -> NoReturn:
         raise InputError(self.span.path, self.span.line, f"malformed claim: {problem}")
@@ -145,7 +118,7 @@ class ClaimReader:
             self.fail(f"{text!r} is not a Python expression")
 
     def read(self, node: Node) -> Claim:
-        if not isinstance(node, cst.Call) or self.names.get(dotted(node.func) or "") != "dp":
+        if not isinstance(node, cst.Call) or self.meaning(node.func) != "dp":
             self.fail("write it as `dp(eps=...)`")
         given = self._arguments(node, api.dp)
         private = self._mapping(given.get("private"), "private")
@@ -159,6 +132,7 @@ class ClaimReader:
             if assume
             else []
         )
+        types = self._mapping(given.get("types"), "types") or {}
         return Claim(
             self.span,
             self._amount(given["eps"]),
@@ -169,6 +143,7 @@ class ClaimReader:
                 for name, value in (self._mapping(given.get("sensitivity"), "sensitivity") or {}).items()
             },
             tuple(Amount(self.parse(self._text(condition, "each `assume`")), True) for condition in conditions),
+            types={name: self.parse(self._text(value, "each of `types`")) for name, value in types.items()},
         )
 
     def _arguments(self, call: cst.Call, function: Callable[..., object]) -> dict[str, Node]:
@@ -230,7 +205,7 @@ class ClaimReader:
 
     def _adjacency(self, node: Node) -> PrivateInput:
         node = self._followed(node)
-        kind = self.names.get(dotted(node.func) or "") if isinstance(node, cst.Call) else None
+        kind = str(self.meaning(node.func)) if isinstance(node, cst.Call) else None
         if not isinstance(node, cst.Call) or kind not in ADJACENCIES:
             self.fail(
                 f"`{source_of(node)}` is no adjacency; call one of {', '.join(ADJACENCIES)}, imported from dpcheck"

@@ -1,0 +1,251 @@
+"""Tells which of dpcheck's names a name stands for, through imports, aliases and other modules."""
+
+from __future__ import annotations
+
+import enum
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import libcst as cst
+
+from dpcheck.lowering.source.bindings import (
+    bindings,
+    children,
+    descendants,
+    dotted,
+    identifier,
+    target_leaves,
+    targets_of,
+)
+from dpcheck.lowering.source.claims import ADJACENCIES, Definition, definitions, statements_in
+from dpcheck.lowering.source.parsing import parse
+from dpcheck.lowering.syntax.modules import NEVER_READ, Project
+from dpcheck.project.sources import Sources
+from dpcheck.results import InputError
+
+_NAMES = ("dp", *ADJACENCIES)
+_LONGEST_CHAIN = 24  # of imports and aliases
+
+
+class Other(enum.Enum):
+    """What a name is if it is none of dpcheck's, from the most to the least suspect."""
+
+    WRAPPER = enum.auto()  # made from `dp`, as `partial(dp, eps=1)` is
+    UNTRACED = enum.auto()  # never bound, or imported from a module that cannot be found or read
+    UNRELATED = enum.auto()
+
+
+Meaning = str | Other
+Scopes = tuple[cst.CSTNode, ...]  # the definitions, lambdas and comprehensions around a name, outermost first
+
+
+@dataclass(frozen=True)
+class _Import:
+    level: int  # the number of leading dots
+    steps: tuple[str, ...]
+
+
+_Binding = _Import | cst.CSTNode | None  # a node is the value or the definition, and None is anything else
+
+
+class Spellings:
+    """For one module. Where a name is bound several times, as after `except ImportError`, dpcheck's binding counts."""
+
+    def __init__(self, path: Path, sources: Sources) -> None:
+        self._path, self._sources = path, sources
+        self._tree = parse(path, sources.read(path)).tree
+        self._open: set[tuple[Path, tuple[str, ...], Scopes]] = set()  # questions that are being answered
+
+    def claim_decorators(self, definition: Definition) -> list[cst.Decorator]:
+        function, scopes = definition.node, definition.around
+        return [each for each in function.decorators if self.meaning(callee(each.decorator), scopes) == "dp"]
+
+    def meaning(self, node: cst.CSTNode, scopes: Scopes = (), *, thorough: bool = True) -> Meaning:
+        """Unless `thorough`, it opens another module only for a name that is `dp` there."""
+        return self._of_node(self._path, self._tree, node, scopes, (), thorough)
+
+    def _of_node(
+        self, path: Path, tree: cst.Module, node: cst.CSTNode, scopes: Scopes, rest: tuple[str, ...], thorough: bool
+    ) -> Meaning:
+        """`rest` holds the attributes that are then taken of it."""
+        if name := dotted(node):
+            return self._of_name(path, tree, (*name.split("."), *rest), scopes, thorough)
+        if not thorough:
+            return Other.UNRELATED
+        # `getattr(dpcheck, "dp")` and `import_module("dpcheck").dp` reach it without its name.
+        words = (getattr(inner, "value", None) for inner in descendants(node))
+        if isinstance(node, cst.BaseExpression) and any(
+            isinstance(word, str) and word.strip("'\"") == "dpcheck" for word in words
+        ):
+            return Other.WRAPPER
+        loose = (use for use in uses(node, scopes) if not use.decorates_function)
+        wraps = any(self._of_node(path, tree, use.node, use.scopes, (), False) == "dp" for use in loose)
+        return Other.WRAPPER if wraps else Other.UNRELATED
+
+    def _of_name(self, path: Path, tree: cst.Module, steps: tuple[str, ...], scopes: Scopes, thorough: bool) -> Meaning:
+        head, rest = steps[0], steps[1:]
+        while scopes and head not in _bound_in(scopes[-1]):
+            # What a class binds is not seen from the scopes within it.
+            scopes = tuple(scope for scope in scopes[:-1] if not isinstance(scope, cst.ClassDef))
+        question = path, steps, scopes
+        if question in self._open or len(self._open) > _LONGEST_CHAIN:
+            return Other.UNRELATED if question in self._open else Other.UNTRACED
+        bound = _bound_in(scopes[-1] if scopes else tree)
+        stars = [star for star in bound.get("*", ()) if isinstance(star, _Import)]
+        self._open.add(question)
+        try:
+            return _most_suspect(
+                self._of_import(path, _Import(each.level, each.steps + rest), thorough)
+                if isinstance(each, _Import)
+                else self._of_node(path, tree, each, scopes, rest, thorough)
+                if each
+                else Other.UNRELATED
+                for each in bound.get(head) or [_Import(star.level, (*star.steps, head)) for star in stars]
+            )
+        finally:
+            self._open.remove(question)
+
+    def _of_import(self, importer: Path, imported: _Import, thorough: bool) -> Meaning:
+        steps = imported.steps
+        top = "" if imported.level else steps[0]
+        if top == "dpcheck":
+            return steps[-1] if steps[1:-1] in ((), ("claim",)) and steps[-1] in _NAMES else Other.UNRELATED
+        if top in NEVER_READ or top in sys.stdlib_module_names or not (thorough or steps[-1] == "dp"):
+            return Other.UNRELATED
+        if imported.level:
+            places = list(importer.parents[imported.level - 1 : imported.level])
+        else:
+            roots = [*Project.around(self._path, self._sources).roots, *self._sources.site_paths()]
+            places = [*(root / top for root in roots), *filter(None, [self._sources.editable(top)])]
+        found = (self._in_module(place, steps[bool(top) :]) for place in places)
+        return next((meaning for meaning in found if meaning is not Other.UNTRACED), Other.UNTRACED)
+
+    def _in_module(self, place: Path, steps: tuple[str, ...]) -> Meaning:
+        """`place` is a package's folder, or a module's file without `.py`."""
+        files = (place / "__init__.py", place.parent / f"{place.name}.py")
+        file = next(filter(self._sources.is_file, files), None)
+        if not steps:
+            return Other.UNRELATED if file else Other.UNTRACED
+        inner = self._in_module(place / steps[0], steps[1:]) if self._sources.is_dir(place) else Other.UNTRACED
+        if file is None or (inner is not Other.UNTRACED and len(steps) > 1):
+            return inner
+        try:
+            own = self._in_file(file, steps)
+        except InputError:
+            own = Other.UNTRACED
+        return inner if own is Other.UNTRACED else own
+
+    def _in_file(self, file: Path, steps: tuple[str, ...]) -> Meaning:
+        """Most names are settled by the text, which spares parsing every module that a decorator comes from."""
+        text, name = self._sources.read(file), re.escape(steps[0])
+        if not re.search(rf"\b{name}\b|\bimport\s*\*", text):
+            return Other.UNTRACED
+        if re.search(rf"^(?:def|class) {name}\b", text, re.MULTILINE) and not re.search(r"\bdp(?:check)?\b", text):
+            return Other.UNRELATED
+        return self._of_name(file, parse(file, text).tree, steps, (), True)
+
+
+def _most_suspect(meanings: Iterable[Meaning]) -> Meaning:
+    return min(meanings, key=lambda meaning: meaning.value if isinstance(meaning, Other) else 0, default=Other.UNTRACED)
+
+
+def callee(decorator: cst.CSTNode) -> cst.CSTNode:
+    return decorator.func if isinstance(decorator, cst.Call) else decorator
+
+
+@dataclass(frozen=True)
+class Use:
+    """A place where a dotted name is read."""
+
+    node: cst.CSTNode
+    scopes: Scopes
+    parents: tuple[cst.CSTNode, ...]  # the nearest few, innermost first
+
+    @property
+    def decorated(self) -> cst.CSTNode | None:
+        """The definition, if the name or a call of it is a decorator."""
+        for parent, definition in zip(self.parents, self.parents[1:], strict=False):
+            if isinstance(parent, cst.Decorator) and callee(parent.decorator) is self.node:
+                return definition
+        return None
+
+    @property
+    def decorates_function(self) -> bool:
+        return isinstance(self.decorated, cst.FunctionDef)
+
+
+def uses(node: cst.CSTNode, scopes: Scopes = (), parents: tuple[cst.CSTNode, ...] = ()) -> Iterator[Use]:
+    if dotted(node):
+        yield Use(node, scopes, parents)
+        return
+    if isinstance(node, cst.Import | cst.ImportFrom | cst.Global | cst.Nonlocal):
+        return
+    written = [*targets_of(node), *(getattr(node, field, None) for field in ("attr", "keyword", "key", "name"))]
+    if isinstance(node, cst.DictElement | cst.DictComp):
+        written = []
+    elif isinstance(node, cst.AnnAssign):
+        written.append(node.target)
+    opens = isinstance(node, cst.FunctionDef | cst.ClassDef | cst.Lambda)
+    for child in children(node):
+        if not (dotted(child) and any(child is other for other in written)):
+            is_inside = isinstance(node, cst.BaseComp) or (opens and child is getattr(node, "body", None))
+            yield from uses(child, (*scopes, node) if is_inside else scopes, (node, *parents[:2]))
+
+
+@lru_cache(maxsize=1024)
+def _bound_in(scope: cst.CSTNode) -> dict[str, list[_Binding]]:
+    """Every binding of each of the scope's own names. Those of `from module import *` stand under "*"."""
+    found: list[tuple[str, _Binding]] = []
+    if isinstance(scope, cst.Module):
+        found += _bindings_in(scope)
+        for body in (each.node.body for each in definitions(scope)):
+            if any(isinstance(statement, cst.Global) for statement in statements_in(body)):
+                found += (pair for pair in _bindings_in(body) if pair[0] in bindings(body).global_names)
+    if isinstance(scope, cst.FunctionDef | cst.Lambda):
+        found += ((identifier(each.name), None) for each in children(scope.params) if isinstance(each, cst.Param))
+    if isinstance(scope, cst.FunctionDef | cst.ClassDef):
+        own = bindings(scope.body).names
+        found += [*(pair for pair in _bindings_in(scope.body) if pair[0] in own), *((name, None) for name in own)]
+    if isinstance(scope, cst.BaseComp):
+        clauses = (inner for inner in descendants(scope.for_in) if isinstance(inner, cst.CompFor))
+        found += ((dotted(leaf) or "", None) for clause in clauses for leaf in target_leaves(clause.target))
+    table: dict[str, list[_Binding]] = {}
+    for name, binding in found:
+        table.setdefault(name, []).append(binding)
+    return table
+
+
+def _bindings_in(body: cst.CSTNode) -> Iterator[tuple[str, _Binding]]:
+    for node in statements_in(body):
+        match node:
+            case cst.ImportFrom():
+                level, base = len(node.relative), _steps(node.module)
+                if isinstance(node.names, cst.ImportStar):
+                    yield "*", _Import(level, base)
+                    continue
+                for alias in node.names:
+                    name = _steps(alias.asname.name if alias.asname else alias.name)[0]
+                    yield name, _Import(level, base + _steps(alias.name))
+            case cst.Import():
+                for alias in node.names:
+                    steps = _steps(alias.name)
+                    name = _steps(alias.asname.name)[0] if alias.asname else steps[0]
+                    yield name, _Import(0, steps if alias.asname else steps[:1])
+            case cst.FunctionDef() | cst.ClassDef():
+                yield identifier(node.name), node
+            case cst.Assign():
+                leaves = (leaf for each in node.targets for leaf in target_leaves(each.target))
+                yield from ((identifier(leaf), node.value) for leaf in leaves if isinstance(leaf, cst.Name))
+            case cst.AnnAssign(target=cst.Name() as target) if node.value:
+                yield identifier(target), node.value
+            case _:
+                yield from ((identifier(leaf), None) for leaf in targets_of(node) if isinstance(leaf, cst.Name))
+
+
+def _steps(node: cst.CSTNode | None) -> tuple[str, ...]:
+    name = dotted(node)
+    return tuple(name.split(".")) if name else ()
