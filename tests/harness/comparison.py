@@ -214,7 +214,7 @@ class Comparison:
 
     def _allowed(self, program, values, real, case, call):
         """The run, if the real outcome is one of its own. None if it may have met what is not modelled."""
-        machine = Machine(program, values, limit=12, cautious=True)
+        machine = Machine(program, values, limit=12)
         try:
             run = machine.run()
         except TooLarge:
