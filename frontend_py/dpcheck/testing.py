@@ -8,6 +8,7 @@ import inspect
 import io
 import logging
 import math
+import reprlib
 import sys
 import types
 import warnings
@@ -79,6 +80,7 @@ class _Sampler:
     def __init__(self, call: str, event: str, names: dict[str, Any]) -> None:
         self._call = compile(call, "<call>", "eval")
         self._event = compile(event, "<event>", "eval")
+        self._texts = call, event
         self._names = names
         self._hits = 0
         self.misfits = 0  # runs that failed as a renamed function or a changed signature would
@@ -98,10 +100,20 @@ class _Sampler:
                     self.misfits += isinstance(error, NameError | TypeError | AttributeError | ImportError)
                     self.error = error
                 scope["printed"] = printed.getvalue()
-                # Mended code may return something of another shape, in which the event simply does not occur.
-                with contextlib.suppress(LookupError, TypeError, AttributeError):
-                    self._hits += bool(eval(self._event, scope))
+                self._hits += self._holds(scope)
         return self._hits
+
+    def _holds(self, scope: dict[str, Any]) -> bool:
+        """An event that cannot be evaluated fails the test, since counting it as false would pass any leak."""
+        try:
+            return bool(eval(self._event, scope))
+        except Exception as error:
+            ending = f"raised {scope['raised']!r}" if scope["raised"] else f"gave {reprlib.repr(scope['out'])}"
+            raise AssertionError(
+                f"the call and the event no longer fit the code, so this test shows nothing: "
+                f"{self._texts[0]} {ending}, and `{self._texts[1]}` cannot be evaluated ({error!r}). "
+                "Check the claim again, and then rewrite or delete this test"
+            ) from error
 
 
 def _finished(value: object) -> object:

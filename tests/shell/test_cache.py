@@ -4,9 +4,10 @@ from pathlib import Path
 import pytest
 
 from dpcheck.project.sources import Sources
+from dpcheck.results import Assumption, Notice
 from dpcheck.workers import cache
 from dpcheck.workers.tasks import Outcome, Task
-from shell.support import result, write
+from shell.support import at, result, write
 
 
 @pytest.fixture
@@ -37,6 +38,13 @@ def test_results_come_back_whole_while_what_they_read_is_unchanged(task):
 def test_any_changed_answer_is_a_miss(task, name):
     write({name: "b = 2"})
     assert fresh_cache().get(task) is None
+
+
+def test_assumptions_and_warnings_come_back(task):
+    warnings = (Notice("DP303", "never read", at("stats.py", 4, 1, 9), "name another"),)
+    proof = result("proved", assumptions=(Assumption("type", "one axis", "Say so."),), warnings=warnings)
+    fresh_cache().put(task, Outcome((proof,), {}))
+    assert fresh_cache().get(task).items == (proof,)
 
 
 def test_a_deleted_file_other_settings_or_another_version_is_a_miss(task, monkeypatch):

@@ -9,9 +9,9 @@ from shell.support import REPOSITORY, write
 
 def test_every_example():
     for code in CODES.values():
-        folder = "floats" if code.options == "--warn-floating-point" else "plain"
+        folder = code.options.removeprefix("--") or "plain"
         write({f"{folder}/{code.name}_{kind}.py": getattr(code, kind) for kind in ("failing", "mended")})
-    write({"floats/pyproject.toml": "[tool.dpcheck]\nwarn-floating-point = true\n"})
+    write({f"{key}/pyproject.toml": f"[tool.dpcheck]\n{key} = true\n" for key in ("strict", "warn-floating-point")})
     report = dpcheck.check(cache=False, timeout=120)
     found = {}
     for result in report:

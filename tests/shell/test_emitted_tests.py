@@ -29,6 +29,15 @@ def test_the_test_fails_while_the_leak_is_there_and_passes_once_it_is_mended():
         test()
 
 
+@pytest.mark.parametrize(
+    "body", ["return {'total': x}", "return [x] if random.random() < 0.5 else []", "raise OSError"]
+)
+def test_an_event_that_cannot_be_evaluated_fails_the_test(body):
+    write({"m.py": f"import random\ndef f(x):\n    {body}\n"})
+    with pytest.raises(AssertionError, match=r"`out\[0\] > 5` cannot be evaluated"):
+        assert_no_leak(Path("m.py"), left="f(1)", right="f(0)", event="out[0] > 5", eps=1, delta=0, runs=1000)
+
+
 def test_a_rare_event_is_skipped_and_said_to_be(capsys):
     write({"stats.py": LEAKY})
     test = emit(result(witness=witness(p_left=7e-9, p_right=1e-9)))

@@ -1,6 +1,5 @@
 """Reading and parsing: whatever Python accepts is read alike, and anything else gets its cause named."""
 
-import sys
 from pathlib import Path
 
 import libcst as cst
@@ -131,13 +130,3 @@ def test_an_indented_cell_does_not_continue_the_one_before():
 )
 def test_bad_notebooks(content, cause):
     assert cause in refusal(content, "n.ipynb").message
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="environments have another layout there")
-def test_the_project_s_environment_comes_first_and_is_not_run(project):
-    site = ".venv/lib/python3.99/site-packages"
-    write({f"{site}/link.pth": f"import os; os.mkdir('ran')\n{project / 'lib'}\n", "lib/x.py": ""})
-    paths = Sources(project).site_paths()
-    assert paths[0] == project / site
-    assert project / "lib" in paths
-    assert not Path("ran").exists()

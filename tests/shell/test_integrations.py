@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from dpcheck.report.codes import CODES
 from shell.support import HELPED, HELPER, LEAKY, REPOSITORY, run, write
 
 ACTION = yaml.safe_load((REPOSITORY / "action.yml").read_text())
@@ -61,7 +62,17 @@ def test_the_action_annotates_summarises_and_records_the_status():
     assert json.loads(Path(outputs["sarif-file"]).read_text())["runs"][0]["results"][0]["ruleId"] == "DP101"
 
 
+def test_the_action_can_be_strict():
+    write({"stats.py": CODES["DP001"].failing})
+    done, outputs = run_step("check", strict="true")
+    assert outputs["exit-status"] == "1"
+    assert "title=dpcheck DP001" in done.stdout
+
+
 def test_the_action_refuses_wrong_inputs():
     assert run_step("check", timeout="soon")[1] == {"exit-status": "2"}
+    assert run_step("check", strict="yes")[0].returncode == 2
+    assert "`gone`, which does not exist" in run_step("check", **{"project-python": "gone"})[0].stderr
+    assert "`lost`, which does not exist" in run_step("check", **{"search-path": ".\r\nlost"})[0].stderr
     assert run_step("check", **{"upload-sarif": "yes"})[0].returncode == 2
     assert "Python 3.11 or later" in run_step("install", python="false")[0].stdout

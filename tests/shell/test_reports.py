@@ -110,7 +110,7 @@ def test_json_fields_are_promises():
     assert list(document) == ["version", "results", "errors", "warnings", "summary"]
     assert " ".join(violated) == (
         "path cell function line verdict code message claim adjacency locations witness costs "
-        "length notes advice allowed suppressed"
+        "assumptions length notes advice allowed suppressed"
     )
     assert " ".join(violated["witness"]) == "left right event description eps delta p_left p_right method"
     assert " ".join(proved["costs"][0]) == "location law shift cost share"

@@ -8,12 +8,13 @@ import os
 import signal
 import sys
 
-from dpcheck.workers import CACHE_FOLDER
+from dpcheck.workers import CACHE_FOLDER, demote_pythonpath
 
 EXIT_INTERRUPTED = 130
 
 
 def main() -> None:
+    demote_pythonpath()
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwinding ends the workers too
     try:
         status = _run(sys.argv[1:])

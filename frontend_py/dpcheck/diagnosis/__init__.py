@@ -23,10 +23,10 @@ def violated(subject: Subject, refutation: Refutation, stuck: Stuck | None = Non
     return violated(subject, refutation, stuck)
 
 
-def bounded(subject: Subject, stuck: Stuck, length: int) -> Result:
+def bounded(subject: Subject, stuck: Stuck, length: int, max_length: int | None) -> Result:
     from dpcheck.diagnosis.undecided import bounded
 
-    return bounded(subject, stuck, length)
+    return bounded(subject, stuck, length, max_length)
 
 
 def unknown(subject: Subject, stuck: Stuck) -> Result:

@@ -24,6 +24,7 @@ from dpcheck.lowering.syntax.modules import NEVER_READ
 from dpcheck.models.samplers.generators import KNOWN_NOISE
 from dpcheck.results import Result, Verdict
 
+_LEAST_LENGTH = 3  # of a bounded proof: many leaks cannot show on fewer records
 _ASSUME = "If the claim relies on what the parameters satisfy, such as a bound above 0, say so with `assume=`."
 _PLAIN_LOOP = "Simplify what the loop carries from one round to the next, or give each step a claim of its own."
 
@@ -35,7 +36,12 @@ def unknown(subject: Subject, stuck: Stuck) -> Result:
     return result(subject, Verdict.UNKNOWN, story)
 
 
-def bounded(subject: Subject, stuck: Stuck, length: int) -> Result:
+def bounded(subject: Subject, stuck: Stuck, length: int, max_length: int | None) -> Result:
+    """`unknown` if the length is too short to say anything, unless the user asked for no more."""
+    if length < min(_LEAST_LENGTH, max_length or _LEAST_LENGTH):
+        undecided = unknown(subject, stuck)
+        note = f"the claim holds for inputs up to length {length}, which is too short to say anything about longer ones"
+        return replace(undecided, notes=(*undecided.notes, note))
     stop = obstacle(subject, stuck)
     story = Story(
         "DP205",

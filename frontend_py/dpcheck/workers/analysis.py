@@ -61,7 +61,9 @@ def _decide(subject: Subject, max_length: int | None) -> Result:
                 return diagnosis.violated(subject, refutation, outcome)
     assert isinstance(outcome, Stuck)
     length = find_bounded_proof(program, DEFAULT_MAX_LENGTH if max_length is None else max_length, budget)
-    return diagnosis.unknown(subject, outcome) if length is None else diagnosis.bounded(subject, outcome, length)
+    if length is None:
+        return diagnosis.unknown(subject, outcome)
+    return diagnosis.bounded(subject, outcome, length, max_length)
 
 
 def show_ir(target: Target, sources: Sources) -> str:

@@ -10,7 +10,10 @@ import subprocess
 import sys
 
 # Collecting garbage while importing only costs time.
-_BOOT = "import gc; gc.disable(); from dpcheck.workers.worker import main; main()"
+_BOOT = (
+    "import gc; gc.disable(); import dpcheck.workers; dpcheck.workers.demote_pythonpath(); "
+    "from dpcheck.workers.worker import main; main()"
+)
 _ENVIRONMENT = {
     "PYTHONHASHSEED": "0",
     "OMP_NUM_THREADS": "1",
