@@ -9,7 +9,9 @@ from typing import Any
 
 import libcst as cst
 
+from crse.ir import build as b
 from crse.ir.spans import Span
+from crse.ir.terms import Term
 from dpcheck.lowering.data.values import NONE, External, Parts, Value
 from dpcheck.lowering.runtime.store import Namespace, Target
 from dpcheck.lowering.source.parsing import ParsedModule
@@ -165,12 +167,16 @@ class Super(Value):
 
 @dataclass(frozen=True)
 class Stream(Value):
-    """An iterator that has not started. `produce(machine, consume, *held)` feeds it to a consumer, item by item."""
+    """An iterator that has not started. `produce(machine, consume, *held)` feeds it to a consumer, item by item.
+
+    It has no position, so it cannot be used again once a consumer has stopped part of the way.
+    """
 
     mutable = True
     produce: Callable[..., object]
     held: tuple[Value, ...] = ()
     is_generator: bool = False
+    reusable: bool = False  # it starts afresh each time, so it is no iterator
 
 
 @dataclass(frozen=True)
@@ -180,6 +186,8 @@ class Derived(Value):
     mutable = True
     compute: Callable[..., Parts]
     held: tuple[Value, ...]
+    position: Term = b.ZERO  # how many items have been taken
+    reusable: bool = False  # a view, such as `dict.items()`, which reading does not use up
 
 
 @dataclass(frozen=True)

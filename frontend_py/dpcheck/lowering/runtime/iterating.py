@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 from crse.ir import build as b
+from crse.ir.program import Branch, Loop, Sample, walk
 from crse.ir.shapes import Shape
 from crse.ir.terms import Sort, variable
 from dpcheck.lowering.data import mappings, sequences
-from dpcheck.lowering.data.objects import Derived, Stream
+from dpcheck.lowering.data.joining import cases_of
+from dpcheck.lowering.data.objects import Derived, Instance, Stream
 from dpcheck.lowering.data.values import (
+    NONE,
     Cell,
     Container,
     Dict,
@@ -24,20 +27,24 @@ from dpcheck.lowering.data.values import (
     Repeat,
     Unusable,
     Value,
+    contents,
     integer,
     items,
+    next_serial,
 )
 from dpcheck.lowering.loops.rounds import Header, OrderMatters, run_rounds
 from dpcheck.lowering.runtime import unread
-from dpcheck.lowering.runtime.machine import Machine
-from dpcheck.lowering.runtime.observing import SHAPES, Describe, node, node_of
+from dpcheck.lowering.runtime.machine import Machine, Raised
+from dpcheck.lowering.runtime.observing import RESULT_SHAPES, SHAPES, Describe, node, node_of
 from dpcheck.lowering.runtime.protocols import ITERATE, UNKNOWN_ATTRIBUTE
+from dpcheck.lowering.runtime.store import RAISE, Path, age
 
 Consumer = Callable[[Value], object]
 
 
-_RESIZES = "this loop resizes the collection that it runs over"
+RESIZES = "this loop resizes the collection that it runs over"
 EXHAUSTED = Derived(lambda m: (), ())
+PARTLY_READ = Unusable("this iterator is used again after part of it was taken")
 
 
 def iterable(m: Machine, value: Value) -> Value:
@@ -50,7 +57,7 @@ ITERATE.register(Container, Stream, Derived)(lambda m, value: value)
 
 def _unread_items(m: Machine, value: Value) -> Value:
     m.give_up_if(b.const(m.importing), "this loop runs over a value that is not modelled")
-    return Stream(_produce_unread, (value,))
+    return Stream(_produce_unread, (value,), reusable=True)
 
 
 def _produce_unread(m: Machine, consume: Consumer, source: Value) -> None:
@@ -65,10 +72,10 @@ def for_each(m: Machine, value: Value, consume: Consumer, appends_to: tuple[Cell
         content = m.view(source)
         if isinstance(content, Stream):
             with _using_up(m, source):
-                content.produce(m, consume, *content.held)
+                _produce(m, content, consume)
         elif isinstance(content, Derived):
             with _using_up(m, source):
-                _live(m, content.held, lambda: content.compute(m, *content.held), consume, appends_to)
+                _live(m, content.held, lambda: remaining(m, content), consume, appends_to)
         else:
             parts = m.expect(source, Container).parts
             if isinstance(m.view(subject), Dict):
@@ -84,20 +91,92 @@ def _keeping_keys(m: Machine, mapping: Value, consume: Consumer, key: Value) -> 
     size = sequences.length(m.expect(mapping, Dict).parts)
     consume(key)
     resized = b.not_(b.eq(sequences.length(m.expect(mapping, Dict).parts), size))
-    m.give_up_if(resized, _RESIZES, "Loop over a copy.")
+    m.give_up_if(resized, RESIZES, "Loop over a copy.")
 
 
 @contextmanager
 def _using_up(m: Machine, iterator: Value) -> Iterator[None]:
-    if isinstance(iterator, Ref):
-        m.update(iterator, Unusable("this iterator is used again after part of it was taken"))
+    content = m.view(iterator)
+    if isinstance(content, Stream | Derived) and content.reusable:
+        yield
+        return
+    if not isinstance(iterator, Ref):
+        m.give_up("this iterator was made in an earlier loop round or call", "Make a list of it at once.")
+    m.update(iterator, PARTLY_READ)
     yield
-    if isinstance(iterator, Ref):
-        m.update(iterator, EXHAUSTED)
+    m.update(iterator, EXHAUSTED)
+
+
+def remaining(m: Machine, iterator: Derived) -> Parts:
+    """The items from the iterator's position on. They are not used up."""
+    parts, position = iterator.compute(m, *iterator.held), iterator.position
+    if position is b.ZERO:
+        return parts
+    size, index = sequences.length(parts), variable("i")
+    count = b.ite(m.decide(b.le(position, size)), b.sub(size, position), b.ZERO)
+    return sequences.written_out((Repeat(index, count, items(sequences.nth(parts, b.add(position, index)))),))
+
+
+@dataclass(frozen=True)
+class _FromConsumer(Value):
+    """An exception on its way through the stream that fed the code which raised it."""
+
+    exception: Value
+
+
+def _stops(jump: Path) -> bool:
+    raised = (inner for inner in contents(jump.value) if isinstance(inner, Raised))
+    return jump.target is RAISE and any(exception.name == "builtins.StopIteration" for exception in raised)
+
+
+def _produce(m: Machine, stream: Stream, consume: Consumer) -> None:
+    """Python turns a `StopIteration` from the stream's own code into another error, or into a silent end."""
+
+    def marking(item: Value) -> None:
+        first = len(m.jumps)
+        try:
+            consume(item)
+        finally:
+            m.jumps[first:] = [replace(j, value=_FromConsumer(j.value)) if _stops(j) else j for j in m.jumps[first:]]
+
+    after, jumps = m.collect(lambda: discard(stream.produce(m, marking, *stream.held)))
+    for jump in jumps:
+        if isinstance(jump.value, _FromConsumer):
+            m.jumps.append(replace(jump, value=jump.value.exception))
+        elif _stops(jump):
+            reason = "`StopIteration` may be raised inside a generator, `map` or `filter`"
+            with m.at(jump.span or m.span):
+                m.explore(jump, partial(m.give_up, reason, "Give `next` a default."))
+        else:
+            m.jumps.append(jump)
+    m.resume(after)
 
 
 class _Changed(Exception):
     pass
+
+
+def _unless_changed(
+    m: Machine, state: Callable[[], list[Value]], parts: Parts, consume: Consumer, appends_to: tuple[Cell, ...]
+) -> bool:
+    """Feeds the parts to the consumer. Gives False, having done nothing, if the consumer changes the state."""
+
+    def unchanged(item: Value) -> None:
+        if state() != before:
+            raise _Changed(before)
+        consume(item)
+        if state() != before:
+            raise _Changed(before)
+
+    checkpoint, before = m.checkpoint(), state()
+    try:
+        each_part(m, parts, unchanged, appends_to)
+    except _Changed as changed:
+        if changed.args[0] is not before:
+            raise
+        m.roll_back(checkpoint)
+        return False
+    return True
 
 
 def _live(
@@ -110,31 +189,18 @@ def _live(
 ) -> None:
     """Runs over the items as Python does: by position, seeing what the loop itself writes into them."""
 
-    def state() -> list[Value]:
-        return [m.freeze(m.resolve(value)) for value in watched]
-
-    def unchanged(item: Value) -> None:
-        if state() != before:
-            raise _Changed(before)
-        consume(item)
+    def settled(value: Value) -> Value:
+        return replace(value, held=tuple(map(settled, value.held))) if isinstance(value, Derived) else m.resolve(value)
 
     def by_position(position: Value) -> None:
         consume(sequences.nth(current(), m.expect(position, Num).term, m.certain))
         resized = b.not_(b.eq(sequences.length(current()), size))
-        m.give_up_if(resized, _RESIZES, "Loop over a copy.")
+        m.give_up_if(resized, RESIZES, "Loop over a copy.")
 
     parts = current() if parts is None else parts
-    checkpoint, before = m.checkpoint(), state()
-    try:
-        each_part(m, parts, unchanged, appends_to)
-        if state() == before:
-            return
-    except _Changed as changed:
-        if changed.args[0] is not before:
-            raise
-    m.roll_back(checkpoint)
-    size, index = sequences.length(parts), variable("i")
-    each_part(m, (Repeat(index, size, items(integer(index))),), by_position, appends_to)
+    if not _unless_changed(m, lambda: [m.freeze(settled(value)) for value in watched], parts, consume, appends_to):
+        size, index = sequences.length(parts), variable("i")
+        each_part(m, (Repeat(index, size, items(integer(index))),), by_position, appends_to)
 
 
 def each_part(m: Machine, parts: Parts, consume: Consumer, appends_to: tuple[Cell, ...] = ()) -> None:
@@ -187,7 +253,7 @@ def items_of(m: Machine, value: Value) -> Parts:
             return List(tuple(sequences.readable(content.parts)))
         if isinstance(content, Derived):
             with _using_up(m, source):
-                return List(content.compute(m, *content.held))
+                return List(remaining(m, content))
         return List(gather(m, lambda consume, _: for_each(m, source, consume)))
 
     return m.expect(m.split(iterable(m, value), run), List).parts
@@ -205,15 +271,86 @@ def iterator_over(m: Machine, parts: Parts) -> Value:
     return m.new(Derived(items_of, (List(parts),)))
 
 
+def is_stream(m: Machine, value: Value) -> bool:
+    return isinstance(m.view(value, "sequence"), Stream)
+
+
+def source_of(m: Machine, value: Value) -> Value:
+    """What `iter(value)` would read later: a collection, an iterator, or a stream if reading it runs code."""
+
+    def one(case: Value) -> Value:
+        content = m.view(case, "sequence")
+        if isinstance(content, Container | Derived | Stream):
+            return case
+        source = iterable(m, case)
+        return source if isinstance(content, Instance) or not isinstance(source, Container) else case
+
+    return m.split(value, one)
+
+
+def read_ahead(m: Machine, read: Callable[[], Value]) -> Value | None:
+    """Runs code that reads streams to their ends, where Python may read less of them, or read them later.
+
+    Gives None, having done nothing, unless the streams certainly end, raise nothing and have no effects.
+    """
+    checkpoint = m.checkpoint()
+    after, jumps = m.collect(read)
+    emitted = [statement for statement, _ in walk(m.statements[checkpoint.statements :])]
+    quiet = all(isinstance(s, Sample | Branch) or (isinstance(s, Loop) and not s.endless) for s in emitted)
+    store = after[0].store if after else {}
+    before = {address: m.outside[address] for address in store if address in m.outside} | checkpoint.store
+    changed = [address for address, value in before.items() if store.get(address) != value]
+    used_up = all(any(case.value in (EXHAUSTED, PARTLY_READ) for case in cases_of(store.get(a, NONE))) for a in changed)
+    if not after or jumps or not quiet or not used_up:
+        m.roll_back(checkpoint)
+        return None
+    result = m.resume(after)
+    m.store.update(dict.fromkeys(changed, PARTLY_READ))
+    return result
+
+
+def for_each_ahead(m: Machine, streams: Sequence[Value], read: Callable[[], Parts], consume: Consumer) -> bool:
+    """Feeds the consumer what `read` makes of whole streams, which keeps tables aligned and loops without exits.
+
+    Gives False, having done nothing, if the streams cannot be read ahead or the consumer changes what they read.
+    """
+    checkpoint, first_read, serial = m.checkpoint(), len(m.reads), next_serial()
+    held = [m.view(stream) for stream in streams]
+    result = read_ahead(m, lambda: List(read()))
+    if not isinstance(result, List):
+        return False
+    addresses = list(dict.fromkeys(address for address, _ in m.reads[first_read:] if age(address) < serial))
+
+    def state() -> list[Value]:
+        inputs = [value for address, value in m.store.items() if isinstance(address, Cell) and address in m.outside]
+        return [*map(m.freeze, (*held, *map(m.read, addresses))), *inputs]
+
+    if _unless_changed(m, state, result.parts, consume, ()):
+        return True
+    m.roll_back(checkpoint)
+    return False
+
+
 def _stream_shape(m: Machine, stream: Stream, describe: Describe) -> Shape:
-    shape = node_of("generator", items_of(m, stream), describe)
+    shape = node_of("generator", items_of(m, replace(stream, reusable=True)), describe)
     return shape if stream.is_generator else node("opaque", shape)
 
 
-SHAPES[Stream] = _stream_shape
+def _nested_stream(m: Machine, stream: Stream) -> Value:
+    """Whoever is handed a stream may read any part of it at any time, so its items must not depend on that."""
+    first_read, serial = len(m.reads), next_serial()
+    parts = read_ahead(m, lambda: List(items_of(m, replace(stream, reusable=True))))
+    if parts is None:
+        m.give_up("a generator that may raise, has effects or never ends gets out here", "Make a list of it first.")
+    m.captured.update(a for a, _ in m.reads[first_read:] if age(a) < serial and a not in m.outside)
+    return parts
+
+
+RESULT_SHAPES[Stream] = _stream_shape
 SHAPES[Derived] = lambda m, derived, describe: node(
-    "opaque", node_of("list", items_of(m, derived), describe), *map(describe, derived.held)
+    "opaque", node_of("list", remaining(m, derived), describe), *map(describe, derived.held)
 )
+SHAPES[Stream] = lambda m, stream, describe: node("opaque", describe(_nested_stream(m, stream)))
 
 
 def _no_introspection(m: Machine, subject: Value, name: str) -> None:

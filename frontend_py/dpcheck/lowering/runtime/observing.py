@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from crse.ir import build as b
@@ -49,6 +50,7 @@ from dpcheck.results import Assumption
 Describe = Callable[[Value], Shape]
 # For the values that models add: each entry takes the machine, the contents and the function for nested values.
 SHAPES: dict[type, Callable[[Machine, Any, Describe], Shape]] = {}
+RESULT_SHAPES: dict[type, Callable[[Machine, Any, Describe], Shape]] = {}  # the same, for a result as a whole
 _OVERWRITTEN = Singleton("overwritten")
 MAX_NESTING = 40
 _SAME_CLASS = Assumption(
@@ -60,7 +62,8 @@ _SAME_CLASS = Assumption(
 
 def observe(m: Machine, channel: Channel, value: Value, name: str = "", when: Term = b.TRUE) -> None:
     if not m.importing and not m.impossible(when):
-        shape = shape_of(m, value)
+        whole = RESULT_SHAPES.get(type(m.view(value))) if channel is Channel.RETURN and not name else None
+        shape = whole(m, m.view(value), partial(shape_of, m)) if whole else shape_of(m, value)
         if name == "yield":  # one `yield` may take the place of another
             yields = m.scratch.setdefault(observe, [])
             assert isinstance(yields, list)

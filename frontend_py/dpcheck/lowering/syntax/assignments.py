@@ -9,12 +9,12 @@ import libcst as cst
 from crse.ir import build as b
 from dpcheck.lowering.data import sequences
 from dpcheck.lowering.data.objects import Scope
-from dpcheck.lowering.data.values import UNBOUND, List, Slice, Tuple, Value, integer
+from dpcheck.lowering.data.values import UNBOUND, External, List, Slice, Tuple, Value, integer
 from dpcheck.lowering.inputs import guessing
 from dpcheck.lowering.inputs.kinds import expect_width
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import message
-from dpcheck.lowering.runtime.iterating import items_of
+from dpcheck.lowering.runtime.iterating import is_stream, items_of, read_ahead, source_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.source.bindings import identifier, target_leaves
 from dpcheck.lowering.syntax.dispatch import evaluate, lowers
@@ -40,12 +40,16 @@ def _unpack(m: Machine, scope: Scope, targets: Sequence[cst.BaseElement], value:
     star = next((position for position, target in enumerate(targets) if isinstance(target, cst.StarredElement)), None)
     if star is None:
         expect_width(m, value, len(targets))
-    parts = items_of(m, value)
+    source = source_of(m, value)
+    if star is None and is_stream(m, source):  # Python takes one item too many, and no more
+        ahead = read_ahead(m, lambda: List(items_of(m, source)))
+        source = ahead or protocols.call(m, External("itertools.islice"), [source, integer(len(targets) + 1)])
+    parts = items_of(m, source)
     size, wanted = sequences.length(parts), b.const(len(targets) - (star is not None))
     wrong = b.not_(b.eq(size, wanted)) if star is None else b.lt(size, wanted)
     if wrong is b.TRUE and isinstance(value, Tuple):  # it may be the shape of an array
         guessing.reconsider(m, value, "matrix", only=("array",))
-    m.fail_if(wrong, "ValueError", message("wrong number of values to unpack", integer(b.minimum(size, wanted))))
+    m.fail_if(wrong, "ValueError", message("wrong number of values to unpack", integer(size)))
     for position, target in enumerate(targets):
         from_end = b.add(size, b.const(position - len(targets)))
         if position == star:

@@ -10,7 +10,7 @@ import libcst as cst
 from dpcheck.lowering.data.objects import Scope, Stream
 from dpcheck.lowering.data.values import NONE, Cell, Dict, External, List, Value, next_serial
 from dpcheck.lowering.runtime import protocols
-from dpcheck.lowering.runtime.iterating import Consumer, for_each, gather
+from dpcheck.lowering.runtime.iterating import Consumer, for_each, gather, source_of
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.source.bindings import identifier, target_leaves
 from dpcheck.lowering.syntax.assignments import assign
@@ -82,7 +82,7 @@ def _generator(m: Machine, scope: Scope, node: cst.GeneratorExp) -> Value:
     def produce(m: Machine, consume: Consumer, source: Value) -> None:
         _run(m, scope, node.for_in, source, lambda inner: consume(evaluate(m, inner, node.elt)))
 
-    return m.new(Stream(produce, (evaluate(m, scope, node.for_in.iter),), is_generator=True))
+    return m.new(Stream(produce, (source_of(m, evaluate(m, scope, node.for_in.iter)),), is_generator=True))
 
 
 @lowers(cst.Yield)

@@ -26,7 +26,7 @@ from dpcheck.lowering.runtime.coercing import given
 from dpcheck.lowering.runtime.iterating import items_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import function, method
-from dpcheck.models.builtin.dicts import SETS, items_in, values_in
+from dpcheck.models.builtin.dicts import SETS, is_mapping, items_in, values_in
 from dpcheck.models.builtin.reductions import first_of_sorted, sorted_parts
 
 
@@ -53,7 +53,8 @@ def _counter(m: Machine, iterable: Value | None = None, /) -> Value:
     content = m.view(iterable, "sequence") if given(iterable) else Dict(())
     if isinstance(content, Dict) and content.kind not in SETS:
         return m.new(replace(content, parts=tuple(sequences.readable(content.parts)), kind="Counter", factory=NONE))
-    assert iterable
+    if not iterable or is_mapping(m, iterable):
+        raise NotModelled
     return m.new(tally(m, items_of(m, iterable)))
 
 

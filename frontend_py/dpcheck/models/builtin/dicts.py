@@ -11,7 +11,7 @@ from dpcheck.lowering.data import mappings, sequences, texts
 from dpcheck.lowering.data.comparing import equal
 from dpcheck.lowering.data.joining import guarded, join
 from dpcheck.lowering.data.mappings import pair_of
-from dpcheck.lowering.data.objects import Derived, Stream
+from dpcheck.lowering.data.objects import Derived, Instance, Stream
 from dpcheck.lowering.data.values import (
     ABSENT,
     NONE,
@@ -22,9 +22,9 @@ from dpcheck.lowering.data.values import (
     Lazy,
     List,
     Num,
+    Opaque,
     Pair,
     Parts,
-    Ref,
     Tuple,
     Value,
     View,
@@ -35,13 +35,13 @@ from dpcheck.lowering.data.values import (
     tuple_of,
 )
 from dpcheck.lowering.inputs.guessing import compared_with_text
-from dpcheck.lowering.inputs.kinds import expect_width, wanted_keys
-from dpcheck.lowering.loops.rounds import map_items
+from dpcheck.lowering.inputs.kinds import Record, expect_width, wanted_keys
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import static_items
 from dpcheck.lowering.runtime.iterating import for_each, items_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import function, method
+from dpcheck.lowering.syntax.classes import has_unknown_base
 from dpcheck.models.builtin.groups import group
 
 SETS = ("set", "frozenset")
@@ -207,24 +207,23 @@ def items_in(m: Machine, subject: Value) -> Parts:
 
 for _name, _compute in (("keys", keys_of), ("values", values_in), ("items", items_in)):
     method(Dict, _name)(
-        lambda m, subject, *, _compute=_compute: mapping_of(m, subject) and Derived(_compute, (subject,))
+        lambda m, subject, *, _compute=_compute: mapping_of(m, subject) and Derived(_compute, (subject,), reusable=True)
     )
 
 
 @protocols.LENGTH.register(Derived)
 def _view_length(m: Machine, view: Value) -> Value:
-    if isinstance(view, Ref):  # an iterator
+    if not m.expect(view, Derived).reusable:
         raise NotModelled
     return integer(sequences.length(items_of(m, view)))
 
 
-def _pairs(m: Machine, source: Value) -> Parts:
-    content = m.view(source, "sequence")
-    if isinstance(content, Dict) and content.kind not in SETS:
-        return entries_of(m, source)
-    if not isinstance(content, List | Tuple | View | Derived | Stream):
-        source = protocols.call_method(m, source, "items")
+@protocols.TRUTH.register(Derived)
+def _view_truth(m: Machine, view: Value) -> Value:
+    return Bool(b.lt(b.ZERO, protocols.length(m, view)) if m.expect(view, Derived).reusable else b.TRUE)
 
+
+def _write_all(m: Machine, subject: Value, source: Value | None, keywords: dict[str, Value]) -> None:
     def as_pair(item: Value) -> Value:
         expect_width(m, item, 2)
         match static_items(m, item):
@@ -232,15 +231,20 @@ def _pairs(m: Machine, source: Value) -> Parts:
                 return Pair(key, value)
         raise NotModelled
 
-    return map_items(m, items_of(m, source), as_pair)
+    def write(pair: Value) -> None:
+        protocols.set_item(m, subject, pair_of(pair).key, pair_of(pair).value)
 
-
-def _write_all(m: Machine, subject: Value, source: Value | None, keywords: dict[str, Value]) -> None:
-    pairs = (
-        *(_pairs(m, source) if source else ()),
-        *items(*(Pair(string(name), value) for name, value in keywords.items())),
-    )
-    for_each(m, List(pairs), lambda pair: protocols.set_item(m, subject, pair_of(pair).key, pair_of(pair).value))
+    content = m.view(source, "sequence") if source else None
+    if source and isinstance(content, Dict) and content.kind not in SETS:
+        for_each(m, List(entries_of(m, source)), write)
+    elif isinstance(content, Instance):  # Python asks it for `keys`, if it has that
+        raise NotModelled
+    elif source:
+        if not isinstance(content, List | Tuple | View | Derived | Stream):
+            source = protocols.call_method(m, source, "items")
+        for_each(m, source, lambda item: write(as_pair(item)))
+    for name, value in keywords.items():
+        write(Pair(string(name), value))
 
 
 @function("builtins.dict")
@@ -282,17 +286,20 @@ def _update(m: Machine, subject: Value, source: Value | None = None, /, **keywor
     elif kind == "set":
         for_each(m, source, lambda item: protocols.call_method(m, subject, "add", [item]))
     else:
-        counted = isinstance(content := m.view(source, "sequence"), Dict) and content.kind not in SETS
-        pairs = (
-            entries_of(m, source)
-            if counted
-            else sequences.mapped(items_of(m, source), lambda key: Pair(key, integer(1)))
-        )
 
-        def add(pair: Value) -> None:
-            key = pair_of(pair).key
-            protocols.set_item(
-                m, subject, key, protocols.binary(m, protocols.get_item(m, subject, key), "add", pair_of(pair).value)
-            )
+        def add(key: Value, amount: Value) -> None:
+            protocols.set_item(m, subject, key, protocols.binary(m, protocols.get_item(m, subject, key), "add", amount))
 
-        for_each(m, List(pairs), add)
+        content = m.view(source, "sequence")
+        if isinstance(content, Dict) and content.kind not in SETS:
+            for_each(m, List(entries_of(m, source)), lambda pair: add(pair_of(pair).key, pair_of(pair).value))
+        elif is_mapping(m, source):
+            raise NotModelled
+        else:
+            for_each(m, source, lambda key: add(key, integer(1)))
+
+
+def is_mapping(m: Machine, value: Value) -> bool:
+    """Whether a value that is no `Dict`, such as a record or an instance, may count as a mapping."""
+    content = m.view(value, "sequence")
+    return isinstance(content, Record | Opaque) or (isinstance(content, Instance) and has_unknown_base(content.cls))

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import product
 
 from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term, variable
 from dpcheck.lowering.data import sequences
 from dpcheck.lowering.data.comparing import equal
-from dpcheck.lowering.data.joining import guarded, join
+from dpcheck.lowering.data.joining import cases_of, guarded, join
 from dpcheck.lowering.data.objects import Derived, Stream
 from dpcheck.lowering.data.values import (
     NONE,
@@ -30,20 +32,23 @@ from dpcheck.lowering.data.values import (
     Singleton,
     Slice,
     Tuple,
+    Union,
     Value,
     View,
     at,
     integer,
     items,
     terms_in,
+    tuple_of,
 )
 from dpcheck.lowering.inputs import guessing
 from dpcheck.lowering.loops.rounds import map_items
 from dpcheck.lowering.runtime import protocols, unread
 from dpcheck.lowering.runtime.coercing import as_integer, constant_integer, given, message, static_items
-from dpcheck.lowering.runtime.iterating import append, items_of
+from dpcheck.lowering.runtime.iterating import append, for_each, is_stream, items_of, members, read_ahead, source_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import function, method
+from dpcheck.lowering.runtime.store import Target
 
 SEQUENCES = (List, Tuple, View)
 
@@ -231,7 +236,11 @@ def _append(m: Machine, subject: Value, item: Value, /) -> None:
 
 @method(List, "extend")
 def _extend(m: Machine, subject: Value, iterable: Value, /) -> None:
-    append(m, subject, *sequences.readable(sequences.mapped(items_of(m, iterable), m.stamped)))
+    source = source_of(m, iterable)
+    if is_stream(m, source):  # it may read the list as it grows
+        for_each(m, source, partial(_append, m, subject))
+    else:
+        append(m, subject, *sequences.readable(sequences.mapped(items_of(m, source), m.stamped)))
 
 
 @method(List, "insert")
@@ -251,9 +260,38 @@ method(List, "clear")(lambda m, subject: m.update(subject, List(())))
 method(List, "reverse")(lambda m, subject: m.update(subject, List(sequences.backwards(parts_of(m, subject)))))
 
 
+def _same_item(m: Machine, left: Value, right: Value) -> Term:
+    """Equality as containers test it: an object equals itself, even if it is a NaN or has its own `__eq__`."""
+    if isinstance(left, Ref) and left == right:
+        return b.TRUE
+    same = protocols.truth(m, protocols.binary(m, left, "eq", right))
+    for one, other in product(cases_of(m.resolve(left)), cases_of(m.resolve(right))):
+        if isinstance(one.value, Num) and isinstance(other.value, Num):
+            if one.value.nan is b.TRUE or other.value.nan is b.TRUE:
+                guessing.admit_missing(m, tuple_of(left, right))
+            both = b.and_(one.guard, other.guard, one.value.nan, other.value.nan)
+            m.give_up_if(both, "whether one NaN matches another depends on their being one object", "Use `math.isnan`.")
+    return same
+
+
 def matches(m: Machine, parts: Parts, wanted: Value) -> Parts:
     """For each item, whether it equals `wanted`."""
-    return map_items(m, parts, lambda item: Bool(protocols.truth(m, protocols.binary(m, item, "eq", wanted))))
+    return map_items(m, parts, lambda item: Bool(_same_item(m, item, wanted)))
+
+
+def some_item(m: Machine, iterable: Value, test: Callable[[Value], Term]) -> Term:
+    """Whether an item passes the test. Python stops at the first that does, and leaves the rest of an iterator."""
+    found = Target("found")
+
+    def tested() -> Value:
+        return List(map_items(m, sequences.unordered(members(m, iterable)), lambda item: Bool(test(item))))
+
+    def scan() -> Value:
+        for_each(m, iterable, lambda item: m.branch(test(item), lambda: m.jump(found, Bool(b.TRUE))))
+        return Bool(b.FALSE)
+
+    flags = read_ahead(m, tested)
+    return sequences.some(flags.parts, holds) if isinstance(flags, List) else holds(m.catch(found, scan))
 
 
 def holds(flag: Value) -> Term:
@@ -263,7 +301,7 @@ def holds(flag: Value) -> Term:
 
 @protocols.CONTAINS.register(*SEQUENCES, Stream, Derived)
 def _contains(m: Machine, subject: Value, item: Value) -> Value:
-    return Bool(sequences.some(matches(m, sequences.unordered(items_of(m, subject)), item), holds))
+    return Bool(some_item(m, subject, lambda other: _same_item(m, other, item)))
 
 
 @method(SEQUENCES, "count")
@@ -298,7 +336,13 @@ def _remove(m: Machine, subject: Value, item: Value, /) -> None:
 
 @protocols.IN_PLACE.register(List)
 def _in_place(m: Machine, subject: Value, name: str, other: Value) -> Value:
-    if name == "add" and not isinstance(m.view(other, "sequence"), Num):
+    content = m.view(other, "sequence")
+    if isinstance(content, Union):
+        return m.split(m.resolve(other), lambda case: protocols.in_place(m, subject, name, case))
+    classes = protocols.TYPE_NAMES.get(type(content), lambda _: {})(content) if content.mutable else {}
+    if any(kind.startswith(("numpy.", "pandas.")) for kind in classes) or getattr(content, "numpy", None) is b.TRUE:
+        return protocols.binary(m, subject, name, other)  # the library's operator goes first, and makes a new object
+    if name == "add" and not isinstance(content, Num):
         _extend(m, subject, other)
     else:
         m.update(subject, m.expect(_binary(m, subject, name, other), List))
@@ -336,9 +380,7 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
 
 def _equal(m: Machine, left: Parts, right: Parts) -> Term:
     def differs(index: Term) -> Value:
-        return Bool(
-            protocols.truth(m, protocols.binary(m, sequences.nth(left, index), "ne", sequences.nth(right, index)))
-        )
+        return Bool(b.not_(_same_item(m, sequences.nth(left, index), sequences.nth(right, index))))
 
     def all_agree() -> Value:
         size = min(sequences.length(left), sequences.length(right), key=lambda size: not size.is_constant)
@@ -353,7 +395,7 @@ def _equal(m: Machine, left: Parts, right: Parts) -> Term:
 def _ordered(m: Machine, left: list[Value], name: str, right: list[Value]) -> Value:
     if not left or not right:
         return protocols.binary(m, integer(len(left)), name, integer(len(right)))
-    tied = protocols.truth(m, protocols.binary(m, left[0], "eq", right[0]))
+    tied = _same_item(m, left[0], right[0])
     return m.branch(
         tied, lambda: _ordered(m, left[1:], name, right[1:]), lambda: protocols.binary(m, left[0], name, right[0])
     )

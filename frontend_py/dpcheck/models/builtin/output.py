@@ -8,7 +8,7 @@ from functools import partial
 from crse.ir import build as b
 from crse.ir.program import Channel
 from dpcheck.lowering.data import texts
-from dpcheck.lowering.data.objects import Class
+from dpcheck.lowering.data.objects import Class, Derived, Stream
 from dpcheck.lowering.data.values import (
     NONE,
     Bool,
@@ -33,6 +33,7 @@ from dpcheck.lowering.data.values import (
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import given, message
 from dpcheck.lowering.runtime.formatting import format_value, joined, percent
+from dpcheck.lowering.runtime.iterating import Consumer, for_each
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import SHAPES, node, observe
 from dpcheck.lowering.runtime.registry import CONSTANTS, HARMLESS, function, method
@@ -160,11 +161,22 @@ def _dumps(m: Machine, obj: Value, *, indent: Value = NONE, sort_keys: Value = N
     return format_value(m, message("JSON", frozen, indent, sort_keys))
 
 
-# A progress bar shows the length, and little else.
 @function("tqdm.tqdm", "tqdm.auto.tqdm")
 def _progress(m: Machine, iterable: Value, *, desc: Value = NONE) -> Value:
-    observe(m, Channel.PRINT, message("a progress bar", integer(protocols.length(m, iterable)), desc), "print")
-    return protocols.call(m, External("builtins.iter"), [iterable])
+    """A progress bar shows the length, if there is one, and how far the loop got."""
+
+    def produce(m: Machine, consume: Consumer, source: Value) -> None:
+        def step(item: Value) -> None:
+            consume(item)
+            observe(m, Channel.PRINT, message("progress"), "print")
+
+        for_each(m, source, step)
+
+    content = m.view(iterable, "sequence")
+    sized = not isinstance(content, Stream | Derived) or content.reusable
+    size = integer(protocols.length(m, iterable)) if sized else NONE
+    observe(m, Channel.PRINT, message("a progress bar", size, desc), "print")
+    return Stream(produce, (iterable,), reusable=True)
 
 
 HARMLESS.update(

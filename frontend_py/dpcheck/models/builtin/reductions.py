@@ -8,7 +8,6 @@ from functools import partial
 
 from crse.ir import binders
 from crse.ir import build as b
-from crse.ir.program import Branch, Loop, Sample, walk
 from crse.ir.terms import Sort, Term, variable
 from dpcheck.lowering.data import sequences
 from dpcheck.lowering.data.comparing import as_scalar, key_terms
@@ -18,15 +17,16 @@ from dpcheck.lowering.data.values import (
     ABSENT,
     NONE,
     Bool,
+    Container,
     Item,
     List,
     Num,
     Pair,
     Parts,
-    Ref,
     Repeat,
     Slice,
-    Unusable,
+    Str,
+    Text,
     Value,
     at,
     integer,
@@ -36,11 +36,11 @@ from dpcheck.lowering.inputs import guessing
 from dpcheck.lowering.loops.rounds import map_items
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import as_integer, as_number, constant_flag, given, message
-from dpcheck.lowering.runtime.iterating import EXHAUSTED, for_each, items_of, members
+from dpcheck.lowering.runtime.iterating import for_each, gather, is_stream, items_of, members, source_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import function, method
-from dpcheck.lowering.runtime.store import Namespace, Store, Target
-from dpcheck.models.builtin.lists import EXTREME, being_built, holds, parts_of, sliced
+from dpcheck.lowering.runtime.store import Namespace
+from dpcheck.models.builtin.lists import EXTREME, being_built, holds, parts_of, sliced, some_item
 from dpcheck.models.builtin.numbers import remember
 
 
@@ -76,10 +76,14 @@ def fold(m: Machine, iterable: Value, start: Value, step: Callable[[Value, Value
     return m.store.pop(address)
 
 
-def _collection(m: Machine, iterable: Value, key: Value | None = None) -> Parts:
+def _source(m: Machine, iterable: Value, key: Value | None = None) -> Value:
+    """A stream as it is, since each item must be used before the next is made, and anything else as a list."""
     if isinstance(iterable, Num):
         guessing.reconsider(m, iterable, "array")
-    return items_of(m, iterable) if given(key) else members(m, iterable)  # only a key can make two members tie
+    source = source_of(m, iterable)
+    if is_stream(m, source):
+        return source
+    return List(items_of(m, source) if given(key) else members(m, source))  # only a key can make two members tie
 
 
 def _whole_number(item: Value) -> Term:
@@ -96,14 +100,17 @@ def _sum(m: Machine, iterable: Value, /, start: Value | None = None) -> Value:
             return integer(sequences.whole_total(growing, _whole_number))
         except NotModelled:
             pass  # it has to be read item by item
-    parts = _collection(m, iterable)
+    if start and isinstance(m.view(start), Str | Text):
+        raise NotModelled
+    source = _source(m, iterable)
 
     def of_numbers() -> Value:
+        parts = items_of(m, source)
         result = remember(m, total_of(map_items(m, sequences.unordered(parts), lambda item: as_number(m, item))))
         return protocols.binary(m, start, "add", result) if start else result
 
     return protocols.attempt(
-        m, of_numbers, lambda: fold(m, List(parts), start or integer(0), lambda x, y: protocols.binary(m, x, "add", y))
+        m, of_numbers, lambda: fold(m, source, start or integer(0), lambda x, y: protocols.binary(m, x, "add", y))
     )
 
 
@@ -116,46 +123,23 @@ def _reduce(m: Machine, function: Value, iterable: Value, initial: Value | None 
     return fold(m, iterable, initial, lambda x, y: protocols.call(m, function, [x, y]))
 
 
-def _search(m: Machine, iterable: Value, wanted: bool) -> Term:
-    """Whether some item's truth is `wanted`. A generator is only run as far as that item, where it could tell."""
-    checkpoint = m.checkpoint()
-    after, jumps = m.collect(
-        lambda: List(map_items(m, items_of(m, iterable), lambda item: Bool(protocols.truth(m, item))))
-    )
-    quiet = all(isinstance(s, Sample | Branch | Loop) for s, _ in walk(m.statements[checkpoint.statements :]))
-    if after and quiet and not jumps and only_used_up(checkpoint.store, after[0].store):
-        flags = m.expect(m.resume(after), List).parts
-        if isinstance(iterable, Ref) and m.view(iterable) == EXHAUSTED:
-            m.update(iterable, Unusable("this iterator is used again after part of it was taken"))
-        return sequences.some(flags, lambda flag: b.eq(holds(flag), b.const(wanted)))
-    m.roll_back(checkpoint)
-    found = Target("found")
-
-    def scan() -> Value:
-        for_each(
-            m,
-            iterable,
-            lambda item: m.branch(b.eq(protocols.truth(m, item), b.const(wanted)), lambda: m.jump(found, Bool(b.TRUE))),
-        )
-        return Bool(b.FALSE)
-
-    return holds(m.catch(found, scan))
+function("builtins.any")(lambda m, iterable, /: Bool(some_item(m, iterable, partial(protocols.truth, m))))
+function("builtins.all")(
+    lambda m, iterable, /: Bool(b.not_(some_item(m, iterable, lambda item: b.not_(protocols.truth(m, item)))))
+)
 
 
-def only_used_up(before: Store, after: Store) -> bool:
-    return all(after.get(address) is value or after.get(address) == EXHAUSTED for address, value in before.items())
+def _keyed(m: Machine, source: Value, key: Value | None) -> Parts:
+    def settled(rank: Value) -> Value:
+        rank = m.resolve(rank, "elementwise")
+        return replace(rank, inf=m.decide(rank.inf), nan=m.decide(rank.nan)) if isinstance(rank, Num) else rank
 
-
-function("builtins.any")(lambda m, iterable, /: Bool(_search(m, iterable, True)))
-function("builtins.all")(lambda m, iterable, /: Bool(b.not_(_search(m, iterable, False))))
-
-
-def _keyed(m: Machine, parts: Parts, key: Value | None) -> Parts:
     def with_key(item: Value) -> Value:
-        rank = protocols.call(m, key, [item]) if given(key) else item
-        return Pair(m.split(rank, lambda case: m.resolve(case, "elementwise")), item)
+        return Pair(m.split(protocols.call(m, key, [item]) if given(key) else item, settled), item)
 
-    return map_items(m, parts, with_key)
+    if given(key) and is_stream(m, source):
+        return gather(m, lambda consume, _: for_each(m, source, lambda item: consume(with_key(item))))
+    return map_items(m, items_of(m, source), with_key)
 
 
 def _sort_keys(value: Value, descending: bool) -> tuple[Term, ...]:
@@ -166,11 +150,13 @@ def _sort_keys(value: Value, descending: bool) -> tuple[Term, ...]:
 
 
 def _extreme(m: Machine, name: str, arguments: tuple[Value, ...], key: Value | None, default: Value | None) -> Value:
-    parts = _collection(m, arguments[0], key) if len(arguments) == 1 else items(*arguments)
+    if default and len(arguments) > 1:
+        raise NotModelled
+    parts = _keyed(m, _source(m, arguments[0], key) if len(arguments) == 1 else List(items(*arguments)), key)
     best: Value = ABSENT
     found = b.FALSE
     slot_position = None
-    for part in sequences.readable(_keyed(m, parts, key)):
+    for part in sequences.readable(parts):
         if isinstance(part, Repeat):
             slots = sequences.as_slots((part,), keep_order=True)
             keys = (*_sort_keys(pair_of(slots.value).key, name == "gt"), *slots.order)
@@ -189,7 +175,7 @@ def _extreme(m: Machine, name: str, arguments: tuple[Value, ...], key: Value | N
     if best is ABSENT:
         return default or NONE
     result = pair_of(best).value if given(key) else pair_of(best).key
-    if slot_position is not None and not given(key) and default is None:
+    if slot_position is not None and not given(key) and default is None and isinstance(m.view(arguments[0]), Container):
         m.scratch[EXTREME, m.freeze(m.resolve(arguments[0])), result] = slot_position
     return join(found, result, default) if default else result
 
@@ -205,7 +191,7 @@ def _min(m: Machine, first: Value, /, *others: Value, key: Value | None = None, 
 
 
 def sorted_parts(m: Machine, parts: Parts, key: Value | None, descending: bool) -> Parts:
-    keyed = _keyed(m, sequences.written_out(parts), key)
+    keyed = _keyed(m, List(sequences.written_out(parts)), key)
     values = sequences.static_values(keyed)
     if values is not None and all(t.is_constant for value in values for t in key_terms(pair_of(value).key)):
         try:
@@ -228,7 +214,7 @@ def sorted_parts(m: Machine, parts: Parts, key: Value | None, descending: bool) 
 
 @function("builtins.sorted")
 def _sorted(m: Machine, iterable: Value, /, *, key: Value | None = None, reverse: Value | None = None) -> Value:
-    return m.new(List(sorted_parts(m, _collection(m, iterable, key), key, constant_flag(m, reverse))))
+    return m.new(List(sorted_parts(m, items_of(m, _source(m, iterable, key)), key, constant_flag(m, reverse))))
 
 
 @method(List, "sort")
