@@ -8,8 +8,8 @@ import pytest
 from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.binders import substitute
-from crse.ir.program import Norm, Unsupported
-from crse.ir.terms import Sort
+from crse.ir.program import Norm, Sample, Unsupported
+from crse.ir.terms import Role, Sort, Symbol, variable
 from crse.kernel.certificate import Account, Case, Certificate, Coupling, Induction, Postcondition, Shift, Treatment
 from crse.kernel.check import Proof, check
 from crse.kernel.outcomes import Obligation
@@ -139,6 +139,71 @@ def test_a_label_may_not_lean_on_a_draw_that_is_never_made():
     assert failed(pair_of(program), shifting(shifts)) is Obligation.LABEL
 
 
+def test_a_ceiling_may_not_read_its_own_tally():
+    """A tally that is defined to exceed itself would prove anything."""
+    program = Builder()
+    q, n = program.vector()
+    with program.loop(n) as (k, _):
+        noise = program.draw(1)
+        program.show(b.add(q(k), noise))
+    pair = pair_of(program, b.ZERO)
+    (tally,) = pair.tallies[noise.data]
+    above = b.add(tally(n), b.ONE)
+    coupling = Coupling({noise.data: Shift((Case(b.TRUE, b.neg(change(pair, q(k))), above),))})
+    induction = Induction(pair.loops[0].statement, (b.implies(b.le(b.ONE, k), b.le(above, tally(k))),))
+    account = Account((noise.data,), b.ZERO, tallied=1)
+    assert failed(pair, Certificate(coupling, (induction,), (account,))) is Obligation.SHIFT
+
+
+@pytest.mark.parametrize("amount", [Fraction(1, 2), -5])
+def test_a_draw_that_is_never_made_cannot_be_moved_out_of_its_sort(amount):
+    """The state that starts from it would have no value in the right run, which would prove anything."""
+    program = Builder()
+    x, n = program.number(), program.public("n", Sort.INT, natural=True)
+    draw, kept = Symbol("draw", Role.DRAW, Sort.INT), Symbol("kept", Role.STATE, Sort.INT, natural=True)
+    program.body.append(Sample(b.FALSE, draw, "geometric", (b.const(0.5),), SPAN))
+    with program.loop(n) as (k, define):
+        define(kept, b.minimum(draw(), b.ONE) if amount < 0 else draw(), kept(k))
+    flag = program.public("flag", Sort.BOOL)
+    program.assumptions.append(b.not_(flag))
+    program.show(b.ite(flag, kept(n), b.ite(b.lt(b.ZERO, n), b.ZERO, x)))
+    assert failed(pair_of(program), shifting({draw(): b.const(amount)})) is Obligation.AGREEMENT
+
+
+def test_a_shift_is_well_sorted_and_reads_only_the_program():
+    pair, noise, amount = laplace()
+    impossible = Symbol("f", Role.FUNCTION, Sort.REAL, natural=True, evaluate=lambda x: -1)
+    wrong = (
+        b.lt(amount, b.ZERO),
+        variable("i"),
+        impossible(amount),
+        noise.data(b.ONE),
+    )
+    for term in wrong:
+        assert (
+            failed(pair, shifting({noise: Shift((Case(b.TRUE, amount, b.add(b.ONE, b.absolute(term))),))}))
+            is Obligation.SHIFT
+        )
+    assert failed(pair, shifting({noise: Shift((Case(amount, amount),))})) is Obligation.LABEL
+
+
+def test_a_budget_is_public():
+    pair, noise, amount = laplace()
+    assert (
+        check(pair, shifting({noise: amount}), b.mul(b.absolute(amount), pair.program.eps)).obligation
+        is Obligation.FORM
+    )
+
+
+def test_a_function_gives_equal_results_only_for_equal_arguments():
+    for shown, expected in ((b.add, None), (lambda x, noise: x, Obligation.AGREEMENT)):
+        program = Builder()
+        x, noise = program.number(), program.draw(1)
+        program.show(Symbol("f", Role.FUNCTION, Sort.REAL)(shown(x, noise)))
+        pair = pair_of(program)
+        assert failed(pair, shifting({noise: b.neg(change(pair, x))})) is expected
+
+
 def test_a_scale_that_differs_cannot_be_coupled():
     program = Builder()
     noise = program.draw(b.add(b.ONE, b.absolute(program.number())))
@@ -200,3 +265,19 @@ def test_bounded_proofs_stop_where_the_claim_does(norm):
     with program.loop(n) as (k, _):
         program.show(b.add(q(k), program.draw(3)))
     assert find_bounded_proof(program.program(), 5, Budget(None)) == (3 if norm is Norm.EACH else 5)
+
+
+@pytest.mark.parametrize(("shortest", "expected"), [(2, 3), (4, None)])
+def test_a_bounded_proof_covers_two_neighbours(shortest, expected):
+    program = Builder()
+    q, n = program.vector()
+    program.assumptions.append(b.le(b.const(shortest), n))
+    with program.loop(n) as (k, _):
+        program.show(b.add(q(k), program.draw(3)))
+    assert find_bounded_proof(program.program(), 5, Budget(None)) == expected
+
+
+def test_inputs_that_cannot_differ_are_no_neighbours():
+    program = Builder()
+    program.vector(bound=b.ZERO)
+    assert find_bounded_proof(program.program(), 3, Budget(None)) is None

@@ -17,18 +17,27 @@ from crse.kernel.pair import Pair, Site
 from crse.kernel.prices import allows, is_tilted, price_of
 from crse.kernel.right import Right
 from crse.kernel.runs import Runs
+from crse.kernel.scopes import CONDITION, NUMBER
 
 
 def malformed(pair: Pair, coupling: Coupling) -> Stuck | None:
-    """A shift must be a function of the draw's indices, and its label one of the left run."""
+    """A shift must be a function of the draw's indices, and its label one of the left run. Neither reads a tally."""
+    draws, rare = pair.samples.keys(), coupling.rare
+    named = coupling.shifts.keys() <= draws - coupling.uncoupled and coupling.uncoupled <= draws
+    if not named or not coupling.equal_states <= pair.states.keys():
+        return Stuck(Obligation.FORM, None)
+    left, both = pair.neighbours.unknowns, (*pair.neighbours.unknowns, *pair.primed.values())
+    if rare is not None and not (rare.data in draws and pair.scope.admits(rare, NUMBER, (), left)):
+        return Stuck(Obligation.FORM, None)
     for draw, shift in coupling.shifts.items():
         site = pair.samples[draw]
-        closed = all(term.free <= set(site.indices) for term in (shift.amount, shift.paid, shift.label))
-        tallies = pair.right_only.intersection(shift.amount.symbols) - set(pair.primed.values())
-        if draw in coupling.uncoupled or not closed or tallies:
+        sizes = (size for case in shift.cases for size in (case.amount, case.ceiling) if size is not None)
+        moves = is_tilted(site.statement) and any(case.amount is not b.ZERO for case in shift.cases)
+        if moves or not all(pair.scope.admits(size, NUMBER, site.indices, both) for size in sizes):
             return Stuck(Obligation.SHIFT, site.statement)
         fixed = price_of(site.statement).squared or is_tilted(site.statement)
-        if not shift.label.symbols.isdisjoint(pair.right_only) or (fixed and not shift.label.is_constant):
+        labels = (pair.scope.admits(case.condition, CONDITION, site.indices, left) for case in shift.cases)
+        if not all(labels) or (fixed and not shift.label.is_constant):
             return Stuck(Obligation.LABEL, site.statement)
     return None
 

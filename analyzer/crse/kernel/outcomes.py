@@ -11,6 +11,7 @@ from crse.kernel.certificate import Shift, Treatment
 
 
 class Obligation(enum.Enum):
+    FORM = "the certificate is well sorted, and reads only what it may"
     UNSUPPORTED = "a statement that is not modelled never runs"
     ORDER = "each shift reads only earlier draws"
     INVARIANT = "the loop keeps its invariants"

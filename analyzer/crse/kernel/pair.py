@@ -12,6 +12,7 @@ from crse.ir.program import Call, Loop, Program, Sample, State, Statement, walk
 from crse.ir.terms import Role, Sort, Symbol, Term
 from crse.kernel.gaussian import LEAST_SIGMA, is_positive_deviation
 from crse.kernel.neighbours import Neighbours
+from crse.kernel.scopes import Scope
 from crse.kernel.theory import Theory
 
 S = TypeVar("S", bound=Statement, covariant=True)
@@ -64,15 +65,17 @@ class Pair:
             for site in self.loops
             for state in site.statement.states
         }
-        self.primed = {
-            symbol: Symbol(f"{symbol.name}'", symbol.role, symbol.sort, symbol.natural)
-            for symbol in (*self.states, *self.samples)
-        }
+        # None is called natural: until the shifts are checked, nothing says that the right run's draws are in range.
+        self.primed = {s: Symbol(f"{s.name}'", s.role, s.sort) for s in (*self.states, *self.samples)}
         self.tallies = {
             symbol: [Symbol(f"{symbol.name} moved", Role.STATE, Sort.REAL, natural=True) for _ in site.loops]
             for symbol, site in self.samples.items()
         }
         self.right_only = frozenset((*self.primed.values(), *(t for ts in self.tallies.values() for t in ts)))
+        self.scope = Scope(program)
+        self.scope.arguments.update({primed: self.scope.arguments[s] for s, primed in self.primed.items()})
+        for draw, tallies in self.tallies.items():
+            self.scope.arguments.update({t: self.samples[draw].indices[: n + 1] for n, t in enumerate(tallies)})
         self._theory.add_rule(LEAST_SIGMA, is_positive_deviation)
         for site in self.samples.values():
             self._theory.declare(site.statement)

@@ -32,6 +32,7 @@ class Right(Replacement):
     def move(self, draw: Symbol, amount: Term) -> None:
         """Shifts a draw. Terms that were rewritten before keep their old values unless they are forgotten."""
         indices = self.pair.samples[draw].indices
+        amount = b.floor(amount) if draw.sort is Sort.INT else amount  # it stays an integer even where it is not made
         self._meanings[draw] = lambda *at: b.add(draw(*at), substitute(amount, dict(zip(indices, at, strict=True))))
 
     def forget(self, symbol: Symbol) -> None:

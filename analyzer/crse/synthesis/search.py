@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -20,9 +20,11 @@ from crse.kernel.rewritings import equivalents
 from crse.kernel.solver import OutOfWork
 from crse.synthesis.accounts import Ledger
 from crse.synthesis.attempt import Attempt, OneRunFacts
-from crse.synthesis.plans import plans
+from crse.synthesis.neighbours import has_neighbours
+from crse.synthesis.plans import Plan, plans
 
 Effort = Literal["quick", "full"]
+Planner = Callable[[Pair, bool], Iterator[Plan]]  # proposes couplings, with labels if the flag says so
 
 # In the solver's units, of which a second holds about two million. A larger program gets more.
 _WORK_FOR_ONE_COUPLING = 2_500_000
@@ -30,29 +32,29 @@ _WORK_FOR_ALL = {"quick": 2_500_000, "full": 7_000_000}
 _DRAWS_PER_ALLOWANCE = 25
 
 
-def find_proof(program: Program, budget: Budget, effort: Effort = "full") -> Proof | Stuck:
+def find_proof(program: Program, budget: Budget, effort: Effort = "full", planner: Planner = plans) -> Proof | Stuck:
     """A proof for all lengths, or how far the best attempt got. "quick" tries no labels. Raises `OutOfTime`."""
-    outcome = _prove_all(by_zero_budget(program), budget, effort)
+    outcome = _prove_all(by_zero_budget(program), budget, effort, planner)
     if isinstance(outcome, Stuck) and effort == "full" and (cases := all_instances(program, budget)):
         # The longest comes first, as it is the likeliest to fail, and its costs speak for all.
-        return proof if isinstance(proof := _prove_all(cases[::-1], budget, effort), Proof) else outcome
+        return proof if isinstance(proof := _prove_all(cases[::-1], budget, effort, planner), Proof) else outcome
     return outcome
 
 
-def _prove_all(cases: Sequence[Program], budget: Budget, effort: Effort) -> Proof | Stuck:
+def _prove_all(cases: Sequence[Program], budget: Budget, effort: Effort, planner: Planner) -> Proof | Stuck:
     """The first case's proof, if every case has one."""
     outcomes: list[Proof | Stuck] = []
     for case in cases:
-        outcomes.append(_prove_any_form(case, budget, effort))
+        outcomes.append(_prove_any_form(case, budget, effort, planner))
         if isinstance(outcomes[-1], Stuck):
             return outcomes[-1]
     return outcomes[0]
 
 
-def _prove_any_form(program: Program, budget: Budget, effort: Effort) -> Proof | Stuck:
+def _prove_any_form(program: Program, budget: Budget, effort: Effort, planner: Planner) -> Proof | Stuck:
     failures: list[Stuck] = []
     for equivalent in equivalents(program, budget):
-        if isinstance(outcome := prove_pair(Pair(equivalent, budget), effort), Proof):
+        if isinstance(outcome := prove_pair(Pair(equivalent, budget), effort, planner), Proof):
             return outcome
         failures.append(outcome)
     return _most_telling(program, failures)
@@ -69,11 +71,13 @@ def _grows(program: Program, stuck: Stuck) -> bool:
     return not stuck.costs or any(c.bound is None or not c.bound.symbols.isdisjoint(lengths) for c in stuck.costs)
 
 
-def _attempts(pair: Pair, effort: Effort, eps: Term | None) -> Iterator[tuple[Attempt, list[Account]] | Stuck]:
+def _attempts(
+    pair: Pair, effort: Effort, eps: Term | None, planner: Planner
+) -> Iterator[tuple[Attempt, list[Account]] | Stuck]:
     """For each coupling, its accounts if they fit `eps`, or the best ones if there is none, and else why not."""
     solver, one_run = pair.theory().solver, OneRunFacts()
     allowances = 1 + len(pair.samples) // _DRAWS_PER_ALLOWANCE
-    proposed = plans(pair, labelled=effort == "full")
+    proposed = planner(pair, effort == "full")
     while solver.spent <= allowances * _WORK_FOR_ALL[effort]:
         try:
             with solver.allowance(allowances * _WORK_FOR_ONE_COUPLING):
@@ -91,9 +95,9 @@ def _attempts(pair: Pair, effort: Effort, eps: Term | None) -> Iterator[tuple[At
         yield stuck or (attempt, ledger.accounts if accounts is None else accounts)
 
 
-def prove_pair(pair: Pair, effort: Effort) -> Proof | Stuck:
+def prove_pair(pair: Pair, effort: Effort, planner: Planner = plans) -> Proof | Stuck:
     failures: list[Stuck] = []
-    for found in _attempts(pair, effort, pair.program.eps):
+    for found in _attempts(pair, effort, pair.program.eps, planner):
         outcome = found if isinstance(found, Stuck) else check(pair, found[0].certificate(found[1]))
         if isinstance(outcome, Proof) or (outcome.obligation is Obligation.UNSUPPORTED and not failures):
             return outcome
@@ -108,7 +112,7 @@ def least_budget(program: Program, budget: Budget) -> Term | None:
     usual, *others = by_zero_budget(program)
     for equivalent in equivalents(usual, budget):
         if (eps := _least_budget(Pair(equivalent, budget))) is not None:
-            outcomes = (_prove_any_form(replace(case, eps=eps), budget, "full") for case in others)
+            outcomes = (_prove_any_form(replace(case, eps=eps), budget, "full", plans) for case in others)
             return eps if all(isinstance(outcome, Proof) for outcome in outcomes) else None
     return None
 
@@ -116,7 +120,7 @@ def least_budget(program: Program, budget: Budget) -> Term | None:
 def _least_budget(pair: Pair) -> Term | None:
     theory, lengths = pair.theory(), lengths_of(pair.program)
     best: Term | None = None
-    for found in _attempts(pair, "full", None):
+    for found in _attempts(pair, "full", None, plans):
         if isinstance(found, Stuck):
             if found.obligation is Obligation.UNSUPPORTED:
                 break
@@ -131,12 +135,13 @@ def _least_budget(pair: Pair) -> Term | None:
     return best
 
 
-def find_bounded_proof(program: Program, max_length: int, budget: Budget) -> int | None:
-    """The largest length up to which the claim is proved, if there is one of at least 1. Raises `OutOfTime`."""
-    proved = None
+def find_bounded_proof(program: Program, max_length: int, budget: Budget, planner: Planner = plans) -> int | None:
+    """The largest length up to which the claim is proved, if two neighbours lie within it. Raises `OutOfTime`."""
+    proved, inhabited = None, False
     for length in range(max_length + 1):
         for instance in instances(program, length):
-            if instance is None or not isinstance(find_proof(instance, budget), Proof):
-                return proved or None
-        proved = length
-    return proved or None
+            if instance is None or not isinstance(find_proof(instance, budget, "full", planner), Proof):
+                return proved
+            inhabited = inhabited or has_neighbours(instance, budget)
+        proved = length if inhabited and length else None
+    return proved

@@ -59,7 +59,8 @@ class Encoder:
         facts = []
         for term in terms:
             if term.args and term.op in (Op.APPLY, Op.EXP, Op.LOG, Op.SQRT, Op.FLOOR):
-                groups.setdefault((term.op, term.data, *(a.sort is Sort.BOOL for a in term.args)), []).append(term)
+                kinds = (Sort.REAL if a.sort is Sort.INT else a.sort for a in term.args)
+                groups.setdefault((term.op, term.data, *kinds), []).append(term)
             if term.op is Op.LE and term.args[0].sort is Sort.INT:
                 at_least_one = z3.Z3_mk_ge(self.context, self(term.args[0]), self._number(1, Sort.REAL))
                 facts.append(self._many(z3.Z3_mk_or, [self(term), at_least_one]))
