@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term
-from dpcheck.lowering.data import sequences, texts
+from dpcheck.lowering.data import rounding, sequences, texts
 from dpcheck.lowering.data.objects import Class, Function, Instance
 from dpcheck.lowering.data.values import ABSENT, Bool, External, Lazy, Num, Singleton, Str, Text, Tuple, Union, Value
 from dpcheck.lowering.runtime.machine import NotModelled
@@ -23,10 +23,14 @@ def as_scalar(value: Value, beside: Value | None = None) -> Value:
 
 
 def numbers_equal(left: Num, right: Num) -> Term:
+    if constants := rounding.values_of(left, right):
+        return b.const(constants[0] == constants[1])
     return b.and_(b.not_(left.nan), b.not_(right.nan), b.eq(left.inf, right.inf), b.eq(left.term, right.term))
 
 
 def numbers_ordered(left: Num, right: Num, *, strict: bool) -> Term:
+    if constants := rounding.values_of(left, right):
+        return b.const(constants[0] < constants[1] if strict else constants[0] <= constants[1])
     plain = (b.lt if strict else b.le)(left.term, right.term)
     one_infinite = b.ite(left.inf, b.lt(left.term, b.ZERO), b.lt(b.ZERO, right.term))
     return b.and_(b.not_(left.nan), b.not_(right.nan), b.ite(b.eq(left.inf, right.inf), plain, one_infinite))
@@ -58,7 +62,7 @@ def equal(left: Value, right: Value) -> Term:
     for value, other in ((left, right), (right, left)):
         if not isinstance(value, _PLAIN) or (isinstance(value, Instance) and value.member is None):
             raise NotModelled
-        if isinstance(value, Instance) and value.cls.mixes_in_value and not isinstance(other, Instance):
+        if isinstance(value, Instance) and value.cls.mixes_in_value:
             return equal(value.get("value") or ABSENT, other)
     if left != right and any(
         isinstance(value, External) and not value.name.startswith("builtins.") for value in (left, right)
@@ -71,7 +75,7 @@ def key_terms(value: Value) -> tuple[Term, ...]:
     """Terms that are equal exactly when two keys of this structure are, and that sort as the keys do."""
     value = as_scalar(value)
     if isinstance(value, Num) and value.finite is b.TRUE:
-        return (value.term,)
+        return (b.const(known[0]) if value.rounded and (known := rounding.values_of(value)) else value.term,)
     if isinstance(value, Str):
         return (value.term,)
     if isinstance(value, Tuple) and (values := sequences.static_values(value.parts)) is not None:

@@ -10,6 +10,7 @@ from crse.ir import build as b
 from crse.ir.terms import Sort, Term
 from dpcheck.lowering.data.values import (
     ABSENT,
+    UNKNOWN_ROUNDING,
     Bool,
     Container,
     Dict,
@@ -89,7 +90,7 @@ def _join_structures(condition: Term, then: Any, otherwise: Any) -> Any:
         raise _Mismatch
     if mine != theirs:
         otherwise = at(otherwise, theirs, mine)
-    updates = {}
+    updates: dict[str, Any] = {}
     for name in field_names(type(then)):
         left, right = getattr(then, name), getattr(otherwise, name)
         if name == "parts" and isinstance(then, Container | Repeat):
@@ -100,6 +101,9 @@ def _join_structures(condition: Term, then: Any, otherwise: Any) -> Any:
         raise _Mismatch
     if isinstance(then, Num | Bool | Str) and (then.span is None or then.term.is_constant):
         updates["span"] = otherwise.span
+    if isinstance(then, Num) and then.rounded != otherwise.rounded:
+        fixed = all(number.rounded or number.term.is_constant for number in (then, otherwise))
+        updates["rounded"] = UNKNOWN_ROUNDING if fixed else None
     return replace(then, **updates)
 
 

@@ -69,6 +69,7 @@ class Native(Value):
 
     code: Callable[..., Value | None]
     held: tuple[Value, ...] = ()
+    is_function: bool = True  # only a function becomes a method when a class holds it
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,10 @@ class Field:
     default: Value | None = None
     factory: Value | None = None
     in_init: bool = True
+    keyword_only: bool = False
+    stored: bool = True  # an `InitVar` is only handed to `__post_init__`
+    shown: bool = True  # by `repr`
+    compared: bool = True
 
 
 @dataclass(eq=False)
@@ -124,16 +129,22 @@ class Class(Value):
 
     @property
     def is_enum(self) -> bool:
-        return self.extends("enum.Enum", "enum.IntEnum", "enum.StrEnum")
+        return self.extends("enum.Enum", "enum.IntEnum", "enum.StrEnum", "enum.Flag", "enum.IntFlag", "enum.ReprEnum")
 
     @property
     def mixes_in_value(self) -> bool:
-        return self.extends("enum.IntEnum", "enum.StrEnum", "builtins.str", "builtins.int")
+        return self.extends("enum.IntEnum", "enum.StrEnum", "builtins.str", "builtins.int", "builtins.float")
 
     @property
     def fields(self) -> list[Field]:
-        inherited = {f.name: f for cls in reversed(self.info.lineage) for f in cls.info.fields}
-        return list(inherited.values())
+        """The annotations of a plain base class or subclass add none to those of a dataclass or named tuple."""
+        lineage = self.info.lineage
+        declaring = [
+            cls
+            for cls in lineage
+            if cls.info.options.get("dataclass") or External("typing.NamedTuple") in cls.info.library_bases
+        ]
+        return list({f.name: f for cls in reversed(declaring or lineage) for f in cls.info.fields}.values())
 
 
 @dataclass(frozen=True)

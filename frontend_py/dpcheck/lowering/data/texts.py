@@ -9,6 +9,7 @@ from functools import cache
 
 from crse.ir import build as b
 from crse.ir.terms import Constant, Role, Sort, Symbol, Term
+from dpcheck.lowering.data import rounding
 from dpcheck.lowering.data.values import Bool, Formatted, Num, Singleton, Str, Text, Value, string
 from dpcheck.lowering.runtime.machine import NotModelled
 
@@ -63,9 +64,9 @@ def _piece_term(piece: Value) -> Term:
     assert isinstance(piece, Formatted)
     value = piece.value
     if isinstance(value, Num) and value.finite is b.TRUE and (value.numpy is b.FALSE or piece.conversion in ("", "s")):
-        whole, fractional = (
-            b.apply(_formatter(kind, piece.conversion, piece.spec), value.term) for kind in (int, float)
-        )
+        known = rounding.value_of(value)
+        term = value.term if known is None else b.const(known)
+        whole, fractional = (b.apply(_formatter(kind, piece.conversion, piece.spec), term) for kind in (int, float))
         return b.ite(value.is_float, fractional, whole)
     if isinstance(value, Str | Bool) and value.numpy is b.FALSE:
         return b.apply(_formatter(str if isinstance(value, Str) else bool, piece.conversion, piece.spec), value.term)

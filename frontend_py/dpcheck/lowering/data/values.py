@@ -45,10 +45,15 @@ class Num(Value):
     inf: Term = b.FALSE
     nan: Term = b.FALSE
     span: Span | None = field(default=None, compare=False)
+    # A term and the float that CPython computes for it from constants. See `rounding`.
+    rounded: tuple[Term, float] | None = field(default=None, compare=False)
 
     @property
     def finite(self) -> Term:
         return b.and_(b.not_(self.inf), b.not_(self.nan))
+
+
+UNKNOWN_ROUNDING = (b.FALSE, 0.0)  # it is about no number's term
 
 
 @dataclass(frozen=True)

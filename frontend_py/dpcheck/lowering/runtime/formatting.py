@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
+from itertools import product
 
 from crse.ir import build as b
 from crse.ir.terms import Term
 from dpcheck.lowering.data import sequences, texts
-from dpcheck.lowering.data.objects import Instance
+from dpcheck.lowering.data.objects import Derived, Instance, Stream
 from dpcheck.lowering.data.values import (
     Bool,
     Container,
@@ -22,9 +24,11 @@ from dpcheck.lowering.data.values import (
     Str,
     Text,
     Tuple,
+    Union,
     Value,
     contents,
     string,
+    tuple_of,
 )
 from dpcheck.lowering.runtime import protocols, unread
 from dpcheck.lowering.runtime.coercing import as_number, message
@@ -41,14 +45,19 @@ def format_value(m: Machine, value: Value, conversion: str = "", spec: str = "")
             hooks = (
                 ["__repr__"] if conversion in ("r", "a") else ["__format__", "__str__", "__repr__"][bool(conversion) :]
             )
-            for hook in hooks:
-                if any(hook in cls.info.members for cls in content.cls.info.lineage):
+            for hook, cls in product(hooks, content.cls.info.lineage):
+                if hook in cls.info.members:
                     text = protocols.call_method(m, case, hook, [string(spec)] if hook == "__format__" else [])
-                    return format_value(m, text, "", "" if hook == "__format__" else spec)
+                    return format_value(
+                        m, m.split(text, partial(_as_text, m)), "", "" if hook == "__format__" else spec
+                    )
+                if hook == "__repr__" and cls.info.options.get("repr") and not spec:
+                    shown = (protocols.get_attribute(m, case, name) for name in cls.info.options["repr"])
+                    return _unspelled(tuple_of(content.cls, *(format_value(m, value, "r") for value in shown)))
         if isinstance(content, Opaque):
             return _unspelled(unread.call(m, "format", [content]) if spec else content)
-        if spec and not conversion:
-            _check_spec(m, content, spec)
+        if spec:
+            _check_spec(m, string("") if conversion else content, spec)
         frozen = m.freeze(case)
         owners = (inner.cls.info.lineage for inner in contents(frozen) if isinstance(inner, Instance))
         if any("__repr__" in cls.info.members for lineage in owners for cls in lineage):
@@ -59,7 +68,8 @@ def format_value(m: Machine, value: Value, conversion: str = "", spec: str = "")
             frozen = replace(content, numpy=b.FALSE)
         from_numpy = any(isinstance(v, Num | Bool | Str) and v.numpy is not b.FALSE for v in contents(frozen))
         ordered = any(isinstance(inner, Dict) and inner.kind == "OrderedDict" for inner in contents(frozen))
-        if (from_numpy and not plain) or ordered or isinstance(content, Raised):
+        objects = any(isinstance(inner, Instance | Derived | Stream) for inner in contents(frozen))
+        if (from_numpy and not plain) or ordered or objects or isinstance(content, Raised):
             return _unspelled(frozen)
         return texts.concatenate([Formatted(frozen, conversion, spec)])
 
@@ -72,6 +82,12 @@ def joined(m: Machine, pieces: Iterable[Value]) -> Value:
     for piece in pieces:
         result = protocols.binary(m, result, "add", piece)
     return result
+
+
+def _as_text(m: Machine, value: Value) -> Value:
+    if not isinstance(m.view(value, "str"), Str | Text):
+        raise NotModelled
+    return value
 
 
 def _unspelled(value: Value) -> Value:
@@ -98,7 +114,7 @@ def _check_spec(m: Machine, content: Value, spec: str) -> None:
 def percent(m: Machine, template: str, operand: Value) -> Value:
     content = m.view(operand)
     values = sequences.static_values(content.parts) if isinstance(content, Tuple) else [operand]
-    if values is None or isinstance(content, Opaque):
+    if values is None or isinstance(content, Opaque | Union) or _is_named_tuple(content):
         raise NotModelled
     pieces: list[Value] = []
     end = 0
@@ -116,6 +132,10 @@ def percent(m: Machine, template: str, operand: Value) -> Value:
     if values:
         raise NotModelled
     return joined(m, [*pieces, string(template[end:])])
+
+
+def _is_named_tuple(content: Value) -> bool:
+    return isinstance(content, Instance) and content.cls.extends("typing.NamedTuple")
 
 
 def _converted(m: Machine, value: Value, kind: str, precision: str) -> Value:

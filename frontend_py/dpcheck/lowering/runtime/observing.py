@@ -198,6 +198,11 @@ def shape_of(
     return SHAPES[type(content)](m, content, describe)
 
 
+def class_follows_value(m: Machine, number: Num) -> None:
+    """Records that this number's value says whether it is numpy's, so that its class tells nothing more."""
+    m.scratch[class_follows_value, number.term, number.numpy] = True
+
+
 def _class_may_tell(m: Machine, content: Value) -> bool:
     """Whether private data or noise decide if a scalar here is numpy's or Python's."""
 
@@ -205,7 +210,8 @@ def _class_may_tell(m: Machine, content: Value) -> bool:
         return any(s in m.private or s.role in (Role.DRAW, Role.STATE) for s in term.symbols)
 
     if isinstance(content, Num | Bool | Str):
-        return secret(content.numpy) and not m.decide(content.numpy).is_constant
+        follows = (class_follows_value, content.term, content.numpy) in m.scratch
+        return not follows and secret(content.numpy) and not m.decide(content.numpy).is_constant
     parts = content.cases if isinstance(content, Union) else content.parts if isinstance(content, Container) else ()
     # An item that may be left out can make way for one of another class.
     if not any(map(secret, _layout(parts))):
@@ -248,7 +254,7 @@ def _instance_shape(instance: Instance, describe: Describe) -> Shape:
         node("pair", Leaf("str", b.const(n)), describe(v)) for n, v in zip(instance.names, instance.values, strict=True)
     ]
     arguments = instance.get("args")
-    if isinstance(arguments, Tuple):
+    if isinstance(arguments, Tuple) and instance.cls.info.options["exception"]:
         plain = len(pairs) == 1 and not any("__str__" in cls.info.members for cls in instance.cls.info.lineage)
         kind = f"exception:{instance.cls.name}"
         return node_of(kind, arguments.parts, describe) if plain else node(kind, node("opaque", *pairs))

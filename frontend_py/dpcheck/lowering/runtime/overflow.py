@@ -22,7 +22,7 @@ _SHIFT = "Subtract the largest score before taking the exponential."
 
 def note_exponential(m: Machine, exponent: Term, where: Term = b.TRUE) -> None:
     """For `exp(exponent)`. `where` says which values of an array's indices are in range."""
-    if not _is_bare(m, exponent):
+    if not is_bare(m, exponent):
         return
     where = b.and_(where, *_extremes(exponent))
     overflows = not m.impossible(b.and_(where, b.lt(b.const(MAX_EXPONENT), exponent)))
@@ -50,7 +50,7 @@ def note_conversion(m: Machine, number: Term, where: Term = b.TRUE) -> None:
 
 def _note_size(m: Machine, step: str, term: Term, digits: int, where: Term) -> None:
     large = b.lt(b.const(10**digits), b.absolute(term))
-    if _is_bare(m, term, counts=False) and not m.impossible(b.and_(where, large)):
+    if is_bare(m, term, counts=False) and not m.impossible(b.and_(where, large)):
         _state(m, step, f"its operand stays below 1e{digits}", "Clip the value first, or give it `bounds`.", term)
 
 
@@ -83,7 +83,7 @@ def _is_shifted(exponent: Term) -> bool:
     return any(map(is_extreme, subterms(exponent)))
 
 
-def _is_bare(m: Machine, term: Term, *, counts: bool = True) -> bool:
+def is_bare(m: Machine, term: Term, *, counts: bool = True) -> bool:
     """Whether the term reads a private input to which no noise was added. With `counts`, a number of records is one."""
     steps = {state.symbol: state for loop, _ in walk(m.statements) if isinstance(loop, Loop) for state in loop.states}
     opened: set[Symbol] = set()

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import libcst as cst
 
@@ -27,28 +29,32 @@ from dpcheck.lowering.data.values import (
     External,
     Opaque,
     Pair,
+    Str,
+    Union,
     Unusable,
     Value,
-    integer,
     items,
     string,
     tuple_of,
 )
 from dpcheck.lowering.runtime import protocols, unread
-from dpcheck.lowering.runtime.coercing import message
+from dpcheck.lowering.runtime.coercing import constant_text, message, static_items
 from dpcheck.lowering.runtime.identity import library_subclass
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.protocols import CALL, GET_ATTRIBUTE, SET_ATTRIBUTE, Keywords
 from dpcheck.lowering.runtime.store import Namespace, Target
 from dpcheck.lowering.source.bindings import bindings, dotted, identifier, names_read
+from dpcheck.lowering.syntax import enums
 from dpcheck.lowering.syntax.dispatch import evaluate, execute, lowers
+from dpcheck.lowering.syntax.modules import top_level
 from dpcheck.lowering.syntax.names import bind
 from dpcheck.lowering.syntax.outside_state import by_now, known_changes
 
 # Bases that add nothing to how attributes are found.
 _PLAIN_BASES = ("builtins.object", "abc.ABC", "typing.", "enum.", "sklearn.base.")
-_MAGIC = ("__new__", "__setattr__", "__getattribute__", "__init_subclass__", "__del__", "__get__", "__set__")
-AUTO = External("enum.auto()")
+# Special methods that Python calls where the lowering does not look for them.
+_MAGIC = ("new", "setattr", "getattribute", "init_subclass", "del", "get", "set", "set_name", "subclasshook", "class")
+_WITHOUT_DICT = ("builtins.object", "abc.ABC", "typing.Generic", "typing.Protocol")
 
 
 @lowers(cst.ClassDef)
@@ -68,10 +74,12 @@ def _class(m: Machine, scope: Scope, node: cst.ClassDef) -> None:
     lines = (line.body if isinstance(line, cst.SimpleStatementLine) else (line,) for line in node.body.body)
     for statement in (statement for line in lines for statement in line):
         _run_member(m, body, cls, statement)
-    if magic := [name for name in _MAGIC if name in cls.info.members]:
+    if magic := [f"__{name}__" for name in _MAGIC if f"__{name}__" in cls.info.members]:
         m.give_up(f"`{cls.name}` defines `{magic[0]}`, which is not modelled")
+    if "__slots__" in cls.info.members:
+        cls.info.options["slots"] = _slots(m, cls)
     if cls.is_enum:
-        _make_members(m, cls)
+        enums.make_members(m, cls)
     result: Value = cls
     for decorator in reversed(decorators):
         result = protocols.call(m, decorator, [result])
@@ -95,31 +103,70 @@ def new_class(m: Machine, name: str, scope: Scope, bases: Sequence[Value], node:
     cls.info.namesakes = len(namesakes)
     namesakes.append(cls)
     cls.info.lineage = [vars(base)["cls"] for base in stand_in.__mro__[:-1]]
+    libraries = (base.name for owner in cls.info.lineage for base in owner.info.library_bases)
+    cls.info.options["exception"] = any(library_subclass(base, "builtins.BaseException") for base in libraries)
     return cls
 
 
 def _run_member(m: Machine, body: Scope, cls: Class, statement: cst.CSTNode) -> None:
-    outcome = m.or_unusable(lambda: execute(m, body, [statement]))
+    # On import, a member that is not modelled may never be needed. In a call, what it does is part of the run.
+    run = partial(execute, m, body, [statement])
+    outcome = m.or_unusable(run) if m.importing else run()
     for name in sorted(bindings(statement).names):
         if isinstance(outcome, Unusable):
             m.store[body, name] = outcome
         cls.info.members += [name] if name not in cls.info.members else []
+    if cls.is_enum:
+        enums.number_members(m, cls)
     if isinstance(statement, cst.AnnAssign) and isinstance(statement.target, cst.Name):
-        name, annotation = identifier(statement.target), statement.annotation.annotation
-        if "ClassVar" not in (dotted(annotation.value if isinstance(annotation, cst.Subscript) else annotation) or ""):
-            cls.info.fields.append(Field(name, annotation, body, m.read((body, name)) if statement.value else None))
+        _add_field(m, body, cls, identifier(statement.target), statement)
 
 
-def _make_members(m: Machine, cls: Class) -> None:
-    members: dict[Value, Instance] = {}
-    for name in cls.info.members:
-        value = m.read((cls.info.namespace, name))
-        if not name.startswith("_") and not isinstance(value, Function | Descriptor):
-            if value == AUTO:
-                value = string(name.lower()) if cls.extends("enum.StrEnum") else integer(len(members) + 1)
-            member = members.setdefault(value, Instance(cls, ("name", "value"), (string(name), value), name))
-            m.store[cls.info.namespace, name] = member
-    cls.info.options["members"] = tuple(members.values())
+def _add_field(m: Machine, body: Scope, cls: Class, name: str, statement: cst.AnnAssign) -> None:
+    annotation = statement.annotation.annotation
+    if isinstance(annotation, cst.SimpleString):
+        head = annotation.raw_value.partition("[")[0].strip()
+    else:
+        head = dotted(outer := annotation.value if isinstance(annotation, cst.Subscript) else annotation) or ""
+        if isinstance(outer, cst.Name) and _is_imported_as(body, outer):
+            head = protocols.name_of(m.or_unusable(lambda: evaluate(m, body, outer)))
+    marker = head.rpartition(".")[2]
+    if marker == "KW_ONLY":
+        cls.info.options["keywords from here"] = True
+    elif marker != "ClassVar":
+        if marker == "InitVar" and isinstance(annotation, cst.Subscript):
+            inner = annotation.slice[0].slice
+            annotation = inner.value if isinstance(inner, cst.Index) else annotation
+        default = m.read((body, name)) if statement.value else None
+        keyword_only = "keywords from here" in cls.info.options
+        cls.info.fields.append(
+            Field(name, annotation, body, default, keyword_only=keyword_only, stored=marker != "InitVar")
+        )
+
+
+def _is_imported_as(scope: Scope, name: cst.Name) -> bool:
+    """Whether an import has given something this other name."""
+    parsed = scope.module.parsed
+    top = top_level(parsed.tree) if parsed else None
+    statements = [top.statements[position] for position in top.writers.get(name.value, ())] if top else []
+    imports = (s.names for s in statements if isinstance(s, cst.ImportFrom) and not isinstance(s.names, cst.ImportStar))
+    return any(alias.evaluated_alias == name.value for aliases in imports for alias in aliases)
+
+
+def _slots(m: Machine, cls: Class) -> list[str]:
+    declared = m.read((cls.info.namespace, "__slots__"))
+    listed = [declared] if isinstance(declared, Str) else static_items(m, declared)
+    names = [constant_text(m, name) for name in listed]
+    return [f"_{cls.name.lstrip('_')}{n}" if n.startswith("__") and not n.endswith("__") else n for n in names]
+
+
+def _has_room(cls: Class, name: str) -> bool:
+    """Whether an instance can hold the attribute. With `__slots__` in every class, it has no `__dict__`."""
+    for owner in cls.info.lineage:
+        slots = owner.info.options.get("slots", ["__dict__"])
+        if {name, "__dict__"} & set(slots) or any(base.name not in _WITHOUT_DICT for base in owner.info.library_bases):
+            return True
+    return False
 
 
 def class_attribute(m: Machine, cls: Class, name: str, after: Class | None = None) -> Value | None:
@@ -143,11 +190,14 @@ def class_attribute(m: Machine, cls: Class, name: str, after: Class | None = Non
 
 
 def _bound(m: Machine, member: Value, receiver: Value | None, cls: Class) -> Value:
+    if isinstance(member, Union):
+        return m.split(member, lambda case: _bound(m, case, receiver, cls))
     if isinstance(member, Descriptor):
         if member.kind == "property":
             return protocols.call(m, member.function, [receiver]) if receiver else member
         return member.function if member.kind == "staticmethod" else Bound(member.function, (cls,))
-    return Bound(member, (receiver,)) if receiver and isinstance(member, Function | Native) else member
+    is_function = isinstance(member, Function) or (isinstance(member, Native) and member.is_function)
+    return Bound(member, (receiver,)) if receiver and is_function else member
 
 
 def has_unknown_base(cls: Class) -> bool:
@@ -164,17 +214,33 @@ def _instance_attribute(m: Machine, subject: Value, name: str) -> Value:
         return own
     if (member := class_attribute(m, instance.cls, name)) is not None:
         if isinstance(member, Opaque) and instance.cls.info.node and name in method_names(instance.cls):
-            return Bound(member, (subject,))  # a method under a decorator that is not modelled
+            # A decorator that is not modelled may have made a method of it, or a property.
+            return unread.call(m, member.name or name, [member, subject], changes=True)
         return _bound(m, member, subject, instance.cls)
     if name == "__class__":
         return instance.cls
-    if name == "__dict__":
-        return Dict(items(*map(Pair, map(string, instance.names), instance.values)))
+    if name == "__dict__" and _has_room(instance.cls, name):
+        return m.view(_as_dict(m, instance))
+    if instance.cls.extends("typing.NamedTuple") and name in _TUPLE_METHODS:
+        return Native(_TUPLE_METHODS[name], (instance,))
     if hook := class_attribute(m, instance.cls, "__getattr__"):
         return protocols.call(m, hook, [subject, string(name)])
     if has_unknown_base(instance.cls):
         raise NotModelled
     m.give_up(f"nothing that was read sets the attribute `{name}`", "Set it in `__init__`.")
+
+
+def _as_dict(m: Machine, instance: Instance, /) -> Value:
+    return m.new(Dict(items(*map(Pair, map(string, instance.names), instance.values))))
+
+
+def _replaced(m: Machine, instance: Instance, /, **changes: Value) -> Value:
+    if not changes.keys() <= set(instance.names):
+        raise NotModelled
+    return replace(instance, values=tuple(map(changes.get, instance.names, instance.values)))
+
+
+_TUPLE_METHODS: dict[str, Callable[..., Value]] = {"_asdict": _as_dict, "_replace": _replaced}
 
 
 def is_abstract(cls: Class) -> bool:
@@ -195,16 +261,24 @@ def method_names(cls: Class) -> set[str]:
 
 @SET_ATTRIBUTE.register(Instance)
 def _set_instance_attribute(m: Machine, subject: Value, name: str, value: Value) -> None:
+    cls = m.expect(subject, Instance).cls
+    if "frozen" in cls.info.options or any(name in base.info.options.get("frozen", ()) for base in cls.info.lineage):
+        m.fail("dataclasses.FrozenInstanceError", f"cannot assign to field {name!r}")
+    store_attribute(m, subject, name, value)
+
+
+def store_attribute(m: Machine, subject: Value, name: str, value: Value) -> None:
+    """What `object.__setattr__` does."""
     instance = m.expect(subject, Instance)
-    member = (
-        class_attribute(m, instance.cls, name)
-        if name in method_names(instance.cls) or instance.get(name) is None
-        else None
-    )
-    if isinstance(member, Descriptor) and member.kind == "property" and member.setter is not NONE:
+    looked_up = name in method_names(instance.cls) or instance.get(name) is None
+    member = class_attribute(m, instance.cls, name) if looked_up else None
+    is_property = isinstance(member, Descriptor) and member.kind == "property"
+    if name in ("__class__", "__dict__") or (isinstance(member, Opaque) and name in method_names(instance.cls)):
+        m.give_up(f"setting `{name}` of this object is not modelled")
+    if is_property and isinstance(member, Descriptor) and member.setter is not NONE:
         protocols.call(m, member.setter, [subject, value])
-    elif (isinstance(member, Descriptor) and member.kind == "property") or instance.cls.info.options.get("frozen"):
-        m.fail("AttributeError", message("the attribute cannot be set"))
+    elif is_property or not _has_room(instance.cls, name):
+        m.fail("AttributeError", message("the attribute cannot be set", string(name)))
     else:
         m.update(subject, instance.having(name, m.stamped(value)))
 
@@ -239,7 +313,7 @@ def _super_attribute(m: Machine, subject: Super, name: str) -> Value:
 
 def _library_init(m: Machine, receiver: Value, *arguments: Value, **keywords: Value) -> None:
     instance = m.expect(receiver, Instance)
-    if instance.get("args") is not None:
+    if instance.cls.info.options["exception"]:
         m.update(receiver, instance.having("args", tuple_of(*arguments)))
     elif arguments or keywords:
         unread.call(m, f"{instance.cls.name}.__init__", [*arguments, *keywords.values()], changes=True)
@@ -248,49 +322,42 @@ def _library_init(m: Machine, receiver: Value, *arguments: Value, **keywords: Va
 @CALL.register(Class)
 def instantiate(m: Machine, cls: Class, arguments: Sequence[Value], keywords: Keywords) -> Value:
     if cls.is_enum:
-        return _member_by_value(m, cls, cls.info.options["members"], *arguments)
+        if len(arguments) != 1 or keywords:
+            raise NotModelled
+        return enums.member_by_value(m, cls, cls.info.options["members"], arguments[0])
     if cls.extends("typing.TypedDict"):
         return protocols.call(m, External("builtins.dict"), arguments, keywords)
     bases = [base.name for owner in cls.info.lineage for base in owner.info.library_bases]
     instance = Instance(cls)
-    if any(library_subclass(base, "builtins.BaseException") for base in bases):
+    if cls.info.options["exception"]:
         instance = instance.having("args", tuple_of(*arguments))
     elif any(base.startswith(("builtins.", "collections.")) and base != "builtins.object" for base in bases):
         raise NotModelled
     result = m.new(instance)
     if cls.extends("typing.NamedTuple"):
-        initialise_fields(m, result, *arguments, **keywords)
+        initialise_fields(m, cls, result, *arguments, **keywords)
         return m.view(result)
     if constructor := class_attribute(m, cls, "__init__"):
         protocols.call(m, constructor, [result, *arguments], keywords)
-    elif instance.get("args") is None and (arguments or keywords):
+    elif keywords or (arguments and not cls.info.options["exception"]):
         raise NotModelled
     return result
 
 
-def _member_by_value(m: Machine, cls: Class, members: tuple[Instance, ...], value: Value) -> Value:
-    if not members:
-        m.fail("ValueError", message("not a member", value))
-    if all(isinstance(case.value, Instance) and case.value.cls == cls for case in cases_of(value)):
-        return value
-    same = protocols.truth(m, protocols.binary(m, value, "eq", members[0].values[1]))
-    return m.branch(same, lambda: members[0], lambda: _member_by_value(m, cls, members[1:], value))
-
-
-def initialise_fields(m: Machine, receiver: Value, /, *arguments: Value, **keywords: Value) -> None:
-    """The `__init__` of a dataclass or named tuple."""
-    instance = m.expect(receiver, Instance)
-    fields = instance.cls.fields
-    names = [field.name for field in fields if field.in_init]
-    given = dict(zip(names, arguments, strict=False))
-    if len(arguments) > len(names) or not keywords.keys() <= set(names) - given.keys():
+def initialise_fields(m: Machine, cls: Class, receiver: Value, /, *arguments: Value, **keywords: Value) -> None:
+    """The `__init__` that a dataclass or named tuple `cls` has for its fields. The receiver may be of a subclass."""
+    positional = [field.name for field in cls.fields if field.in_init and not field.keyword_only]
+    required = {field.name for field in cls.fields if field.in_init and not (field.default or field.factory)}
+    given = dict(zip(positional, arguments, strict=False))
+    unknown = keywords.keys() - ({field.name for field in cls.fields if field.in_init} - given.keys())
+    if len(arguments) > len(positional) or unknown or not required <= (given := given | keywords).keys():
         m.fail("TypeError", message("the arguments do not fit the class"))
-    for field in fields:
-        value = given.get(field.name) or keywords.get(field.name) or field.default
-        value = protocols.call(m, field.factory) if value is None and field.factory else value
-        if value is None and field.in_init:
-            m.fail("TypeError", message("an argument is missing"))
-        instance = instance.having(field.name, m.stamped(value)) if value else instance
-    m.update(receiver, instance)
-    if hook := class_attribute(m, instance.cls, "__post_init__"):
-        protocols.call(m, hook, [receiver])
+    handed_on = []
+    for field in cls.fields:
+        value = given.get(field.name) or field.default or (field.factory and protocols.call(m, field.factory))
+        if value and field.stored:
+            store_attribute(m, receiver, field.name, value)
+        elif value:
+            handed_on.append(value)
+    if cls.info.options.get("dataclass") and class_attribute(m, cls, "__post_init__"):
+        protocols.call_method(m, receiver, "__post_init__", handed_on)

@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from crse.ir import build as b
 from dpcheck.lowering.data.comparing import equal
 from dpcheck.lowering.data.objects import Class, Descriptor, Function, Instance
-from dpcheck.lowering.data.values import Bool, External, Tuple, Value, contents, integer, items, tuple_of
+from dpcheck.lowering.data.values import (
+    Bool,
+    Dict,
+    External,
+    Pair,
+    Tuple,
+    Value,
+    integer,
+    items,
+    string,
+    tuple_of,
+)
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import as_integer, message
 from dpcheck.lowering.runtime.formatting import format_value
@@ -17,6 +28,7 @@ from dpcheck.lowering.runtime.machine import Machine, NotModelled, Raised
 from dpcheck.lowering.runtime.registry import attribute, method
 from dpcheck.lowering.syntax.classes import class_attribute, has_unknown_base
 
+NOT_IMPLEMENTED = External("builtins.NotImplemented")
 _REFLECTED = {"lt": "gt", "gt": "lt", "le": "ge", "ge": "le", "eq": "eq", "ne": "ne"}
 
 
@@ -28,15 +40,23 @@ def _hook(m: Machine, subject: Value, name: str) -> Value | None:
 def call_special(m: Machine, subject: Value, name: str, *arguments: Value) -> Value:
     if (hook := _hook(m, subject, name)) is None:
         raise NotModelled
-    result = protocols.call(m, hook, [subject, *arguments])
-    if any(inner == External("builtins.NotImplemented") for inner in contents(result)):
-        raise NotModelled
-    return result
+    return protocols.call(m, hook, [subject, *arguments])
 
 
-def _plain(m: Machine, subject: Value) -> Value:
-    """A named tuple as a tuple, and a member of an enum of ints or strings as its value."""
+def _operator(m: Machine, subject: Value, name: str, other: Value, otherwise: Callable[[], Value]) -> Value:
+    """Asks the subject's method, and goes on with `otherwise` where it has none or answers `NotImplemented`."""
+    result = call_special(m, subject, name, other) if _hook(m, subject, name) else NOT_IMPLEMENTED
+    return m.split(result, lambda case: otherwise() if case == NOT_IMPLEMENTED else case)
+
+
+def _plain(m: Machine, subject: Value, unless: str = "") -> Value:
+    """A named tuple as a tuple, and a member of an enum of numbers or strings as its value.
+
+    The subject stays as it is if its class defines the special method `unless`.
+    """
     content = m.view(subject)
+    if unless and _hook(m, subject, unless):
+        return subject
     if isinstance(content, Instance) and content.cls.extends("typing.NamedTuple"):
         return Tuple(items(*content.values))
     return (
@@ -55,9 +75,12 @@ def _call(m: Machine, subject: Value, arguments: Sequence[Value], keywords: prot
 
 @protocols.TRUTH.register(Instance)
 def _truth(m: Machine, subject: Value) -> Value:
-    for name in ("bool", "len"):
-        if _hook(m, subject, name):
-            return Bool(protocols.truth(m, call_special(m, subject, name)))
+    if _hook(m, subject, "bool"):
+        answer = m.expect(call_special(m, subject, "bool"), Bool)
+        m.fail_if(answer.numpy, "TypeError", message("__bool__ must return a bool"))
+        return Bool(answer.term)
+    if _hook(m, subject, "len"):
+        return Bool(b.lt(b.ZERO, protocols.length(m, subject)))
     if (plain := _plain(m, subject)) is not subject:
         return Bool(protocols.truth(m, plain))
     if has_unknown_base(m.expect(subject, Instance).cls):
@@ -67,19 +90,22 @@ def _truth(m: Machine, subject: Value) -> Value:
 
 @protocols.LENGTH.register(Instance)
 def _length(m: Machine, subject: Value) -> Value:
-    plain = _plain(m, subject)
-    return integer(as_integer(m, call_special(m, subject, "len")) if plain is subject else protocols.length(m, plain))
+    if (plain := _plain(m, subject, "len")) is not subject:
+        return integer(protocols.length(m, plain))
+    size = as_integer(m, call_special(m, subject, "len"))
+    m.fail_if(b.lt(size, b.ZERO), "ValueError", "__len__() should return >= 0")
+    return integer(size)
 
 
 @protocols.GET_ITEM.register(Instance)
 def _item(m: Machine, subject: Value, key: Value) -> Value:
-    plain = _plain(m, subject)
+    plain = _plain(m, subject, "getitem")
     return call_special(m, subject, "getitem", key) if plain is subject else protocols.get_item(m, plain, key)
 
 
 @protocols.ITERATE.register(Instance)
 def _iterate(m: Machine, subject: Value) -> Value:
-    plain = _plain(m, subject)
+    plain = _plain(m, subject, "iter")
     source = call_special(m, subject, "iter") if plain is subject else plain
     if isinstance(m.view(source), Instance):
         m.give_up("an iterator written with `__next__` is not modelled", "Write `__iter__` as a generator.")
@@ -91,7 +117,11 @@ protocols.CONTAINS.register(Instance)(
     lambda m, subject, item: Bool(protocols.truth(m, call_special(m, subject, "contains", item)))
 )
 protocols.UNARY.register(Instance)(call_special)
-protocols.IN_PLACE.register(Instance)(lambda m, subject, name, other: call_special(m, subject, f"i{name}", other))
+protocols.IN_PLACE.register(Instance)(
+    lambda m, subject, name, other: _operator(
+        m, subject, f"i{name}", other, lambda: protocols.binary(m, subject, name, other)
+    )
+)
 
 
 @protocols.binary_operators(Instance)
@@ -99,28 +129,31 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
     mine, theirs = m.view(left), m.view(right)
     if isinstance(mine, Instance) and isinstance(theirs, Instance) and mine.cls in theirs.cls.info.lineage[1:]:
         raise NotModelled  # a subclass's reflected method may go first
-    if _hook(m, left, name):
-        return call_special(m, left, name, right)
-    if _hook(m, right, reflected := _REFLECTED.get(name, f"r{name}")):
-        return call_special(m, right, reflected, left)
-    if name == "ne":
-        return Bool(b.not_(protocols.truth(m, protocols.binary(m, left, "eq", right))))
+    reflected = _REFLECTED.get(name, f"r{name}")
+    alike = isinstance(mine, Instance) and isinstance(theirs, Instance) and mine.cls == theirs.cls
+
+    def by_the_right() -> Value:
+        if alike and name not in _REFLECTED:
+            return _by_default(m, left, name, right)
+        return _operator(m, right, reflected, left, lambda: _by_default(m, left, name, right))
+
+    plain = _plain(m, left, name)
+    if plain is not left and _hook(m, right, reflected):  # the tuple's or number's own method goes first
+        raise NotModelled
+    return _operator(m, left, name, right, by_the_right)
+
+
+def _by_default(m: Machine, left: Value, name: str, right: Value) -> Value:
+    mine, theirs = m.view(left), m.view(right)
     if _plain(m, left) is not left or _plain(m, right) is not right:
         return protocols.binary(m, _plain(m, left), name, _plain(m, right))
+    if name == "ne":
+        return Bool(b.not_(protocols.truth(m, protocols.binary(m, left, "eq", right))))
     if name != "eq" or any(isinstance(v, Instance) and has_unknown_base(v.cls) for v in (mine, theirs)):
         raise NotModelled
-    if (
-        isinstance(mine, Instance)
-        and isinstance(theirs, Instance)
-        and mine.cls == theirs.cls
-        and mine.cls.info.options.get("eq")
-    ):
-        return protocols.binary(m, tuple_of(*mine.values), "eq", tuple_of(*theirs.values))
-    return Bool(
-        equal(mine, theirs)
-        if any(isinstance(v, Instance) and v.member for v in (mine, theirs))
-        else identical(m, left, right)
-    )
+    if any(isinstance(side, Instance) and side.member for side in (mine, theirs)):
+        return Bool(equal(mine, theirs))
+    return Bool(identical(m, left, right))
 
 
 @protocols.ITERATE.register(Class)
@@ -128,6 +161,15 @@ def _members(m: Machine, cls: Class) -> Value:
     if not cls.is_enum:
         raise NotModelled
     return tuple_of(*cls.info.options["members"])
+
+
+@protocols.GET_ITEM.register(Class)
+def _member_by_name(m: Machine, cls: Class, name: Value) -> Value:
+    if not cls.is_enum:
+        raise NotModelled
+    named = ((string(name), m.read((cls.info.namespace, name))) for name in cls.info.members)
+    members = (Pair(name, value) for name, value in named if isinstance(value, Instance) and value.cls == cls)
+    return protocols.get_item(m, Dict(items(*members)), name)
 
 
 protocols.LENGTH.register(Class)(lambda m, cls: integer(len(m.expect(_members(m, cls), Tuple).parts)))

@@ -4,6 +4,7 @@
 from dpcheck.models.builtin import numbers  # isort: skip
 from dpcheck.models.builtin import (
     counters,
+    data_classes,
     definitions,
     dicts,
     iterators,
@@ -20,6 +21,7 @@ from dpcheck.models.builtin import (
 
 __all__ = [
     "counters",
+    "data_classes",
     "definitions",
     "dicts",
     "iterators",

@@ -9,7 +9,7 @@ from crse.ir import build as b
 from crse.ir.terms import Sort, variable
 from dpcheck.lowering.data import mappings, sequences, texts
 from dpcheck.lowering.data.comparing import equal
-from dpcheck.lowering.data.joining import guarded, join
+from dpcheck.lowering.data.joining import cases_of, guarded, join
 from dpcheck.lowering.data.mappings import pair_of
 from dpcheck.lowering.data.objects import Derived, Instance, Stream
 from dpcheck.lowering.data.values import (
@@ -64,6 +64,8 @@ def as_key(m: Machine, mapping: Dict, key: Value) -> Value:
             equal(others[0], key)
         key = m.resolve(key, "key")
     equal(key, key)
+    nan = b.or_(*(b.and_(case.guard, case.value.nan) for case in cases_of(key) if isinstance(case.value, Num)))
+    m.give_up_if(nan, "a key may be NaN, which matches only the very same object", "Leave out NaN with `math.isnan`.")
     compared_with_text(m, key, *others[:1])
     if (text := texts.constant_text(key)) is not None and text not in wanted_keys(m):
         wanted_keys(m).append(text)
@@ -175,9 +177,13 @@ method(Dict, "get", split=False)(
 method(Dict, "copy")(
     lambda m, subject: m.new(replace(m.view(subject), parts=tuple(sequences.readable(m.view(subject).parts))))
 )
-method(Dict, "clear")(
-    lambda m, subject: m.update(subject, replace(m.view(subject), parts=(), distinct=b.TRUE, table=None))
-)
+
+
+@method(Dict, "clear")
+def _clear(m: Machine, subject: Value) -> None:
+    if (mapping := m.expect(subject, Dict)).kind == "frozenset":
+        raise NotModelled
+    m.update(subject, replace(mapping, parts=(), distinct=b.TRUE, table=None))
 
 
 @method(Dict, "setdefault")

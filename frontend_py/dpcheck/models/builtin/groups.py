@@ -52,16 +52,24 @@ class _Group:
     def resolve(self, indices: tuple[Term, ...], use: str | None) -> Value:
         terms = iter(indices)
         key = map_terms(self.key, lambda _: next(terms))
+        logged = _additions(self.m.expect(self.mapping, Dict))
+        if not logged or not all(logged):
+            self.m.give_up("this list is used after its dict has lost or replaced entries", "Use `pop` to take it out.")
         if use in (".append", ".extend"):
             return _Appender(self.mapping, key)
         return mappings.lookup(self.m.expect(self.mapping, Dict), key)
 
 
+def _additions(mapping: Dict) -> list[bool]:
+    """For each entry of the log, whether it adds to a list."""
+    seen = tuple(part for part in mapping.parts if not isinstance(part, Earlier))
+    return [isinstance(mappings.pair_of(pair).value, Additions) for pair in sequences.leaves(seen)]
+
+
 def group(m: Machine, subject: Value, key: Value) -> Value | None:
     """The list at a key, made if it is not there. None if the dict's lists are better kept as objects."""
     mapping, subject = m.expect(subject, Dict), m.resolve(subject)
-    seen = tuple(part for part in mapping.parts if not isinstance(part, Earlier))
-    logged = [isinstance(mappings.pair_of(pair).value, Additions) for pair in sequences.leaves(seen)]
+    logged = _additions(mapping)
     if mapping.table or not isinstance(subject, Ref) or not all(logged) or not (logged or m.ranges):
         return None
     key = m.resolve(key, "key")

@@ -340,9 +340,9 @@ def _in_place(m: Machine, subject: Value, name: str, other: Value) -> Value:
     if isinstance(content, Union):
         return m.split(m.resolve(other), lambda case: protocols.in_place(m, subject, name, case))
     classes = protocols.TYPE_NAMES.get(type(content), lambda _: {})(content) if content.mutable else {}
-    if any(kind.startswith(("numpy.", "pandas.")) for kind in classes) or getattr(content, "numpy", None) is b.TRUE:
+    if any(kind.startswith(("numpy.", "pandas.")) for kind in classes) or (name != "mul" and isinstance(content, Num)):
         return protocols.binary(m, subject, name, other)  # the library's operator goes first, and makes a new object
-    if name == "add" and not isinstance(content, Num):
+    if name == "add":
         _extend(m, subject, other)
     else:
         m.update(subject, m.expect(_binary(m, subject, name, other), List))
@@ -354,7 +354,9 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
     mine, theirs = m.view(left), m.view(right)
     if name == "mul" and isinstance(mine, Num | Bool):
         return _binary(m, right, name, left)
-    if name == "mul" and isinstance(theirs, Num | Bool) and theirs.numpy is b.FALSE:
+    if name == "mul" and isinstance(theirs, Num | Bool):  # numpy's scalars repeat a list too
+        if isinstance(theirs, Bool) and theirs.numpy is not b.FALSE:
+            raise NotModelled
         slots = sequences.slots_for(as_integer(m, theirs))
         repeated = Repeat(slots.index, slots.count, guarded(slots.present, parts_of(m, left)))
         return _like(m, left, sequences.written_out((repeated,)))

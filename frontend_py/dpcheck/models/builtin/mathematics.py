@@ -11,21 +11,24 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Symbol
-from dpcheck.lowering.data import arithmetic
+from dpcheck.lowering.data import arithmetic, rounding, sequences
 from dpcheck.lowering.data.arithmetic import Decide, Outcome
-from dpcheck.lowering.data.values import Bool, External, Num, Opaque, Value, integer, real
+from dpcheck.lowering.data.values import Bool, Num, Opaque, Value, integer, real
 from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.loops.rounds import map_items
 from dpcheck.lowering.runtime import overflow, protocols, unread
 from dpcheck.lowering.runtime.coercing import as_number, as_real, meet_hazards
+from dpcheck.lowering.runtime.iterating import members
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import CONSTANTS, function
-from dpcheck.models.builtin.numbers import remember, whole
+from dpcheck.models.builtin.numbers import as_computed, remember, whole
+from dpcheck.models.builtin.reductions import as_summed, total_of
 
 CONSTANTS.update(
     {
         "math.pi": real(math.pi),
         "math.tau": real(math.tau),
-        "math.e": real(arithmetic.E),
+        "math.e": replace(real(arithmetic.E), rounded=(arithmetic.E, math.e)),
         "math.inf": real(math.inf),
         "math.nan": real(math.nan),
         "sys.maxsize": integer(2**63 - 1),
@@ -56,22 +59,49 @@ def _tested(m: Machine, x: Value) -> Num:
 
 
 def _applied(m: Machine, operation: Callable[[Num, Decide], Outcome], x: Value) -> Num:
-    result, hazards = operation(_float(m, x), m.decide)
+    result, hazards = operation(number := _float(m, x), m.decide)
     meet_hazards(m, hazards, b.FALSE)
-    return remember(m, result)
+    return remember(m, as_computed(m, result, getattr(math, operation.__name__), number))
 
 
 @function("math.log")
 def _log(m: Machine, x: Value, base: Value | None = None, /) -> Value:
-    result = _applied(m, arithmetic.log, x)
-    if base is None:
-        return result
-    power, radix = _float(m, x).term, _float(m, base).term
-    if power.is_constant and radix.is_constant and radix.data > 1:
-        exponent = round(math.log(power.data, radix.data))
-        if radix.data ** Fraction(exponent) == power.data:
-            return real(b.const(exponent))
-    return protocols.binary(m, result, "truediv", _applied(m, arithmetic.log, base))
+    return _logarithm(m, x, base, math.log) if base else _applied(m, arithmetic.log, x)
+
+
+def _logarithm(m: Machine, x: Value, base: Value, computed: Callable[[float, float], float]) -> Value:
+    result = protocols.binary(m, _applied(m, arithmetic.log, x), "truediv", _applied(m, arithmetic.log, base))
+    power, radix = _float(m, x), _float(m, base)
+    if rounding.values_of(power, radix) and power.term.is_constant and radix.term.is_constant and radix.term.data > 1:
+        exponent = round(math.log(power.term.data, radix.term.data))
+        if radix.term.data ** Fraction(exponent) == power.term.data:
+            result = real(b.const(exponent))
+    return as_computed(m, m.expect(result, Num), computed, power, radix)
+
+
+@function("math.expm1")
+def _expm1(m: Machine, x: Value, /) -> Value:
+    exponent = _float(m, x)
+    overflow.note_exponential(m, exponent.term)
+    result = arithmetic.subtract(arithmetic.exp(exponent, m.decide)[0], integer(1))[0]
+    return remember(m, as_computed(m, result, math.expm1, exponent))
+
+
+@function("math.log1p")
+def _log1p(m: Machine, x: Value, /) -> Value:
+    number = _float(m, x)
+    result, hazards = arithmetic.log(arithmetic.add(number, integer(1))[0], m.decide)
+    meet_hazards(m, hazards, b.FALSE)
+    return remember(m, as_computed(m, result, math.log1p, number))
+
+
+@function("math.fsum")
+def _fsum(m: Machine, seq: Value, /) -> Value:
+    numbers = map_items(m, sequences.unordered(members(m, seq)), partial(_float, m))
+    infinite = sequences.some(numbers, lambda number: _float(m, number).inf)
+    total = replace(total_of(numbers), is_float=b.TRUE)
+    m.give_up_if(b.and_(infinite, total.nan), "`math.fsum` may meet infinities of both signs")
+    return remember(m, as_summed(m, total, math.fsum, numbers))
 
 
 @function("math.pow")
@@ -80,7 +110,7 @@ def _pow(m: Machine, x: Value, y: Value, /) -> Value:
     if not m.impossible(b.and_(arithmetic.is_zero(base), b.lt(exponent.term, b.ZERO))):
         raise NotModelled  # a ValueError here, unlike the operator's
     overflow.note_power(m, base.term, exponent.term)
-    return arithmetic.power(base, exponent, m.decide)[0]
+    return as_computed(m, arithmetic.power(base, exponent, m.decide)[0], math.pow, base, exponent)
 
 
 @function("math.copysign")
@@ -109,10 +139,8 @@ def _smooth(symbol: Symbol, m: Machine, x: Value, /) -> Value:
 
 
 function("math.sqrt")(lambda m, x, /: _applied(m, arithmetic.sqrt, x))
-function("math.expm1")(lambda m, x, /: protocols.binary(m, _exp(m, x), "sub", integer(1)))
-function("math.log1p")(lambda m, x, /: _log(m, protocols.binary(m, x, "add", integer(1))))
-function("math.log2")(lambda m, x, /: _log(m, x, integer(2)))
-function("math.log10")(lambda m, x, /: _log(m, x, integer(10)))
+function("math.log2")(lambda m, x, /: _logarithm(m, x, integer(2), lambda x, _: math.log2(x)))
+function("math.log10")(lambda m, x, /: _logarithm(m, x, integer(10), lambda x, _: math.log10(x)))
 function("math.radians")(lambda m, x, /: protocols.binary(m, _float(m, x), "mul", real(math.pi / 180)))
 function("math.degrees")(lambda m, x, /: protocols.binary(m, _float(m, x), "mul", real(180 / math.pi)))
 function("math.fabs")(lambda m, x, /: arithmetic.absolute(_float(m, x)))
@@ -121,7 +149,6 @@ function("math.ceil")(lambda m, x, /: whole(m, x, "math.ceil", arithmetic.ceilin
 function("math.isnan")(lambda m, x, /: Bool(_tested(m, x).nan))
 function("math.isinf")(lambda m, x, /: Bool(_tested(m, x).inf))
 function("math.isfinite")(lambda m, x, /: Bool(_tested(m, x).finite))
-function("math.fsum")(lambda m, seq, /: _float(m, protocols.call(m, External("builtins.sum"), [seq])))
 
 
 for _name in ("sin", "cos", "atan", "tanh", "erf", "erfc"):

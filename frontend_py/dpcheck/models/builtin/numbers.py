@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from crse.ir import build as b
 from crse.ir.terms import Op, Role, Sort, Symbol, Term
-from dpcheck.lowering.data import arithmetic, texts
+from dpcheck.lowering.data import arithmetic, rounding, texts
 from dpcheck.lowering.data.comparing import equal, numbers_equal, numbers_ordered
 from dpcheck.lowering.data.objects import Bound, Class, Function, ModuleValue, Native, Stream
 from dpcheck.lowering.data.values import (
@@ -27,10 +27,11 @@ from dpcheck.lowering.data.values import (
     tuple_of,
 )
 from dpcheck.lowering.inputs import guessing
-from dpcheck.lowering.runtime import overflow, protocols, unread
+from dpcheck.lowering.runtime import overflow, protocols, unread, wrapping
 from dpcheck.lowering.runtime.coercing import as_integer, as_number, given, meet_hazards, message
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import attribute, function, method
+from dpcheck.results import Assumption
 
 _LOGIC = {"and": b.and_, "or": b.or_, "xor": lambda x, y: b.not_(b.eq(x, y))}
 
@@ -77,6 +78,7 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
         for counter, limit in ((x, y), (y, x)):
             if _is_counter(counter) and limit.term.op is Op.APPLY and limit.term.data not in m.private:
                 guessing.reconsider(m, limit, "int")
+        _note_rounding(m, numbers_equal(x, y), x, y)
         return Bool(compare(name, x, y), b.or_(x.numpy, y.numpy))
     if name in (*_LOGIC, "lshift", "rshift"):
         return _bitwise(m, x, name, y)
@@ -87,7 +89,30 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
     # A power of Python's ints is exact, but one with a private exponent is a weight that will meet floats.
     if name == "pow" and (b.or_(result.is_float, result.numpy) is not b.FALSE or not y.term.is_constant):
         overflow.note_power(m, x.term, y.term)
-    return remember(m, result)
+    if name in wrapping.OPERATORS:
+        wrapping.note_result(m, result)
+    if name in ("floordiv", "mod"):
+        _note_rounding(m, b.eq(b.floor(quotient := b.div(x.term, y.term)), quotient), x, y)
+    return remember(m, as_computed(m, result, getattr(operator, name), x, y))
+
+
+def as_computed(m: Machine, result: Num, operation: Callable[..., float], *operands: Num) -> Num:
+    """The exact result of an operation, which for constants also knows what CPython makes of them."""
+    try:
+        return rounding.with_rounding(result, operation, *operands)
+    except (ArithmeticError, ValueError, TypeError) as error:
+        if isinstance(error, TypeError) or result.numpy is not b.FALSE:
+            raise NotModelled from None
+        m.fail(type(error).__name__, message("the result is no float"))
+
+
+def _note_rounding(m: Machine, tie: Term, *operands: Num) -> None:
+    """Where numbers that come from constants tie exactly, a rounding error that is not known decides the answer."""
+    fixed = all(operand.rounded or not operand.term.symbols for operand in operands)
+    if fixed and any(map(rounding.is_uncertain, operands)) and not m.impossible(tie):
+        m.no_witness_if(tie, "rounding errors decide this step")
+        claim = f"rounding errors do not change the outcome of line {m.span.line}, where exact values may tie"
+        m.take_for_granted(Assumption("floats", claim, "Count in whole numbers, and divide afterwards."))
 
 
 def _bitwise(m: Machine, x: Num, name: str, y: Num) -> Value:
@@ -127,8 +152,12 @@ def _unary(m: Machine, subject: Value, name: str) -> Value:
     if name == "invert":
         if number.is_float is not b.FALSE:
             raise NotModelled
-        return replace(number, term=b.sub(b.neg(number.term), b.ONE))
-    return arithmetic.negate(number) if name == "neg" else arithmetic.absolute(number) if name == "abs" else number
+        wrapping.note_result(m, result := replace(number, term=b.sub(b.neg(number.term), b.ONE)))
+        return result
+    if name == "pos":
+        return number
+    wrapping.note_result(m, result := arithmetic.negate(number) if name == "neg" else arithmetic.absolute(number))
+    return as_computed(m, result, getattr(operator, name), number)
 
 
 protocols.TRUTH.register(Bool)(lambda m, flag: flag)
@@ -163,7 +192,7 @@ def _float(m: Machine, x: Value | None = None, /) -> Value:
     return replace(number, is_float=b.TRUE, numpy=b.FALSE)
 
 
-def whole(m: Machine, x: Value, name: str, rounding: Callable[[Term], Term]) -> Value:
+def whole(m: Machine, x: Value, name: str, to_whole: Callable[[Term], Term]) -> Value:
     """`int`, `round`, `math.floor` and the like."""
     content = m.view(x, "number")
     if isinstance(content, Opaque | Str | Text) and name != "round":
@@ -171,10 +200,16 @@ def whole(m: Machine, x: Value, name: str, rounding: Callable[[Term], Term]) -> 
     number = as_number(m, content)
     m.fail_if(number.nan, "ValueError", "cannot convert float NaN to integer")
     m.fail_if(number.inf, "OverflowError", "cannot convert float infinity to integer")
-    return integer(number.term if number.term.sort is Sort.INT else rounding(number.term))
+    term = number.term if (known := rounding.value_of(number)) is None else b.const(Fraction(known))
+    edge = b.add(term, b.const(Fraction(1, 2))) if name == "round" else term
+    _note_rounding(m, b.eq(b.floor(edge), edge), number)
+    return integer(term if term.sort is Sort.INT else to_whole(term))
 
 
-@function("builtins.int", "math.trunc")
+function("math.trunc")(lambda m, x, /: whole(m, x, "math.trunc", arithmetic.truncate))
+
+
+@function("builtins.int")
 def _int(m: Machine, x: Value | None = None, /) -> Value:
     text = texts.constant_text(m.view(x, "number")) if x else None
     if text is not None and text.isascii() and text.isdigit() and len(text) < 100:
@@ -188,8 +223,10 @@ def _round(m: Machine, number: Value, ndigits: Value | None = None) -> Value:
         return whole(m, number, "round", arithmetic.round_half_even)
     value = as_number(m, number)
     digits = as_integer(m, ndigits)
+    if digits.is_constant and value.numpy is b.FALSE and isinstance(known := rounding.value_of(value), float):
+        return real(round(known, digits.data))
     if digits.is_constant:
-        return arithmetic.round_to(value, digits.data)
+        return replace(arithmetic.round_to(value, digits.data), rounded=None)
     rounded = b.apply(_ROUND, value.term, digits)
     return replace(value, term=b.ite(value.finite, b.ite(value.is_float, rounded, b.floor(rounded)), value.term))
 
@@ -211,7 +248,11 @@ def _divmod(m: Machine, x: Value, y: Value, /) -> Value:
 
 @method(Num, "is_integer")
 def _is_integer(m: Machine, number: Num) -> Value:
-    return Bool(b.and_(number.finite, b.eq(b.floor(number.term), number.term)))
+    if not hasattr(int, "is_integer"):  # before Python 3.12
+        m.fail_if(b.not_(b.or_(number.is_float, number.numpy)), "AttributeError", message("an int has no `is_integer`"))
+    term = number.term if (known := rounding.value_of(number)) is None else b.const(known)
+    _note_rounding(m, is_whole := b.eq(b.floor(term), term), number)
+    return Bool(b.and_(number.finite, is_whole))
 
 
 attribute(Num, "real")(lambda m, number: number)

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from crse.ir import build as b
 from crse.ir.program import Channel
-from dpcheck.lowering.data import texts
+from crse.ir.terms import Term
+from dpcheck.lowering.data import mappings, sequences, texts
 from dpcheck.lowering.data.objects import Class, Derived, Stream
 from dpcheck.lowering.data.values import (
     NONE,
     Bool,
     Dict,
     External,
-    Formatted,
     List,
     Num,
     Pair,
+    S,
     Singleton,
     Str,
     Text,
@@ -26,12 +27,13 @@ from dpcheck.lowering.data.values import (
     Value,
     contents,
     integer,
+    map_fields,
     string,
     terms_in,
     tuple_of,
 )
-from dpcheck.lowering.runtime import protocols
-from dpcheck.lowering.runtime.coercing import given, message
+from dpcheck.lowering.runtime import protocols, unread
+from dpcheck.lowering.runtime.coercing import as_integer, constant_flag, given, message
 from dpcheck.lowering.runtime.formatting import format_value, joined, percent
 from dpcheck.lowering.runtime.iterating import Consumer, for_each
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
@@ -57,7 +59,9 @@ def _print(
 
 @function("sys.stdout.write", "sys.stderr.write")
 def _write(m: Machine, text: Value, /) -> Value:
-    observe(m, Channel.PRINT, text, "print")
+    if not isinstance(m.view(text, "str"), Str | Text):
+        raise NotModelled
+    observe(m, Channel.PRINT, format_value(m, text), "print")
     return message("a length", text)
 
 
@@ -87,10 +91,7 @@ def _log(
         m.roll_back(checkpoint)
         text = hidden
     muted = any(_LEVELS[level] < threshold for threshold in _thresholds(m))
-    m.modes_differ |= muted
-    observe(
-        m, Channel.WRITE if muted and m.replayable else Channel.PRINT, text, "" if muted and m.replayable else "log"
-    )
+    observe(m, Channel.WRITE if muted else Channel.PRINT, text, "" if muted else "log")
     observe(m, Channel.WRITE, tuple_of(logger.name, string(level)))
 
 
@@ -146,19 +147,62 @@ def _warn(m: Machine, message: Value, category: Value = NONE, stacklevel: Value 
         observe(m, Channel.WRITE, tuple_of(category, stacklevel))
 
 
+def _refused_by_json(m: Machine, value: Value) -> Term:
+    """When `json` raises `TypeError` for the value. Of numpy's scalars it takes only floats and strings."""
+    content = m.view(value)
+    match content:
+        case Num():
+            return b.and_(content.numpy, b.not_(content.is_float))
+        case Bool():
+            return content.numpy
+        case Str() | Text():
+            return b.FALSE
+        case Union():
+            return b.or_(*(b.and_(case.guard, _refused_by_json(m, case.value)) for case in content.cases))
+        case List() | Tuple():
+            return sequences.some(content.parts, partial(_refused_by_json, m))
+        case Dict(kind="set" | "frozenset"):
+            return b.TRUE
+        case Dict():
+            return sequences.some(mappings.entries(content, m.impossible), partial(_refused_by_json, m))
+        case Pair(key=key) if isinstance(m.view(key), Str | Text | Num | Bool):
+            return b.or_(_refused_by_json(m, key), _refused_by_json(m, content.value))
+    if content is not NONE:
+        raise NotModelled
+    return b.FALSE
+
+
+def _as_python(thing: S) -> S:
+    """With Python's scalars for numpy's."""
+    return replace(thing, numpy=b.FALSE) if isinstance(thing, Num | Bool | Str) else map_fields(thing, _as_python)
+
+
 @function("json.dumps", split=False)
-def _dumps(m: Machine, obj: Value, *, indent: Value = NONE, sort_keys: Value = NONE) -> Value:
+def _dumps(m: Machine, obj: Value, **options: Value) -> Value:
     frozen = m.freeze(m.resolve(obj))
-    plain = (Str, Text, Formatted, Singleton, Pair, Union, List, Tuple)
-    for value in (inner for inner in contents(frozen) if isinstance(inner, Value)):
-        numbers = isinstance(value, Num) and m.impossible(b.and_(value.numpy, b.not_(value.is_float)))
-        flags = isinstance(value, Bool) and value.numpy is b.FALSE
-        mapping = isinstance(value, Dict) and value.kind not in ("set", "frozenset") and not value.table
-        if not (numbers or flags or mapping or isinstance(value, plain)) or (
-            isinstance(value, Pair) and not isinstance(value.key, Str)
-        ):
+
+    def modelled() -> Value:
+        keys = {type(m.view(pair.key)) for pair in contents(frozen) if isinstance(pair, Pair)}
+        unsortable = constant_flag(m, options.get("sort_keys")) and not keys <= {Str, Text}
+        if not options.keys() <= {"indent", "sort_keys"} or unsortable:
             raise NotModelled
-    return format_value(m, message("JSON", frozen, indent, sort_keys))
+        indent = as_integer(m, options["indent"]) if given(options.get("indent")) else b.const(-1)
+        m.fail_if(_refused_by_json(m, frozen), "TypeError", message("not JSON serializable", frozen))
+        return format_value(m, message("JSON", _as_python(frozen), integer(indent), options.get("sort_keys", NONE)))
+
+    return protocols.attempt(m, modelled, lambda: _telling_classes("json.dumps", m, frozen, **options))
+
+
+def _telling_classes(name: str, m: Machine, /, *arguments: Value, **keywords: Value) -> Value:
+    """Unread code that is known to tell numpy's scalars from Python's."""
+    named = (part for keyword, value in keywords.items() for part in (string(keyword), value))
+    return unread.call(
+        m, name, [message(name, *map(m.freeze, map(m.resolve, arguments[:1]))), *arguments[1:], *named], changes=True
+    )
+
+
+for _name in ("json.dump", "pickle.dump", "pickle.dumps", "pprint.pprint", "pprint.pformat", "builtins.ascii"):
+    function(_name, split=False)(partial(_telling_classes, _name.removeprefix("builtins.")))
 
 
 @function("tqdm.tqdm", "tqdm.auto.tqdm")
@@ -181,7 +225,6 @@ def _progress(m: Machine, iterable: Value, *, desc: Value = NONE) -> Value:
 
 HARMLESS.update(
     (
-        "json.dumps",
         "float",
         "int",
         "str",
@@ -193,6 +236,5 @@ HARMLESS.update(
         "statistics.median",
         "statistics.stdev",
         "statistics.variance",
-        "pprint.pprint",
     )
 )

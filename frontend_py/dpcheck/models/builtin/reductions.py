@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -34,14 +34,14 @@ from dpcheck.lowering.data.values import (
 )
 from dpcheck.lowering.inputs import guessing
 from dpcheck.lowering.loops.rounds import map_items
-from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime import protocols, wrapping
 from dpcheck.lowering.runtime.coercing import as_integer, as_number, constant_flag, given, message
 from dpcheck.lowering.runtime.iterating import for_each, gather, is_stream, items_of, members, source_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import function, method
 from dpcheck.lowering.runtime.store import Namespace
 from dpcheck.models.builtin.lists import EXTREME, being_built, holds, parts_of, sliced, some_item
-from dpcheck.models.builtin.numbers import remember
+from dpcheck.models.builtin.numbers import as_computed, remember
 
 
 def total_of(numbers: Parts) -> Num:
@@ -61,6 +61,14 @@ def total_of(numbers: Parts) -> Num:
     plain = sequences.total(numbers, lambda item: number(item).term)
     term = b.ite(nan, b.ZERO, b.ite(inf, b.ite(up, b.ONE, b.const(-1)), plain))
     return Num(term, some(lambda n: n.is_float), some(lambda n: n.numpy), inf, nan)
+
+
+def as_summed(m: Machine, total: Num, summing: Callable[[Sequence[float]], float], numbers: Parts) -> Num:
+    """The exact total, which for constants also knows what CPython makes of them."""
+    listed = sequences.static_values(numbers) if not total.term.symbols else None
+    if listed is None:
+        return total
+    return as_computed(m, total, lambda *values: summing(values), *(as_number(m, item) for item in listed))
 
 
 def fold(m: Machine, iterable: Value, start: Value, step: Callable[[Value, Value], Value]) -> Value:
@@ -105,8 +113,8 @@ def _sum(m: Machine, iterable: Value, /, start: Value | None = None) -> Value:
     source = _source(m, iterable)
 
     def of_numbers() -> Value:
-        parts = items_of(m, source)
-        result = remember(m, total_of(map_items(m, sequences.unordered(parts), lambda item: as_number(m, item))))
+        numbers = map_items(m, sequences.unordered(items_of(m, source)), lambda item: as_number(m, item))
+        wrapping.note_result(m, result := remember(m, as_summed(m, total_of(numbers), sum, numbers)))
         return protocols.binary(m, start, "add", result) if start else result
 
     return protocols.attempt(

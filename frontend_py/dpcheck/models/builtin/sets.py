@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Role, Sort, Symbol
@@ -11,6 +12,7 @@ from dpcheck.lowering.data.comparing import key_terms
 from dpcheck.lowering.data.joining import guarded
 from dpcheck.lowering.data.mappings import pair_of
 from dpcheck.lowering.data.values import NONE, Bool, Dict, External, Pair, Parts, Value, View, integer, items, tuple_of
+from dpcheck.lowering.loops.rounds import map_items
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.iterating import members
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
@@ -21,8 +23,7 @@ from dpcheck.models.builtin.lists import with_positions
 
 def _made(m: Machine, kind: str, keys: Parts) -> Value:
     result = Dict(sequences.mapped(keys, lambda key: Pair(key, NONE)), kind, b.FALSE)
-    for key in sequences.leaves(keys):
-        as_key(m, Dict(()), key)
+    map_items(m, sequences.unordered(keys), partial(as_key, m, Dict(())))
     return m.new(result)
 
 
@@ -36,11 +37,11 @@ function("builtins.frozenset")(
 def _iterate(m: Machine, subject: Value) -> Value:
     keys = keys_of(m, subject)
     size = sequences.length(keys)
-    if m.expect(subject, Dict).kind not in SETS or m.certain(b.le(size, b.ONE)):
+    if m.expect(subject, Dict).kind not in SETS:
         return View(keys, "keys")
     # The order of a set follows from hashes and history. All that is known is that equal histories give equal orders.
     m.no_witness_if(b.lt(b.ONE, size), "the order of a set is not known")
-    if m.replayable:
+    if m.certain(b.le(size, b.ONE)):
         return View(keys, "keys")
     slots = sequences.as_slots(keys)
     log = with_positions(
@@ -60,20 +61,35 @@ def _set_of(m: Machine, subject: Value) -> Dict:
     return content
 
 
+def _changeable(m: Machine, subject: Value) -> None:
+    if m.expect(subject, Dict).kind != "set":
+        raise NotModelled
+
+
+@protocols.IN_PLACE.register(Dict)
+def _in_place(m: Machine, subject: Value, name: str, other: Value) -> Value:
+    result = _binary(m, subject, name, other)
+    if m.expect(subject, Dict).kind == "frozenset":
+        return result
+    m.update(subject, m.view(result))
+    return subject
+
+
 @method(Dict, "add")
 def _add(m: Machine, subject: Value, item: Value, /) -> None:
-    _set_of(m, subject)
+    _changeable(m, subject)
     set_item(m, subject, item, NONE)
 
 
 @method(Dict, "discard")
 def _discard(m: Machine, subject: Value, item: Value, /) -> None:
-    _set_of(m, subject)
+    _changeable(m, subject)
     remove_key(m, subject, item)
 
 
 @method(Dict, "remove")
 def _remove(m: Machine, subject: Value, item: Value, /) -> None:
+    _changeable(m, subject)
     m.fail_if(b.not_(protocols.contains(m, subject, item)), "KeyError", item)
     _discard(m, subject, item)
 
