@@ -1,4 +1,4 @@
-"""pandas, as it behaves from version 3 on."""
+"""pandas, versions 2.2 to 3.1."""
 
 from dpcheck.models.pandas import binning, construction, grouping, mapping, query
 from dpcheck.models.pandas.in_place import allow_in_place

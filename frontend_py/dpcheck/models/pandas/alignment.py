@@ -7,8 +7,9 @@ from dataclasses import replace
 from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term
+from dpcheck.lowering.data import sequences
 from dpcheck.lowering.data.joining import join
-from dpcheck.lowering.data.values import ABSENT, Bool, Num, Str, Value, at, integer
+from dpcheck.lowering.data.values import ABSENT, Bool, List, Num, Str, Tuple, Value, at, integer
 from dpcheck.lowering.runtime.coercing import message
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import Array, Axis, Scalar, anywhere, fresh, inside
@@ -17,7 +18,10 @@ from dpcheck.models.numpy.conversion import plain_array
 from dpcheck.models.numpy.elementwise import settle_types
 from dpcheck.models.numpy.ranking import alike, sort_keys
 from dpcheck.models.numpy.shaping import concatenated
-from dpcheck.models.pandas.labelled import NAN, Column, Index, Series
+from dpcheck.models.pandas.assumptions import assume_labels, assume_rows
+from dpcheck.models.pandas.dtypes import as_numpy, falling_back, refuse_fallback
+from dpcheck.models.pandas.labelled import Column, Fallback, Index, Series
+from dpcheck.models.pandas.missing import NAN, NAN_TEXT, is_missing
 
 Label = tuple[Scalar, ...]  # one part for each level of an index
 
@@ -44,7 +48,16 @@ def index_of(m: Machine, labels: Column) -> Index:
 
 
 def covers(m: Machine, outer: Index, inner: Index) -> bool:
-    """Whether each slot of `inner` is one of `outer` too, with the same label."""
+    """Whether pandas finds each label of `inner` in `outer`, at the same slot."""
+    if same_rows(m, outer, inner):
+        return True
+    if not _has_slots_of(m, outer, inner) or not m.certain(outer.distinct):
+        return False
+    assume_labels(m, outer, inner)
+    return True
+
+
+def _has_slots_of(m: Machine, outer: Index, inner: Index) -> bool:
     if outer.labels == inner.labels:
         return True
     if outer.labels.categories != inner.labels.categories or not m.certain(b.eq(outer.axis.count, inner.axis.count)):
@@ -54,13 +67,18 @@ def covers(m: Machine, outer: Index, inner: Index) -> bool:
 
 
 def same_rows(m: Machine, left: Index, right: Index) -> bool:
-    return left.order == right.order and covers(m, left, right) and same_slots(m, left.axis, right.axis)
+    if not (left.order == right.order and _has_slots_of(m, left, right) and same_slots(m, left.axis, right.axis)):
+        return False
+    if len({(index.of_input, index.of_groups, index.axis.count) for index in (left, right)}) > 1:
+        assume_labels(m, left, right)
+    return True
 
 
 def find(m: Machine, index: Index, label: Label) -> tuple[Term, Term]:
     """Whether the label is there, and at which slot."""
     if not m.certain(index.distinct):
         raise NotModelled
+    assume_labels(m, index)
     (slot,), axis = fresh(1), index.axis
     match = b.and_(axis.has(slot), _is_label(index, slot, label))
     found = binders.solve_for(slot, match)
@@ -83,6 +101,8 @@ def look_up(m: Machine, series: Series, label: Label, default: Value) -> tuple[T
     if table is None or [key.sort for key in table.keys] != list(map(key_sort, label)):
         there, slot = find(m, series.index, label)
         return there, join(there, series.data.at(slot), default)
+    if not (isinstance(default, Num) and default.term is b.ZERO and default.finite is b.TRUE):
+        assume_rows(m, series.index)  # a category that does not occur has the value 0
     there, value = at((table.has, table.value), table.keys, tuple(part.term for part in label))
     joined = join(there, value, default)
     # A sum over no rows is 0, and saying so keeps it a sum.
@@ -108,21 +128,29 @@ def uniform(m: Machine, axis: Axis, slot: Term, value: Value) -> Array:
 
 def values_for(m: Machine, series: Series, index: Index, default: Value = NAN) -> Column:
     """The series' value for each label of the index."""
-    if (m.certain(series.index.distinct) and covers(m, series.index, index)) or same_rows(m, series.index, index):
-        return replace(series.column.on(index.axis), by_label=None)
+    column = series.column
+    if covers(m, series.index, index):
+        return replace(column.on(index.axis), by_label=None)
+    assume_labels(m, index)
+    objects = column.fallback.objects
+    refuse_fallback(m, replace(column.fallback, objects=b.FALSE).condition)
+    if column.data.kind is Str and is_missing(default) is b.TRUE:
+        default = Str(NAN_TEXT)
     with inside(m, [index.axis]) as (slot,):
         label = label_at(index, slot)
         there, value = look_up(m, series, label, default)
         if m.certain(there):
             value = look_up(m, series, label, ABSENT)[1]
-    if isinstance(value, Num) and series.data.is_float is b.TRUE:
-        value = replace(value, is_float=b.TRUE)
-    return Column(uniform(m, index.axis, slot, value))
+    if isinstance(value, Num) and isinstance(default, Num):
+        widened = b.and_(default.is_float, m.decide(anywhere([index.axis], (slot,), b.not_(there))))
+        value = replace(value, is_float=m.decide(b.or_(b.and_(column.data.is_float, b.not_(objects)), widened)))
+    return Column(uniform(m, index.axis, slot, value), fallback=Fallback(objects=objects))
 
 
 def union(m: Machine, left: Index, right: Index) -> Index:
     """The labels of both, which are sorted unless the two have the same ones in the same order."""
-    mine, theirs = left.labels.plain, right.labels.plain
+    assume_labels(m, left, right)
+    mine, theirs = as_numpy(m, left.labels), as_numpy(m, right.labels)
     settle_types(m, "eq", mine, theirs)
     if mine.kind is not theirs.kind or not m.certain(b.and_(left.distinct, right.distinct)):
         raise NotModelled
@@ -151,9 +179,14 @@ def by_position(m: Machine, value: Value, index: Index, *, stretch: bool = False
     return index.placed(m, array)
 
 
-def column_for(m: Machine, value: Value, index: Index) -> Column:
-    """What assigning the value as a column gives."""
+def column_for(m: Machine, value: Value, index: Index, *, if_empty: str = "floats") -> Column:
+    """What assigning the value as a column gives. `if_empty` is the dtype that an empty list falls back on."""
     content = m.view(value, "elementwise")
     if isinstance(content, Series):
         return values_for(m, content, index)
-    return Column(broadcast_to(m, by_position(m, value, index), (index.axis,)))
+    data = broadcast_to(m, by_position(m, value, index), (index.axis,))
+    if not isinstance(content, List | Tuple):
+        return Column(data)
+    if {Bool, Num} <= {type(m.view(leaf, "elementwise")) for leaf in sequences.leaves(content.parts)}:
+        raise NotModelled  # a column of objects
+    return falling_back(data, Fallback(**{if_empty: m.decide(index.axis.is_empty)}))

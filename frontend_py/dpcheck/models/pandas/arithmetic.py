@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 from crse.ir import build as b
-from crse.ir.terms import Term
 from dpcheck.lowering.data import arithmetic
 from dpcheck.lowering.data.values import NONE, Bool, Dict, List, Num, Str, Text, Value
+from dpcheck.lowering.inputs.guessing import admit_missing
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import constant_text, given, message, static_items
 from dpcheck.lowering.runtime.identity import EXCEPTION_BASES
@@ -34,30 +34,47 @@ from dpcheck.models.numpy.elementwise import (
     used_as,
 )
 from dpcheck.models.pandas.alignment import by_position, same_rows, union, values_for
+from dpcheck.models.pandas.assumptions import assume_floats, assume_not_categorical, assume_numbers, table_of
 from dpcheck.models.pandas.columns import column_name, column_of, each_column, header_of, with_column
+from dpcheck.models.pandas.dtypes import (
+    as_numpy,
+    carried,
+    filled,
+    look_for_missing,
+    narrowest,
+    refuse_fallback,
+    typed,
+    with_float_flag,
+)
 from dpcheck.models.pandas.inputs import InputColumns
-from dpcheck.models.pandas.labelled import NAN, Column, Frame, Labelled, Series
+from dpcheck.models.pandas.labelled import Column, Frame, Labelled, Series
+from dpcheck.models.pandas.missing import NAN, NAN_TEXT, is_missing
+from dpcheck.models.pandas.sharing import overwrite, view_of
+from dpcheck.models.pandas.versions import PANDAS_3, surely_before
+from dpcheck.results import Assumption
+
+Step = Callable[..., Column]  # takes a column, or a scalar as one without axes, for each operand
 
 
-def _on_series(m: Machine, compute: Compute, operands: Sequence[Value], *, joins: bool) -> Series:
+def _on_series(m: Machine, step: Step, operands: Sequence[Value], *, joins: bool) -> Series:
     contents = [m.view(operand, "elementwise") for operand in operands]
-    first, *others = (content for content in contents if isinstance(content, Series))
+    first, *others = (table_of(m, content, Series) for content in contents if isinstance(content, Series))
     index = first.index
     if not all(same_rows(m, index, other.index) for other in others):
         if not joins:
             raise NotModelled
         index = union(m, index, others[0].index)
-    arrays = [
-        values_for(m, content, index).plain
+    columns = [
+        values_for(m, content, index)
         if isinstance(content, Series)
-        else by_position(m, content, index, stretch=joins)
+        else Column(by_position(m, content, index, stretch=joins))
         for content in contents
     ]
     name = first.name if all(other.name == first.name for other in others) else NONE
-    return Series(index, Column(compute(*arrays)), name)
+    return Series(index, step(*columns), name)
 
 
-def _on_frame(m: Machine, compute: Compute, operands: Sequence[Value]) -> Frame:
+def _on_frame(m: Machine, step: Step, operands: Sequence[Value]) -> Frame:
     contents = [m.view(operand, "elementwise") for operand in operands]
     position, frame = next((k, content) for k, content in enumerate(contents) if isinstance(content, Frame))
 
@@ -69,29 +86,77 @@ def _on_frame(m: Machine, compute: Compute, operands: Sequence[Value]) -> Frame:
         if isinstance(content, Frame) and same_rows(m, frame.index, content.index) and header_of(m, content) == header:
             return content
         if isinstance(content, Series) and content.index.labels.data == header and not content.index.is_sorted:
-            return broadcast_to(m, content.data, axes)
+            return broadcast_to(m, as_numpy(m, content.column), axes)
         if isinstance(content, Labelled) or frame.index.is_sorted:
             raise NotModelled
         return broadcast_to(m, conformed(m, array, header.axes) if array.rank == 1 else array, axes)
 
     rest = [as_cells(content) for k, content in enumerate(contents) if k != position]
-    return each_column(m, frame, lambda own, *more: compute(*more[:position], own, *more[position:]), *rest)
+    return each_column(m, frame, lambda own, *more: step(*more[:position], own, *more[position:]), *rest)
 
 
-def computed(m: Machine, compute: Compute, operands: Sequence[Value], *, joins: bool = False) -> Value:
+def computed(m: Machine, step: Step, operands: Sequence[Value], *, joins: bool = False) -> Value:
     """With `joins`, series whose labels differ are extended to the labels of both."""
     if any(isinstance(m.view(operand, "elementwise"), Frame) for operand in operands):
-        return m.new(_on_frame(m, compute, operands))
-    return m.new(_on_series(m, compute, operands, joins=joins))
+        return m.new(_on_frame(m, step, operands))
+    return m.new(_on_series(m, step, operands, joins=joins))
 
 
-DEFERRED.update({Series: computed, Frame: computed})
+def _ufunc(m: Machine, compute: Compute, operands: Sequence[Value]) -> Value:
+    return computed(m, lambda *columns: Column(compute(*(as_numpy(m, column) for column in columns))), operands)
+
+
+DEFERRED.update({Series: _ufunc, Frame: _ufunc})
+
+
+def _compared(m: Machine, name: str, left: Column, right: Column) -> Column:
+    answer = operate(m, name, left.plain, right.plain, quiet=True)
+    if Str not in (left.data.kind, right.data.kind):
+        return Column(answer)
+    if name not in ("eq", "ne"):
+        refuse_fallback(m, b.or_(left.fallback.condition, right.fallback.condition))
+
+    def kernel(usual: Scalar, x: Scalar, y: Scalar) -> Scalar:
+        return Bool(b.ite(b.or_(is_missing(x), is_missing(y)), b.const(name == "ne"), usual.term))
+
+    if name in ("eq", "ne") and b.FALSE in (is_missing(left.data.element), is_missing(right.data.element)):
+        return Column(answer)  # what is missing equals no string
+    return Column(apply(m, kernels.plain(kernel), answer, left.data, right.data))
+
+
+def _whole_division(m: Machine, name: str, left: Array, right: Array) -> Array:
+    """pandas divides integers by zero as it does floats."""
+    answer = operate(m, name, left, right, quiet=True)
+    by_zero = m.decide(b.and_(b.not_(answer.is_empty), right.some(lambda x: arithmetic.is_zero(as_num(x)))))
+    if by_zero is b.FALSE:
+        return answer
+
+    def kernel(usual: Scalar, quotient: Scalar, divisor: Scalar) -> Scalar:
+        special = as_num(quotient) if name == "floordiv" else NAN
+        return arithmetic.choose(arithmetic.is_zero(as_num(divisor)), special, as_num(usual))
+
+    patched = apply(m, kernels.plain(kernel), answer, operate(m, "truediv", left, right, quiet=True), right)
+    return with_float_flag(patched, b.or_(answer.is_float, by_zero))
+
+
+def _operated(m: Machine, name: str, left: Column, right: Column) -> Column:
+    if name in protocols.COMPARISONS:
+        return _compared(m, name, left, right)
+    x, y = left.plain, right.plain
+    if name == "truediv" and x.kind is y.kind is Bool:
+        raise NotModelled
+    answer = _whole_division(m, name, x, y) if name in ("floordiv", "mod") else operate(m, name, x, y, quiet=True)
+    if name not in ("and", "or", "xor"):
+        return carried(m, answer, left, right)
+    both = b.and_(left.fallback.condition, right.fallback.condition)
+    refuse_fallback(m, b.or_(both, left.fallback.text, right.fallback.text))
+    return Column(answer)
 
 
 @protocols.binary_operators(Labelled)
 @by_cases
 def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
-    return computed(m, partial(operate, m, name, quiet=True), [left, right], joins=name in arithmetic.BINARY)
+    return computed(m, partial(_operated, m, name), [left, right], joins=name in arithmetic.BINARY)
 
 
 @protocols.IN_PLACE.register(Labelled)
@@ -99,12 +164,17 @@ def _in_place(m: Machine, subject: Value, name: str, other: Value) -> Value:
     old, new = m.expect(subject, Labelled), m.expect(m.split(other, lambda o: _binary(m, subject, name, o)), Labelled)
     if type(old) is not type(new) or old.index != new.index:
         raise NotModelled
-    m.update(subject, replace(new, name=old.name) if isinstance(old, Series) and isinstance(new, Series) else new)
+    named = replace(new, name=old.name) if isinstance(old, Series) and isinstance(new, Series) else new
+    overwrite(m, subject, named, is_stored_back=True)
     return subject
 
 
 def _unary(m: Machine, subject: Value, name: str) -> Value:
-    return computed(m, partial(operate_on_one, m, name), [subject])
+    def step(column: Column) -> Column:
+        answer = operate_on_one(m, name, column.plain)
+        return Column(answer, fallback=column.fallback) if name == "invert" else carried(m, answer, column)
+
+    return computed(m, step, [subject])
 
 
 def _named_operator(name: str, m: Machine, subject: Value, other: Value, *, fill_value: Value | None = None) -> Value:
@@ -112,17 +182,17 @@ def _named_operator(name: str, m: Machine, subject: Value, other: Value, *, fill
         return _binary(m, subject, name, other)
     fill = as_array(m, fill_value)
 
-    def compute(left: Array, right: Array) -> Array:
-        def patch(x: Scalar, y: Scalar, value: Scalar) -> Scalar:
-            return replace(
-                arithmetic.choose(b.and_(is_missing(x), b.not_(is_missing(y))), as_num(value), as_num(x)),
-                is_float=as_num(x).is_float,
-            )
+    def patch(x: Scalar, y: Scalar, value: Scalar) -> Scalar:
+        alone = b.and_(is_missing(x), b.not_(is_missing(y)))
+        return replace(arithmetic.choose(alone, as_num(value), as_num(x)), is_float=as_num(x).is_float)
 
-        patched = [apply(m, kernels.plain(patch), *pair, fill) for pair in ((left, right), (right, left))]
-        return operate(m, name, *patched, quiet=True)
+    def step(left: Column, right: Column) -> Column:
+        look_for_missing(m, left)
+        look_for_missing(m, right)
+        x, y = typed(m, left), typed(m, right)
+        return _operated(m, name, *(Column(apply(m, kernels.plain(patch), *pair, fill)) for pair in ((x, y), (y, x))))
 
-    return computed(m, compute, [m.expect(subject, Series), m.expect(other, Series)], joins=True)
+    return computed(m, step, [m.expect(subject, Series), m.expect(other, Series)], joins=True)
 
 
 protocols.UNARY.register(Labelled)(_unary)
@@ -133,22 +203,19 @@ method(Series, "div", "divide")(partial(_named_operator, "truediv"))
 method(Series, "multiply")(partial(_named_operator, "mul"))
 
 
-def narrowest(m: Machine, old: Array, new: Array) -> Array:
-    """pandas keeps a column of integers one for as long as its values are whole."""
-    if old.kind is not new.kind:
-        raise NotModelled
-    if old.kind is not Num or old.is_float is b.TRUE or new.is_float is old.is_float:
-        return new
-    fractional = new.some(lambda x: b.or_(b.not_(as_num(x).finite), b.not_(b.eq(b.floor(x.term), x.term))))
-    is_float = m.decide(b.or_(old.is_float, fractional))
-    return new.map(lambda x: replace(as_num(x), is_float=is_float))
+def _fitted(m: Machine, old: Array, new: Array, *sources: Array) -> Array:
+    """The new values, taken in part from `sources`, in the dtype that pandas gives them."""
+    # Whether integers stay so next to a whole column of floats differs from case to case, and by release.
+    assume_floats(m, old.is_float, b.or_(*(source.is_float for source in sources if source.rank)))
+    return narrowest(m, old, new)
 
 
 @method(Labelled, "clip")
 def _clip(m: Machine, subject: Value, lower: Value | None = None, upper: Value | None = None) -> Value:
     bounds = {largest: m.resolve(v, "arithmetic") for largest, v in ((True, lower), (False, upper)) if given(v)}
 
-    def compute(array: Array, *limits: Array) -> Array:
+    def step(column: Column, *ends: Column) -> Column:
+        array, limits = column.plain, tuple(typed(m, end) for end in ends)
         settle_types(m, "clip", array, *limits)
         if not m.impossible(b.or_(*(limit.some(is_missing) for limit in limits))):
             raise NotModelled
@@ -162,9 +229,9 @@ def _clip(m: Machine, subject: Value, lower: Value | None = None, upper: Value |
         new = array
         for largest, limit in zip(bounds, limits, strict=True):
             new = apply(m, kernels.plain(partial(kernels.extreme, largest)), new, limit)
-        return narrowest(m, array, new)
+        return Column(_fitted(m, array, new, *limits), fallback=column.fallback)
 
-    return computed(m, compute, [subject, *bounds.values()])
+    return computed(m, step, [subject, *bounds.values()])
 
 
 @method(Series, "between")
@@ -183,34 +250,53 @@ def _isin(m: Machine, subject: Value, values: Value) -> Value:
     if isinstance(m.view(values, "sequence"), Str | Text):
         raise NotModelled
     allowed = as_vector(m, List(members(m, values)))
-    return computed(m, lambda array: membership(m, array, allowed), [subject])
+    wants_missing = m.decide(allowed.some(is_missing))
+
+    def step(column: Column) -> Column:
+        found = membership(m, column.plain, allowed)
+        if wants_missing is b.FALSE:
+            return Column(found)
+        look_for_missing(m, column)
+        kernel = kernels.plain(lambda usual, x: Bool(b.or_(usual.term, b.and_(wants_missing, is_missing(x)))))
+        return Column(apply(m, kernel, found, column.data))
+
+    return computed(m, step, [subject])
 
 
 def _replaced(keep: bool, m: Machine, subject: Value, cond: Value, other: Value = NAN) -> Value:
-    def compute(array: Array, flags: Array, replacement: Array) -> Array:
-        if flags.kind is not Bool:
+    def step(column: Column, flags: Column, others: Column) -> Column:
+        array, new = column.plain, typed(m, others)
+        if array.kind is Str and other is NAN:
+            new = as_array(m, Str(NAN_TEXT))
+        settle_types(m, "eq", array, new)
+        if flags.plain.kind is not Bool:
             raise NotModelled
-        return narrowest(m, array, selected(m, flags, *((array, replacement) if keep else (replacement, array))))
+        if array.kind is Str:
+            assume_not_categorical(m, column)  # that would raise for a value that is no category
+        chosen = selected(m, flags.data, *((array, new) if keep else (new, array)))
+        return column.holding(_fitted(m, array, chosen, new))
 
-    return computed(m, compute, [subject, cond, other])
+    return computed(m, step, [subject, cond, other])
 
 
 method(Series, "where")(partial(_replaced, True))
 method(Series, "mask")(partial(_replaced, False))
-method(Labelled, "round")(lambda m, s, decimals=None: computed(m, lambda array: rounded(m, array, decimals), [s]))
 
 
-def is_missing(scalar: Value) -> Term:
-    return scalar.nan if isinstance(scalar, Num) else b.FALSE
+@method(Labelled, "round")
+def _round(m: Machine, subject: Value, decimals: Value | None = None) -> Value:
+    return computed(m, lambda column: Column(rounded(m, typed(m, column), decimals)), [subject])
 
 
 def _missing(wanted: bool, m: Machine, subject: Value, /) -> Value:
-    def compute(array: Array) -> Array:
-        return array.map(lambda scalar: Bool(b.eq(is_missing(scalar), b.const(wanted))))
+    def step(column: Column) -> Column:
+        look_for_missing(m, column)
+        return Column(column.data.map(lambda scalar: Bool(b.eq(is_missing(scalar), b.const(wanted)))))
 
-    if isinstance(content := m.view(subject, "elementwise"), Num | Bool | Str):
+    if isinstance(content := m.view(subject, "elementwise"), Num | Bool | Str) or content is NONE:
+        admit_missing(m, content)
         return Bool(b.eq(is_missing(content), b.const(wanted)))
-    return computed(m, compute, [m.expect(subject, Labelled)])
+    return computed(m, step, [m.expect(subject, Labelled)])
 
 
 for _wanted, _names in ((True, ("isna", "isnull")), (False, ("notna", "notnull"))):
@@ -220,27 +306,40 @@ for _wanted, _names in ((True, ("isna", "isnull")), (False, ("notna", "notnull")
 
 @method(Labelled, "fillna")
 def _fillna(m: Machine, subject: Value, value: Value) -> Value:
-    def compute(array: Array, fill: Array) -> Array:
-        if is_missing(array.element) is b.FALSE:
-            return array
+    frame = m.view(subject)
+    if isinstance(frame, Frame) and isinstance(m.view(value, "elementwise"), Dict):
+        return m.new(_by_name(m, frame, value, lambda column, fill: filled(m, column, _scalar(m, fill))))
+    if not (isinstance(frame, Frame) and isinstance(source := frame.source, InputColumns)):
+        return computed(m, lambda column, fill: filled(m, column, typed(m, fill)), [subject, value])
+    fill = _scalar(m, value)
+    if source.fill or not m.impossible(is_missing(fill.at())):
+        raise NotModelled
+    if not surely_before(m, PANDAS_3):  # filling any other column warns or raises
+        text = f"`{source.place.path}` has missing values only in columns of the type that `fillna` is given"
+        m.take_for_granted(Assumption("missing", text, "Fill the columns by name."))
+    columns = tuple(column if column.data.kind is Bool else filled(m, column, fill) for column in frame.columns)
+    return m.new(replace(frame.copy(), columns=columns, source=replace(source, fill=fill)))
 
-        def kernel(x: Scalar, y: Scalar) -> Scalar:
-            old, new = as_num(x), as_num(y)
-            filled = replace(arithmetic.choose(old.nan, new, replace(old, nan=b.FALSE)), is_float=old.is_float)
-            return replace(filled, term=old.term) if new.term is b.ZERO else filled  # a NaN's term is 0 already
 
-        if fill.kind is not Num:
+def _scalar(m: Machine, value: Value) -> Array:
+    if (array := plain_array(m, value)).rank:
+        raise NotModelled
+    return array
+
+
+def _by_name(m: Machine, frame: Frame, settings: Value, change: Callable[[Column, Value], Column]) -> Frame:
+    """Changes each column that a dict names."""
+    for key in static_items(m, settings):
+        name = column_name(m, key)
+        if not frame.source and name not in frame.names:
             raise NotModelled
-        return apply(m, kernels.plain(kernel), array, fill)
-
-    if isinstance(content := m.view(subject), Frame) and isinstance(content.source, InputColumns):
-        columns = tuple(Column(compute(column.plain, plain_array(m, value))) for column in content.columns)
-        return m.new(replace(content, columns=columns))
-    return computed(m, compute, [subject, value])
+        frame = with_column(m, frame, name, change(column_of(m, frame, name), protocols.get_item(m, settings, key)))
+    return frame.copy()
 
 
-def converted(m: Machine, array: Array, dtype: Value) -> Array:
+def converted(m: Machine, column: Column, dtype: Value) -> Column:
     wanted = read_dtype(m, dtype)
+    array = as_numpy(m, Column(column.plain))  # no values are of any dtype
     if wanted.kind is Str:
         used_as(m, array, "str?")
     if wanted.kind is Num and wanted.is_float is b.FALSE and array.kind is Num:
@@ -248,27 +347,26 @@ def converted(m: Machine, array: Array, dtype: Value) -> Array:
             array.some(lambda x: b.not_(as_num(x).finite)), "pandas.errors.IntCastingNaNError", message("not finite")
         )
         array = array.map(lambda x: replace(as_num(x), nan=b.FALSE, inf=b.FALSE))
-    return cast(m, array, wanted)
+    return Column(cast(m, array, wanted))
 
 
 @method(Labelled, "astype")
 def _astype(m: Machine, subject: Value, dtype: Value) -> Value:
     if not isinstance(m.view(dtype), Dict):
-        return computed(m, lambda array: converted(m, array, dtype), [subject])
-    frame = m.expect(subject, Frame)
-    for key in static_items(m, dtype):
-        name = column_name(m, key)
-        data = converted(m, column_of(m, frame, name).plain, protocols.get_item(m, dtype, key))
-        frame = with_column(m, frame, name, Column(data))
-    return m.new(frame)
+        return computed(m, lambda column: converted(m, column, dtype), [subject])
+    return m.new(_by_name(m, m.expect(subject, Frame), dtype, partial(converted, m)))
 
 
 @function("pandas.to_numeric")
 def _to_numeric(m: Machine, arg: Value, errors: Value | None = None) -> Value:
-    series = m.expect(arg, Series)
-    if series.data.kind is Str:
+    series, policy = m.expect(arg, Series), constant_text(m, errors) if errors else "raise"
+    if series.data.kind is Str or policy not in ("raise", "coerce"):
         raise NotModelled
-    return m.new(series)
+    if policy == "coerce":  # text gives any number or NaN
+        look_for_missing(m, series.column)
+    else:
+        assume_numbers(m, series.column)
+    return view_of(m, series.holding(Column(typed(m, series.column))))
 
 
 EXCEPTION_BASES["pandas.errors.IntCastingNaNError"] = "builtins.ValueError"

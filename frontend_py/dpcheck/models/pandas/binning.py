@@ -20,6 +20,7 @@ from dpcheck.models.numpy.counting import descends, edges_below, read_edges
 from dpcheck.models.numpy.elementwise import used_as
 from dpcheck.models.numpy.ranking import alike, first_occurrences
 from dpcheck.models.pandas.alignment import uniform
+from dpcheck.models.pandas.dtypes import refuse_fallback
 from dpcheck.models.pandas.labelled import (
     Categories,
     Column,
@@ -38,6 +39,7 @@ def _cut(
     include_lowest: Value | None = None,
 ) -> Value:
     series, edges = m.expect(x, Series, ".between"), read_edges(m, bins)
+    refuse_fallback(m, replace(series.column.fallback, objects=b.FALSE).condition)
     count = b.maximum(b.sub(edges.axes[0].count, b.ONE), b.ZERO)
     m.no_witness_if(b.eq(count, b.ZERO), "`pd.cut` has no bin")
     disordered = b.ite(b.eq(count, b.ONE), descends(edges), descends(edges, or_stays=True))
@@ -52,10 +54,10 @@ def _cut(
     outside = b.or_(b.eq(passed, b.ZERO), b.lt(count, passed))
     codes = uniform(m, series.index.axis, slot, Num(b.ite(outside, b.ZERO, b.sub(passed, b.ONE)), outside, nan=outside))
     if isinstance(labels, Bool) and labels.term is b.FALSE:
-        return m.new(series.holding(codes))
+        return m.new(series.holding(Column(codes)))
     names = None
     if given(labels):
         names = packed(m, as_vector(m, labels))
         wrong = b.or_(b.not_(b.eq(names.size, count)), b.lt(first_occurrences(names).length, names.size))
         m.fail_if(wrong, "ValueError", message("there must be one label for each bin"))
-    return m.new(replace(series, column=Column(codes, Categories(count, names, edges))))
+    return m.new(series.holding(Column(codes, Categories(count, names, edges))))

@@ -11,7 +11,7 @@ from crse.ir import build as b
 from crse.ir.terms import Op, Role, Term
 from dpcheck.lowering.data import texts
 from dpcheck.lowering.data.joining import join
-from dpcheck.lowering.data.values import Container, Str, Text, Value, at, items
+from dpcheck.lowering.data.values import Container, Num, Str, Text, Value, at, items
 from dpcheck.lowering.inputs.kinds import field_name
 from dpcheck.lowering.loops.rounds import for_index
 from dpcheck.lowering.runtime.coercing import static_items
@@ -20,6 +20,7 @@ from dpcheck.models.numpy.array import Array, fresh
 from dpcheck.models.numpy.conversion import stacked
 from dpcheck.models.numpy.shaping import rearranged
 from dpcheck.models.numpy.windows import elements
+from dpcheck.models.pandas.dtypes import as_numpy, typed
 from dpcheck.models.pandas.labelled import Column, Frame, Index, Series, Source
 
 Listed = list[tuple[Term, Column]]
@@ -57,8 +58,13 @@ def column_of(m: Machine, frame: Frame, name: Term) -> Column:
         m.fail_if(b.not_(b.or_(*tests)), "KeyError", Str(name))
         found = candidates.pop()[1]
     for test, column in candidates:
-        found = Column(m.expect(join(test, column.plain, found.plain), Array))
+        found = _either(m, test, column, found)
     return found
+
+
+def _either(m: Machine, condition: Term, then: Column, otherwise: Column) -> Column:
+    data = m.expect(join(condition, typed(m, then), typed(m, otherwise)), Array)
+    return Column(data, may_be_categorical=b.ite(condition, then.may_be_categorical, otherwise.may_be_categorical))
 
 
 def series_of(m: Machine, frame: Frame, name: Term) -> Series:
@@ -66,6 +72,7 @@ def series_of(m: Machine, frame: Frame, name: Term) -> Series:
 
 
 def with_column(m: Machine, frame: Frame, name: Term, column: Column) -> Frame:
+    frame = frame.copy()
     if not name.is_constant and m.replayable and (known := listed(m, frame)):
         return _with_any_column(m, frame.index, known, name, column)
     tests = [_same_name(m, name, listed) for listed in frame.names]
@@ -80,8 +87,8 @@ def with_column(m: Machine, frame: Frame, name: Term, column: Column) -> Frame:
 def _with_any_column(m: Machine, index: Index, columns: Listed, name: Term, new: Column) -> Frame:
     """For a witness, whose frame then keeps its structure from one loop round to the next."""
     m.no_witness_if(b.not_(b.or_(*(b.eq(name, other) for other, _ in columns))), "this adds a column")
-    merged = [(other, m.expect(join(b.eq(name, other), new.plain, old.plain), Array)) for other, old in columns]
-    return Frame(index, tuple(other for other, _ in merged), tuple(Column(data) for _, data in merged))
+    merged = (_either(m, b.eq(name, other), new, old) for other, old in columns)
+    return Frame(index, tuple(other for other, _ in columns), tuple(merged))
 
 
 def frame_of(m: Machine, index: Index, columns: Listed) -> Frame:
@@ -133,7 +140,7 @@ def cells_named(m: Machine, frame: Frame, header: Array) -> Array:
     (axis,), (position,) = header.axes, fresh(1)
 
     def column(_: Term) -> Value:
-        return column_of(m, frame, header.at(position).term).plain
+        return as_numpy(m, column_of(m, frame, header.at(position).term))
 
     found = for_index(m, axis.count, column, axis.has(position), position)[1]
     if not isinstance(found, Array) or position in found.is_float.free:
@@ -145,7 +152,7 @@ def matrix_of(m: Machine, frame: Frame) -> Array:
     """The cells, over the frame's slots."""
     if (columns := listed(m, frame)) is None:
         return cells_named(m, replace(frame, dropped=()), header_of(m, frame))
-    arrays = [column.plain for _, column in columns]
+    arrays = [as_numpy(m, column) for _, column in columns]
     if not arrays or len({array.kind for array in arrays}) > 1:
         raise NotModelled  # an array of objects
     return elements(m, rearranged(m, stacked(m, items(*arrays)), [1, 0]))
@@ -170,25 +177,30 @@ class Block(Source):
     def names(self, m: Machine) -> Array:
         return self.header
 
+    def row_dtype(self, m: Machine, hidden: tuple[Term, ...]) -> tuple[Term, Term]:
+        return b.const(self.cells.kind is Num), self.cells.is_float
+
 
 def _position_in(header: Array, name: Term) -> Term | None:
     """Where the name is, if it was plainly taken from the header."""
     return next((position for position in name.args[-1:] if header.at(position).term is name), None)
 
 
-def each_column(m: Machine, frame: Frame, change: Callable[..., Array], *operands: Array | Frame) -> Frame:
+def each_column(m: Machine, frame: Frame, change: Callable[..., Column], *operands: Array | Frame) -> Frame:
     """`change` works element by element. An operand is a scalar, or has the rows and columns of the frame."""
     if (columns := listed(m, frame)) is None:
         cells = (matrix_of(m, table) if isinstance(table, Frame) else table for table in (frame, *operands))
-        return Frame(frame.index, source=Block(header_of(m, frame), change(*cells)))
+        return Frame(frame.index, source=Block(header_of(m, frame), change(*map(Column, cells)).data))
 
-    def part(operand: Array | Frame, position: int, name: Term) -> Array:
+    def part(operand: Array | Frame, position: int, name: Term) -> Column:
         if isinstance(operand, Frame):
-            return column_of(m, operand, name).on(frame.index.axis).plain
-        return Array.of(operand.axes[:1], lambda slot: operand.at(slot, b.const(position))) if operand.rank else operand
+            return column_of(m, operand, name).on(frame.index.axis)
+        if not operand.rank:
+            return Column(operand)
+        return Column(Array.of(operand.axes[:1], lambda slot: operand.at(slot, b.const(position))))
 
     changed = [
-        (name, Column(change(column.plain, *(part(operand, position, name) for operand in operands))))
+        (name, change(column, *(part(operand, position, name) for operand in operands)))
         for position, (name, column) in enumerate(columns)
     ]
     return frame_of(m, frame.index, changed)

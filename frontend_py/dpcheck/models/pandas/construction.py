@@ -23,6 +23,7 @@ from dpcheck.models.pandas.arithmetic import converted
 from dpcheck.models.pandas.columns import Block, column_name, column_names, frame_of
 from dpcheck.models.pandas.labelled import Column, Frame, Index, Series
 from dpcheck.models.pandas.ordering import index_from
+from dpcheck.models.pandas.sharing import view_of, view_of_array
 
 
 def _is_scalar(content: Value) -> bool:
@@ -39,16 +40,17 @@ def _series(
             raise NotModelled
         keys, values = (List(items_of(m, protocols.call_method(m, data, part))) for part in ("keys", "values"))
         rows = Index(Column(as_vector(m, keys)))
-        column = column_for(m, values, rows)
+        column = column_for(m, values, rows, if_empty="objects")
     else:
         rows = index_from(m, index) if given(index) else _rows_of(m, content)
-        column = column_for(m, data, rows)
+        column = column_for(m, data, rows, if_empty="objects")
     if given(dtype):
-        wanted = converted(m, column.plain, dtype)
-        if not m.impossible(b.and_(column.data.is_float, b.not_(wanted.is_float), b.not_(wanted.is_empty))):
+        given_as, column = column.data, converted(m, column, dtype)
+        if not m.impossible(b.and_(given_as.is_float, b.not_(column.data.is_float), b.not_(given_as.is_empty))):
             raise NotModelled  # pandas checks that nothing is lost
-        column = Column(wanted)
-    return m.new(Series(rows, column, content.name if isinstance(content, Series) and name is NONE else name))
+    if isinstance(content, Series):
+        return view_of(m, Series(rows, column, content.name if name is NONE else name))
+    return view_of_array(m, Series(rows, column, name), data)
 
 
 def _rows_of(m: Machine, content: Value) -> Index:
@@ -92,9 +94,8 @@ def _from_records(m: Machine, records: Parts, names: Value | None, index: Index 
         raise NotModelled
     lists = [List(sequences.mapped(rows, partial(_field, m, k))) for k in range(len(header[0]))]
     index = index or Index.counting(as_vector(m, lists[0]).axes[0])
-    return frame_of(
-        m, index, [(name, column_for(m, values, index)) for name, values in zip(header[0], lists, strict=True)]
-    )
+    columns = (column_for(m, values, index, if_empty="objects") for values in lists)
+    return frame_of(m, index, list(zip(header[0], columns, strict=True)))
 
 
 def _field(m: Machine, position: int, record: Value) -> Value:
@@ -119,13 +120,15 @@ def _frame(m: Machine, data: Value = NONE, index: Value | None = None, columns: 
     if isinstance(content, List):
         return m.new(_from_records(m, items_of(m, data), columns, rows))
     if isinstance(content, NDArray) and given(columns):
-        return m.new(_from_matrix(m, plain_array(m, data), columns, rows))
+        return view_of_array(m, _from_matrix(m, plain_array(m, data), columns, rows), data)
     if given(columns):
         raise NotModelled
     if isinstance(content, Dict) and content.kind not in ("set", "frozenset"):
         return m.new(_from_columns(m, data, rows))
     if rows is None and isinstance(content, Series):
         return protocols.call_method(m, data, "to_frame")
-    if rows is None and (content is NONE or isinstance(content, Frame)):
-        return m.new(_blank() if content is NONE else content)
+    if rows is None and isinstance(content, Frame):
+        return view_of(m, content.copy())
+    if rows is None and content is NONE:
+        return m.new(_blank())
     raise NotModelled

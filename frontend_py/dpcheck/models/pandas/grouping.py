@@ -24,9 +24,9 @@ from dpcheck.lowering.data.values import (
     tuple_of,
 )
 from dpcheck.lowering.runtime import protocols
-from dpcheck.lowering.runtime.coercing import as_integer, constant_flag, constant_text, static_items
+from dpcheck.lowering.runtime.coercing import as_integer, constant_flag, constant_text, message, static_items
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
-from dpcheck.lowering.runtime.observing import SHAPES, node
+from dpcheck.lowering.runtime.observing import SHAPES, node, warn_if
 from dpcheck.models.numpy import folds
 from dpcheck.models.numpy.array import Array, Axis, Scalar, as_num
 from dpcheck.models.numpy.cases import method
@@ -35,11 +35,13 @@ from dpcheck.models.numpy.elementwise import noted, operate
 from dpcheck.models.numpy.ranking import first_occurrences, sort_keys
 from dpcheck.models.numpy.windows import elements
 from dpcheck.models.pandas.alignment import Label, column_for, key_sort, same_label
-from dpcheck.models.pandas.arithmetic import is_missing
+from dpcheck.models.pandas.assumptions import assume_rows, table_of
 from dpcheck.models.pandas.columns import all_listed, column_name, column_names, column_of, frame_of
+from dpcheck.models.pandas.dtypes import carried, inferred, look_for_missing
 from dpcheck.models.pandas.labelled import (
     UNSORTED,
     Column,
+    Fallback,
     Frame,
     Index,
     Labelled,
@@ -49,9 +51,12 @@ from dpcheck.models.pandas.labelled import (
 )
 from dpcheck.models.pandas.mapping import for_each_slot
 from dpcheck.models.pandas.members import FRAME_MEMBERS
-from dpcheck.models.pandas.ordering import index_as_column
-from dpcheck.models.pandas.reductions import FOLDS, operand
+from dpcheck.models.pandas.missing import if_present, is_missing, without_missing
+from dpcheck.models.pandas.ordering import index_as_column, keys_of, unstable_before_3
+from dpcheck.models.pandas.reductions import FOLDS, OF_ANY_TYPE, operand
 from dpcheck.models.pandas.selection import as_label
+from dpcheck.models.pandas.sharing import rows_where
+from dpcheck.models.pandas.versions import PANDAS_3, is_before, may_be_before
 
 _AGGREGATES: dict[str, folds.Fold] = {**FOLDS, "size": lambda decide, lane: (integer(lane.size), [])}
 
@@ -65,6 +70,7 @@ class Groups(Value):
     listed_key: bool = False  # the key was given as a list, so iteration gives tuples
     is_selection: bool = False  # of columns, among which the keys then stay
     origin: tuple[Value, ...] = ()  # the object that was grouped, and its contents then
+    keeps_missing: bool = False  # rows whose key is missing form a group too
 
     def current(self, m: Machine) -> Groups:
         """pandas keeps the object itself, and so sees some later changes to it."""
@@ -73,7 +79,10 @@ class Groups(Value):
         return self
 
     def has(self, label: Label) -> Callable[[Term], Term]:
-        return lambda slot: b.and_(same_label(self.keys.at(slot), label), _is_complete(self.keys, slot))
+        return lambda slot: b.and_(same_label(self.keys.at(slot), label), self.includes(slot))
+
+    def includes(self, slot: Term) -> Term:
+        return b.TRUE if self.keeps_missing else _is_complete(self.keys, slot)
 
     def aggregate(self, m: Machine, name: str, column: Column) -> Column:
         data, labels = operand(m, name, column), self.index.labels
@@ -88,33 +97,45 @@ class Groups(Value):
         if name in ("min", "max") and labels.categories and data.is_float is not b.TRUE:
             raise NotModelled  # an empty category makes the integers floats
         values = noted(m, Array.of([self.index.axis], lambda slot: answer(labels.at(slot))))
+        result = Column(values) if name in OF_ANY_TYPE else carried(m, values, column)
         sorts = [sort for array in labels.arrays if (sort := key_sort(array.element))]
         if labels.categories or len(sorts) < len(labels.arrays) or name not in ("size", "count", "sum"):
-            return Column(values)
+            return result
         keys = tuple(variable("key", sort) for sort in sorts)
         label = tuple(Str(key) if key.sort is Sort.STR else real(key) for key in keys)
-        return Column(
-            values, by_label=Table(keys, b.not_(members(label).is_empty), replace(as_num(answer(label)), numpy=b.TRUE))
-        )
+        value = replace(as_num(answer(label)), numpy=b.TRUE)
+        return replace(result, by_label=Table(keys, b.not_(members(label).is_empty), value))
 
 
 def _is_complete(keys: Column, slot: Term) -> Term:
     return b.not_(b.or_(*map(is_missing, keys.at(slot))))
 
 
-def _groups_index(keys: Column, rows: Index, name: Value, *, every_category: bool) -> Index:
+def _groups_index(keys: Column, rows: Index, name: Value, *, every_category: bool, keeps_missing: bool) -> Index:
     """In the order of first appearance, or of the categories."""
     if keys.categories and every_category:
         return Index(Column(Array.of([Axis(keys.categories.count)], integer), keys.categories), name=name)
-    complete = keys.on(rows.axis.where(partial(_is_complete, keys)))
+    complete = keys if keeps_missing else keys.on(rows.axis.where(partial(_is_complete, keys)))
     firsts = complete.on(first_occurrences(*complete.arrays, before=rows.comes_before))
-    first, *rest = (a.map(lambda x: replace(x, nan=b.FALSE) if isinstance(x, Num) else x) for a in firsts.arrays)
-    return Index(Column(first, keys.categories, levels=tuple(rest)), rows.order, name=name)
+    first, *rest = (array if keeps_missing else array.map(if_present) for array in firsts.arrays)
+    labels = replace(firsts, data=first, levels=tuple(rest), by_label=None)
+    return Index(labels, rows.order, name=name, of_groups=b.const(every_category))
+
+
+def _keeps_missing(m: Machine, keys: Column, dropna: Value | None) -> bool:
+    if constant_flag(m, dropna, default=True):
+        return False
+    look_for_missing(m, keys)
+    if m.impossible(b.or_(*(array.some(is_missing) for array in keys.arrays))):
+        return False
+    if keys.categories:
+        raise NotModelled
+    return True
 
 
 def _by_label(index: Index) -> Index:
     return replace(index, order=UNSORTED).sorted_by(
-        lambda slot: tuple(key for part in index.labels.at(slot) for key in sort_keys(part))
+        lambda slot: tuple(key for part in index.labels.at(slot) for key in keys_of(part))
     )
 
 
@@ -127,7 +148,14 @@ def _keys(m: Machine, table: Labelled, by: Value) -> tuple[Column, Value]:
     first, *rest = (column_of(m, m.expect(table, Frame), name) for name in names)
     if not rest:
         return first, Str(names[0])
-    return Column(first.plain, levels=tuple(column.plain for column in rest)), List(items(*map(Str, names)))
+    columns = (first, *rest)
+    keys = Column(
+        first.plain,
+        levels=tuple(column.plain for column in rest),
+        fallback=Fallback(objects=b.or_(*(column.fallback.condition for column in columns))),
+        may_be_categorical=b.or_(*(column.may_be_categorical for column in columns)),
+    )
+    return keys, List(items(*map(Str, names)))
 
 
 @method(Labelled, "groupby")
@@ -139,18 +167,27 @@ def _groupby(
     as_index: Value | None = None,
     sort: Value | None = None,
     observed: Value | None = None,
+    dropna: Value | None = None,
 ) -> Value:
-    table = m.expect(subject, Labelled)
+    table = table_of(m, subject, Labelled)
     keys, name = _keys(m, table, by)
     ordered, seen_only, indexed = (constant_flag(m, flag, default=True) for flag in (sort, observed, as_index))
+    if observed is None and keys.categories and is_before(m, PANDAS_3):
+        warn_if(m, b.TRUE, message("the default of `observed` will change"))
+        seen_only = False
+    elif observed is None and not keys.categories:
+        seen_only = not may_be_before(m, PANDAS_3)
+    keeps_missing = _keeps_missing(m, keys, dropna)
     if isinstance(m.view(by), Series) and isinstance(table, Frame):
         name = NONE  # whether it counts as one of the frame's columns goes by identity, which is not modelled
     if keys.categories and not (ordered or seen_only):
         raise NotModelled
-    index = _groups_index(keys, table.index, name, every_category=not seen_only)
+    index = _groups_index(keys, table.index, name, every_category=not seen_only, keeps_missing=keeps_missing)
     if ordered and (seen_only or not keys.categories):
         index = _by_label(index)
-    return Groups(table, keys, index, indexed, isinstance(m.view(by), List), origin=(subject, table))
+    return Groups(
+        table, keys, index, indexed, isinstance(m.view(by), List), origin=(subject, table), keeps_missing=keeps_missing
+    )
 
 
 @protocols.GET_ITEM.register(Groups)
@@ -247,9 +284,7 @@ def _head(m: Machine, groups: Groups, n: Value | None = None) -> Value:
     if not m.certain(b.le(b.ZERO, count)):
         raise NotModelled
     table = groups.current(m).table
-    return m.new(
-        table.where(lambda s: b.and_(_is_complete(groups.keys, s), b.lt(_position_in_group(groups, s), count)))
-    )
+    return rows_where(m, table, lambda s: b.and_(groups.includes(s), b.lt(_position_in_group(groups, s), count)))
 
 
 @method(Groups, "apply")
@@ -263,7 +298,8 @@ def _apply(m: Machine, groups: Groups, func: Value) -> Value:
         members = replace(table.where(groups.has(index.labels.at(slot.term))), name=index.labels.item(slot.term))
         return protocols.call(m, func, [m.new(members)])
 
-    return m.new(Series(index, Column(for_each_slot(m, index, of_group)), table.name))
+    assume_rows(m, index)
+    return m.new(Series(index, inferred(m, for_each_slot(m, index, of_group), table.column), table.name))
 
 
 @protocols.ITERATE.register(Groups)
@@ -276,10 +312,21 @@ def _iterate(m: Machine, groups: Groups) -> Value:
 
     if labels.categories:
         raise NotModelled
+    assume_rows(m, groups.index)
     return View(groups.index.parts(pair), "iterator")
 
 
-protocols.LENGTH.register(Groups)(lambda m, groups: integer(groups.index.axis.length))
+@protocols.LENGTH.register(Groups)
+def _length(m: Machine, groups: Groups) -> Value:
+    gaps = groups.table.index.axis.where(lambda slot: b.not_(groups.includes(slot)))
+    if groups.keys.categories or (
+        groups.keys.levels and is_before(m, PANDAS_3, b.not_(gaps.is_empty)) and not m.certain(gaps.is_empty)
+    ):
+        raise NotModelled
+    assume_rows(m, groups.index)
+    return integer(groups.index.axis.length)
+
+
 SHAPES[Groups] = lambda m, groups, describe: node(
     "opaque", *map(describe, (groups.table, *groups.keys.arrays, *groups.origin))
 )
@@ -289,9 +336,9 @@ SHAPES[Groups] = lambda m, groups, describe: node(
 def _get_group(m: Machine, groups: Groups, name: Value) -> Value:
     if groups.keys.categories or (groups.listed_key and not groups.keys.levels):
         raise NotModelled
-    group = groups.current(m).table.where(groups.has(as_label(m, groups.index, name)))
-    m.fail_if(group.index.axis.is_empty, "KeyError", name)
-    return m.new(group)
+    group = rows_where(m, groups.current(m).table, groups.has(as_label(m, groups.index, name)))
+    m.fail_if(m.expect(group, Labelled).index.axis.is_empty, "KeyError", name)
+    return group
 
 
 @method(Series, "value_counts")
@@ -304,19 +351,21 @@ def _value_counts(
     *,
     dropna: Value | None = None,
 ) -> Value:
-    series = m.expect(subject, Series)
-    if not constant_flag(m, dropna, default=True) and not m.impossible(series.column.data.some(is_missing)):
-        raise NotModelled
-    index = _groups_index(series.column, series.index, series.name, every_category=True)
-    column = Groups(series, series.column, index).aggregate(m, "size", series.column)
+    series = table_of(m, subject, Series)
+    keys, keeps_missing = series.column, _keeps_missing(m, series.column, dropna)
+    index = _groups_index(keys, series.index, series.name, every_category=True, keeps_missing=keeps_missing)
+    column = Groups(series, keys, index, keeps_missing=keeps_missing).aggregate(m, "size", keys)
     counts = Series(index, column, string("count"))
+    descending = not constant_flag(m, ascending)
     if constant_flag(m, sort, default=True):
-        descending = not constant_flag(m, ascending)
-        counts = counts.indexed(index.sorted_by(lambda slot: sort_keys(column.data.at(slot), descending=descending)))
+        on_a_tie = unstable_before_3(m, index, column.data)
+        counts = counts.indexed(
+            index.sorted_by(lambda slot: (*sort_keys(column.data.at(slot), descending=descending), *on_a_tie(slot)))
+        )
     if constant_flag(m, normalize):
-        total = as_array(m, integer(folds.without_nan(series.column.data).size))
+        total = as_array(m, integer((keys.data if keeps_missing else without_missing(keys.data)).size))
         shares = operate(m, "truediv", column.data, total, quiet=True)
-        counts = replace(counts.holding(shares), name=string("proportion"))
+        counts = Series(counts.index, Column(shares), string("proportion"))
     return m.new(counts)
 
 

@@ -11,7 +11,7 @@ from crse.ir import build as b
 from crse.ir.shapes import Leaf, Node, Shape
 from crse.ir.terms import Op, Role, Sort, Symbol, Term
 from dpcheck.lowering.data.joining import first_of
-from dpcheck.lowering.data.values import NONE, Pair, Ref, Str, Value, at, items, string
+from dpcheck.lowering.data.values import NONE, Bool, Num, Pair, Ref, Str, Value, at, items, string
 from dpcheck.lowering.inputs.guessing import Reguess, guessed
 from dpcheck.lowering.inputs.parameters import is_public
 from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place, Type
@@ -19,17 +19,54 @@ from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import SHAPES, Describe, node, node_of, shape_of
 from dpcheck.models.numpy.array import Array, Axis, fresh
 from dpcheck.models.numpy.conversion import stacked
-from dpcheck.models.numpy.inputs import array_shape, cell_value, element_type, first_axis
+from dpcheck.models.numpy.inputs import array_shape, element_type, first_axis, typed_element
+from dpcheck.models.pandas.assumptions import assume_labels, column_owners
 from dpcheck.models.pandas.columns import header_of, listed, matrix_of
+from dpcheck.models.pandas.dtypes import filled, refuse_fallback
 from dpcheck.models.pandas.labelled import Column, Frame, Index, Series, Source
+from dpcheck.models.pandas.missing import NAN, NAN_TEXT, NONE_TEXT, as_python
+from dpcheck.results import Assumption
 
 _UNNAMED = ["a", "b"]  # the columns of a witness, if the code names none
+_ROW_FLAGS = ("is_numeric", "has_floats")
+
+
+def _cell(cell: Place, owner: str) -> Value:
+    """One value of an input's column. `owner` is how the user would write the column."""
+    m = cell.m
+    value = Str(cell.symbol("", Sort.STR)) if cell.use(None) == "str" else typed_element(cell, owner)
+    if cell.may_be_missing:
+        value = _possibly_missing(cell, owner, value)
+    if not cell.type.kind:
+        column_owners(m).update(dict.fromkeys(cell.symbols.values(), owner))
+    return value
+
+
+def _possibly_missing(cell: Place, owner: str, value: Value) -> Value:
+    m = cell.m
+    if isinstance(value, Str):
+        gap = b.or_(cell.symbol("is_nan", Sort.BOOL, structural=True), b.eq(value.term, NAN_TEXT))
+        # A column of objects may hold None instead. A witness has NaN, which every release of pandas keeps.
+        m.modes_differ = True
+        as_none = b.FALSE if m.replayable else cell.symbol("holds_none", Sort.BOOL, shared=True)
+        return Str(b.ite(gap, b.ite(as_none, NONE_TEXT, NAN_TEXT), value.term))
+    if cell.type.kind:
+        return value
+    if isinstance(value, Bool):
+        text = f"`{owner}` is of the dtype bool, which has no missing values"
+        m.take_for_granted(Assumption("type", text, "Compare it with `True`."), about=value)
+    elif isinstance(value, Num) and cell.kind == "int":  # whole numbers with gaps are stored as floats
+        is_float = cell.symbol("is_float", Sort.BOOL, shared=True)
+        nan = b.and_(is_float, cell.symbol("is_nan", Sort.BOOL, structural=True))
+        return Num(b.ite(nan, b.ZERO, cell.symbol("", Sort.INT)), is_float, nan=nan)
+    return value
 
 
 def _series(place: Place) -> Value:
     axis, span = first_axis(place)
-    data = Array.over([axis], span[:1], cell_value(place.child(None, element_type(place), span)))
-    return Series(Index.counting(axis), Column(data))
+    cell = place.child(None, element_type(place), span)
+    data = Array.over([axis], span[:1], _cell(cell, place.path))
+    return Series(Index.counting(axis, of_input=True), Column(data, may_be_categorical=b.const(not cell.type.kind)))
 
 
 def _series_argument(place: Place) -> Shape:
@@ -48,25 +85,59 @@ def _as_given(place: Place) -> Value:
 class InputColumns(Source):
     place: Place
     indices: tuple[Term, ...]
+    fill: Array | None = None  # what `fillna` has put into every column
 
     @property
     def _row(self) -> Place:
         return self.place.children[None]
 
     def column(self, m: Machine, name: Term, index: Index) -> Column:
-        row, (slot,) = self._row, fresh(1)
-        value = self._named(m, name.data) if name.is_constant else self._chosen(m, name)
-        return Column(Array.over([index.axis], (slot,), at(value, row.indices, (*self.indices, slot))))
+        if m.catching and name.is_constant:  # the code may be ready for the column not to be there
+            m.fail_if(b.not_(self._has(m, name.data, in_witness=True)), "KeyError", Str(name))
+        return self._holding(m, self._named(m, name.data) if name.is_constant else self._chosen(m, name), index)
+
+    def _holding(self, m: Machine, cell: Value, index: Index) -> Column:
+        data = Array.of([index.axis], lambda slot: at(cell, self._row.indices, (*self.indices, slot)))
+        column = Column(data, may_be_categorical=b.TRUE)
+        return filled(m, column, self.fill) if self.fill and data.kind is not Bool else column
+
+    def _has(self, m: Machine, name: str, *, in_witness: bool) -> Term:
+        return b.const(in_witness) if m.replayable else self.place.symbol(f"has_{name}", Sort.BOOL, shared=True)
+
+    def column_if_any(self, m: Machine, name: str, index: Index) -> tuple[Term, Column]:
+        """Whether the frame has a column that the code writes to, and that column. It has those that the code reads."""
+        if name in self.named(m):
+            return b.TRUE, self.column(m, b.const(name), index)
+        self._require_apart(name, may_repeat=False)
+        there = self._has(m, name, in_witness=False)
+        return there, self._holding(m, NAN if there is b.FALSE else self._cell_in(name), index)
+
+    def has_other_gap(self, m: Machine, slot: Term) -> Term:
+        """Whether the row has a missing value in a column that the code does not name."""
+        if m.replayable or self.fill:
+            return b.FALSE
+        gap = self._row.symbol("has_gap", Sort.BOOL, structural=True)
+        return at(gap, self._row.indices, (*self.indices, slot))
+
+    def row_dtype(self, m: Machine, hidden: tuple[Term, ...]) -> tuple[Term, Term]:
+        is_exact = all(name.is_constant for name in hidden)
+        kinds = {cell.kind for key, cell in self._row.children.items() if is_exact and b.const(str(key)) not in hidden}
+        without = f" without {hidden}" if hidden else ""
+        numeric, floating = (self.place.symbol(flag + without, Sort.BOOL, shared=True) for flag in _ROW_FLAGS)
+        return b.and_(numeric, b.const(kinds.isdisjoint(("str", "bool")))), floating
+
+    def _cell_in(self, name: str) -> Value:
+        return _cell(self._row.child(name, Type()), f'{self.place.path}["{name}"]')
 
     def _named(self, m: Machine, name: str) -> Value:
         known = guessed(m).guesses.columns.setdefault(self.place.path, [])
         already_listed = (InputColumns, self.place) in m.scratch
-        if name not in (self._listed(m) if already_listed else known):
+        if name not in (self.named(m) if already_listed else known):
             known.append(name)
             if already_listed:
                 raise Reguess
         self._require_apart(name, may_repeat=False)
-        return cell_value(self._row.child(name, Type()))
+        return self._cell_in(name)
 
     def _require_apart(self, key: str, *, may_repeat: bool) -> None:
         """A distance that all cells share would count once for two names of one column."""
@@ -80,8 +151,9 @@ class InputColumns(Source):
         header = self.place.children.get("columns")
         return header.symbols.get("") if header else None
 
-    def _listed(self, m: Machine) -> list[str]:
-        known = list(guessed(m).guesses.columns.get(self.place.path) or _UNNAMED)
+    def named(self, m: Machine) -> list[str]:
+        """The columns that the code names anywhere. Lowering starts again if it later finds another."""
+        known = list(guessed(m).guesses.columns.get(self.place.path) or (_UNNAMED if m.replayable else ()))
         fixed = m.scratch.setdefault((InputColumns, self.place), known)
         assert isinstance(fixed, list)
         return fixed
@@ -92,7 +164,7 @@ class InputColumns(Source):
         if not public:
             raise NotModelled
         if m.replayable:
-            known = [b.const(text) for text in self._listed(m)]
+            known = [b.const(text) for text in self.named(m)]
             m.fail_if(b.not_(b.or_(*(b.eq(name, other) for other in known))), "KeyError", Str(name))
             return first_of([(b.eq(name, other), self._named(m, other.data)) for other in known])
         self._require_apart(name.data.name + "?", may_repeat=bool(name.args) and name.data is not self._header_symbol)
@@ -100,11 +172,11 @@ class InputColumns(Source):
         cell = self._row.child(name.data.name + "?", Type(), *zip(declared.indices, declared.extents, strict=True))
         if not set(declared.indices).isdisjoint(self._row.indices):
             raise NotModelled
-        return at(cell_value(cell), declared.indices, name.args)
+        return at(_cell(cell, f"{self.place.path}[{name.data.name}]"), declared.indices, name.args)
 
     def names(self, m: Machine) -> Array:
         if m.replayable:
-            return stacked(m, items(*map(string, self._listed(m))))
+            return stacked(m, items(*map(string, self.named(m))))
         return self._header(m, "columns")
 
     def names_after(self, m: Machine, added: tuple[Term, ...], dropped: tuple[Term, ...]) -> Array:
@@ -127,7 +199,7 @@ def _frame(place: Place) -> Value:
     axis, span = first_axis(place)
     place.child(None, Type("record"), span)
     place.m.modes_differ = True
-    return Frame(Index.counting(axis), source=InputColumns(place, place.indices))
+    return Frame(Index.counting(axis, of_input=True), source=InputColumns(place, place.indices))
 
 
 def _frame_argument(place: Place) -> Shape:
@@ -150,7 +222,8 @@ def _series_shape(m: Machine, series: Series, describe: Describe) -> Node:
 def _column_shape(m: Machine, index: Index, column: Column, describe: Describe) -> Shape:
     if column.categories:
         return node("opaque", node_of("list", index.parts(column.item), describe))
-    return array_shape(index.arranged(m, column.data), describe)
+    refuse_fallback(m, column.fallback.condition)
+    return array_shape(index.arranged(m, column.data), lambda cell: describe(as_python(cell)))
 
 
 def _frame_shape(m: Machine, frame: Frame, describe: Describe) -> Shape:
@@ -179,6 +252,7 @@ def _unlisted(m: Machine, frame: Frame, describe: Describe) -> Shape:
 
 
 def _index_shape(m: Machine, index: Index, describe: Describe) -> Shape:
+    assume_labels(m, index)
     return node("opaque", node_of("list", index.parts(index.labels.item), describe), describe(index.name))
 
 
@@ -193,6 +267,8 @@ def _observed_frame(m: Machine, frame: Frame, describe: Describe) -> Shape:
 
 def _observed_series(m: Machine, series: Series, describe: Describe) -> Shape:
     """No event reads a name, but a proof must cover it."""
+    assume_labels(m, series.index)
+    refuse_fallback(m, b.and_(series.column.fallback.condition, b.not_(series.index.axis.is_empty)))
     shape, names = _series_shape(m, series, describe), (series.name, series.index.name)
     if m.replayable or all(name is NONE for name in names):
         return shape

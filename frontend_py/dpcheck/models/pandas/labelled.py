@@ -1,27 +1,27 @@
 """Series and data frames: columns over one axis of slots, with an index that labels the slots and orders them.
 
 No operation on rows moves a slot. A filter narrows the axis and a sort sets keys, so whatever comes from one table
-lines up. Every selection is a copy, as it is from pandas 3 on.
+lines up.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from crse.ir import build as b
 from crse.ir.terms import Term
 from dpcheck.lowering.data import sequences
 from dpcheck.lowering.data.joining import join
-from dpcheck.lowering.data.values import NONE, Opaque, Parts, Structure, Table, Value, integer, real, tuple_of
+from dpcheck.lowering.data.values import NONE, Opaque, Parts, Str, Structure, Table, Value, integer, tuple_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import INDICES, Array, Axis, Formula, Scalar, added_over, fresh
 from dpcheck.models.numpy.broadcasting import corresponding
 from dpcheck.models.numpy.dtypes import python_scalar
 from dpcheck.models.numpy.ranking import Keys, precedes, slot_of_rank
+from dpcheck.models.pandas.missing import NAN, as_python
 
-NAN = real(float("nan"))
 UNSORTED = Formula(INDICES[:1], ())
 
 
@@ -35,11 +35,31 @@ class Categories(Value):
 
 
 @dataclass(frozen=True)
+class Fallback(Structure):
+    """For each dtype, the condition under which a column has it for want of values to infer its usual one from.
+
+    `ages.apply(is_adult)` is a column of booleans, but one of `floats` if `ages` is an empty column of floats.
+    """
+
+    floats: Term = b.FALSE
+    integers: Term = b.FALSE
+    booleans: Term = b.FALSE
+    text: Term = b.FALSE
+    objects: Term = b.FALSE
+
+    @property
+    def condition(self) -> Term:
+        return b.or_(self.floats, self.integers, self.booleans, self.text, self.objects)
+
+
+@dataclass(frozen=True)
 class Column(Structure):
     data: Array
     categories: Categories | None = None
     by_label: Table | None = None  # the result of a grouping, as a formula over the label
     levels: tuple[Array, ...] = ()  # the further parts of labels that are tuples
+    fallback: Fallback = Fallback()
+    may_be_categorical: Term = b.FALSE  # it has the dtype of an input's column, and nothing says which that is
 
     @property
     def arrays(self) -> tuple[Array, ...]:
@@ -56,13 +76,17 @@ class Column(Structure):
 
     def on(self, axis: Axis) -> Column:
         first, *rest = (replace(array, axes=(axis,)) for array in self.arrays)
-        return self if self.data.axes == (axis,) else Column(first, self.categories, levels=tuple(rest))
+        return self if self.data.axes == (axis,) else replace(self, data=first, levels=tuple(rest), by_label=None)
+
+    def holding(self, data: Array) -> Column:
+        """Other values of the same dtype."""
+        return replace(self, data=data, by_label=None)
 
     def item(self, slot: Term, convert: Callable[[Scalar], Scalar] = python_scalar) -> Value:
         if self.levels:
-            return tuple_of(*map(convert, self.at(slot)))
+            return tuple_of(*(as_python(convert(part)) for part in self.at(slot)))
         if not self.categories:
-            return convert(self.data.at(slot))
+            return as_python(convert(self.data.at(slot)))
         code, labels = self.data.number(slot), self.categories.labels
         label = convert(labels.at(code.term)) if labels else Opaque(code.term, (self.categories.edges,))
         return join(code.nan, NAN, label)
@@ -74,10 +98,18 @@ class Index(Value):
     order: Formula = UNSORTED  # keys to sort the slots by, ties by slot
     distinct: Term = b.TRUE
     name: Value = NONE
+    is_range: Term = b.FALSE  # whose labels are Python's integers
+    of_input: Term = b.FALSE  # only assumed to be 0, 1, 2, ...
+    of_groups: Term = b.FALSE  # would list every category, if the keys were categorical
 
     @staticmethod
-    def counting(axis: Axis) -> Index:
-        return Index(Column(Array.of([axis], lambda slot: integer(axis.position_of(slot)))))
+    def counting(axis: Axis, *, of_input: bool = False) -> Index:
+        labels = Column(Array.of([axis], lambda slot: integer(axis.position_of(slot))))
+        return Index(labels, is_range=b.TRUE, of_input=b.const(of_input))
+
+    def label(self, slot: Term) -> Value:
+        """As a subscript gives it. Iteration gives Python's own scalars instead."""
+        return self.labels.item(slot, lambda x: x if isinstance(x, Str) else replace(x, numpy=b.not_(self.is_range)))
 
     @property
     def axis(self) -> Axis:
@@ -127,9 +159,22 @@ class Index(Value):
 
 
 @dataclass(frozen=True)
+class Sharing(Structure):
+    """How a table is tied to the one that it was selected from, in pandas 2."""
+
+    is_view: Term = b.FALSE
+    parent: Value = NONE  # the frame of which this is a column
+    lacks_rows: Term = b.FALSE  # a change then warns
+
+
+@dataclass(frozen=True)
 class Labelled(Value):
     mutable = True
     index: Index
+    sharing: Sharing = field(default=Sharing(), kw_only=True)
+
+    def copy(self) -> Self:
+        return replace(self, sharing=Sharing())
 
     def where(self, test: Callable[[Term], Term]) -> Self:
         return self.indexed(replace(self.index, labels=self.index.labels.on(self.index.axis.where(test))))
@@ -148,11 +193,11 @@ class Series(Labelled):
     def data(self) -> Array:
         return self.column.plain
 
-    def holding(self, data: Array) -> Series:
-        return replace(self, column=Column(data))
+    def holding(self, column: Column) -> Series:
+        return Series(self.index, column, self.name)
 
     def indexed(self, index: Index) -> Series:
-        return replace(self, index=index, column=reindexed(self.column, self.index, index))
+        return Series(index, reindexed(self.column, self.index, index), self.name)
 
 
 @dataclass(frozen=True)
@@ -168,6 +213,10 @@ class Source(Value):
     def names_after(self, m: Machine, added: tuple[Term, ...], dropped: tuple[Term, ...]) -> Array:
         raise NotModelled
 
+    def row_dtype(self, m: Machine, hidden: tuple[Term, ...]) -> tuple[Term, Term]:
+        """Whether all of the columns but the hidden ones are of numbers, and whether any is of floats."""
+        raise NotModelled
+
 
 @dataclass(frozen=True)
 class Frame(Labelled):
@@ -180,7 +229,7 @@ class Frame(Labelled):
 
     def indexed(self, index: Index) -> Frame:
         columns = tuple(reindexed(column, self.index, index) for column in self.columns)
-        return replace(self, index=index, columns=columns)
+        return replace(self.copy(), index=index, columns=columns)
 
 
 def reindexed(column: Column, old: Index, new: Index) -> Column:

@@ -10,20 +10,37 @@ from itertools import zip_longest
 from crse.ir import build as b
 from crse.ir.terms import Term
 from dpcheck.lowering.data import sequences
+from dpcheck.lowering.data.joining import join
 from dpcheck.lowering.data.objects import Function
 from dpcheck.lowering.data.values import ABSENT, NONE, Bool, List, Num, Slice, Str, Text, Tuple, Value
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import given, message, static_items
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
-from dpcheck.lowering.runtime.observing import SHAPES, node
+from dpcheck.lowering.runtime.observing import SHAPES, node, warn_if
 from dpcheck.models.builtin.lists import position_in, slice_range
 from dpcheck.models.numpy.array import Array
 from dpcheck.models.numpy.cases import attribute, method
 from dpcheck.models.numpy.conversion import as_vector, plain_array
+from dpcheck.models.numpy.dtypes import python_scalar
 from dpcheck.models.numpy.elementwise import everywhere, selected, settle_types, used_as
 from dpcheck.models.numpy.indexing import EVERYTHING
-from dpcheck.models.pandas.alignment import Label, by_position, column_for, covers, find, index_of, look_up, values_for
-from dpcheck.models.pandas.arithmetic import narrowest
+from dpcheck.models.pandas.alignment import (
+    Label,
+    by_position,
+    column_for,
+    covers,
+    find,
+    index_of,
+    look_up,
+    same_rows,
+    values_for,
+)
+from dpcheck.models.pandas.assumptions import (
+    assume_floats,
+    assume_not_categorical,
+    assume_rows,
+    table_of,
+)
 from dpcheck.models.pandas.columns import (
     Block,
     cells_named,
@@ -35,10 +52,15 @@ from dpcheck.models.pandas.columns import (
     series_of,
     with_column,
 )
+from dpcheck.models.pandas.dtypes import is_fraction, refuse_fallback, typed, with_float_flag
 from dpcheck.models.pandas.guesses import used_as_a_frame
+from dpcheck.models.pandas.inputs import InputColumns
 from dpcheck.models.pandas.labelled import Column, Frame, Index, Labelled, Series
 from dpcheck.models.pandas.members import FRAME_MEMBERS
+from dpcheck.models.pandas.missing import NAN, NAN_TEXT, as_python, is_missing
 from dpcheck.models.pandas.records import Row
+from dpcheck.models.pandas.sharing import overwrite, restructure, rows_where, view_of, warn_if_chained
+from dpcheck.models.pandas.versions import PANDAS_3, is_before
 
 Test = Callable[[Term], Term]
 
@@ -61,6 +83,7 @@ def mask_of(m: Machine, index: Index, key: Value) -> Test | None:
 
 
 def positions(m: Machine, index: Index, key: Slice) -> Test:
+    assume_rows(m, index)
     if given(key.step):
         raise NotModelled
     if key == EVERYTHING:
@@ -77,6 +100,9 @@ def as_label(m: Machine, index: Index, key: Value) -> Label:
     if len(parts) != len(levels) or any(array.rank for array in arrays):
         raise NotModelled
     require_comparable(m, index, arrays)
+    as_position = b.and_(index.labels.fallback.objects, b.const(arrays[0].kind is Num), b.not_(arrays[0].is_float))
+    if is_before(m, PANDAS_3, as_position):
+        m.give_up_if(as_position, "without values the index is of objects, and pandas 2 takes this for a position")
     return tuple(array.at() for array in arrays)
 
 
@@ -94,7 +120,14 @@ def require_comparable(m: Machine, index: Index, levels: Sequence[Array]) -> Non
 def _at_label(m: Machine, series: Series, key: Value) -> Value:
     there, value = look_up(m, series, as_label(m, series.index, key), ABSENT)
     m.fail_if(b.not_(there), "KeyError", key)
-    return value
+    return _in_cell(series, value)
+
+
+def _in_cell(series: Series, value: Value) -> Value:
+    """An element as a subscript gives it. A column of objects holds Python's own numbers."""
+    if isinstance(value, Num):
+        return replace(value, numpy=b.and_(value.numpy, b.not_(series.column.fallback.objects)))
+    return as_python(python_scalar(value)) if isinstance(value, Str) else value
 
 
 def _at_labels(m: Machine, series: Series, labels: Array) -> Value:
@@ -102,31 +135,56 @@ def _at_labels(m: Machine, series: Series, labels: Array) -> Value:
     found = labels.map(lambda label: Bool(look_up(m, series, (label,), ABSENT)[0]))
     m.fail_if(b.not_(everywhere(found)), "KeyError", message("some labels are missing", labels, found))
     index = replace(index_of(m, Column(labels)), name=series.index.name)
-    return m.new(Series(index, Column(labels.map(lambda label: look_up(m, series, (label,), ABSENT)[1])), series.name))
+    values = labels.map(lambda label: look_up(m, series, (label,), ABSENT)[1])
+    return m.new(Series(index, series.column.holding(values), series.name))
 
 
 @method(Series, "get")
 def _get(m: Machine, subject: Value, key: Value, default: Value = NONE) -> Value:
     series = m.expect(subject, Series)
-    return look_up(m, series, as_label(m, series.index, key), default)[1]
+    label = as_label(m, series.index, key)
+    if series.data.kind is not Str:
+        return look_up(m, series, label, default)[1]
+    there, value = look_up(m, series, label, ABSENT)
+    return join(there, _in_cell(series, value), default)
 
 
 def _rows(m: Machine, table: Labelled, key: Value) -> Value:
     test = positions(m, table.index, key) if isinstance(key, Slice) else mask_of(m, table.index, key)
     if test is None:
         raise NotModelled
-    return m.new(table.where(test))
+    if not isinstance(table, Frame) or not isinstance(mask := m.view(key), Series):
+        return rows_where(m, table, test, is_slice=isinstance(key, Slice))
+    # A mask that is not of booleans is an empty list of names.
+    nothing = Frame(table.where(test).index)
+    return m.branch(mask.column.fallback.condition, lambda: m.new(nothing), lambda: _masked(m, table, mask, test))
+
+
+def _masked(m: Machine, frame: Frame, mask: Series, test: Test) -> Value:
+    """pandas warns if the mask does not have exactly the frame's rows."""
+    mine, theirs = frame.index, mask.index
+    if not same_rows(m, theirs, mine):
+
+        def differs(slot: Term) -> Term:
+            moved = (
+                b.FALSE if mine.order == theirs.order else b.not_(b.eq(*(i.position_of(slot) for i in (mine, theirs))))
+            )
+            return b.or_(b.not_(mine.axis.has(slot)), moved)
+
+        warn_if(m, b.not_(theirs.axis.where(differs).is_empty), message("the mask is reindexed"))
+    return rows_where(m, frame, test)
 
 
 def _is_scalar(m: Machine, key: Value) -> bool:
     return isinstance(m.view(key, "key"), Num | Bool | Str | Text)
 
 
-def _columns(m: Machine, frame: Frame, key: Value) -> Value:
+def _columns(m: Machine, subject: Value, key: Value) -> Value:
+    frame = m.expect(subject, Frame)
     if key == EVERYTHING:
-        return m.new(frame)
+        return view_of(m, frame.copy())
     if _is_scalar(m, key):
-        return m.new(series_of(m, frame, column_name(m, key)))
+        return view_of(m, series_of(m, frame, column_name(m, key)), subject)
     if isinstance(content := m.view(key), List) and sequences.static_values(content.parts) is None:
         header = as_vector(m, List(sequences.mapped(content.parts, lambda name: m.resolve(name, "str"))))
         return m.new(Frame(frame.index, source=Block(header, cells_named(m, frame, header))))
@@ -148,7 +206,7 @@ def _series_item(m: Machine, subject: Value, key: Value) -> Value:
 def _frame_item(m: Machine, subject: Value, key: Value) -> Value:
     frame, content = m.expect(subject, Frame), m.view(key, "key")
     if isinstance(content, Str | Text) or (isinstance(content, List) and _names_columns(m, key)):
-        return _columns(m, frame, key)
+        return _columns(m, subject, key)
     return _rows(m, frame, key)
 
 
@@ -161,7 +219,7 @@ def _column_attribute(m: Machine, subject: Value, name: str) -> Value:
     frame = m.expect(subject, Frame)
     if name in FRAME_MEMBERS or name.startswith("_") or not (frame.source or b.const(name) in frame.names):
         raise NotModelled
-    return m.new(series_of(m, frame, b.const(name)))
+    return view_of(m, series_of(m, frame, b.const(name)), subject)
 
 
 @dataclass(frozen=True)
@@ -193,6 +251,7 @@ def _parted(m: Machine, locator: Locator, key: Value) -> tuple[Value, Value]:
 def _slot(m: Machine, locator: Locator, index: Index, key: Value) -> tuple[Term, Term]:
     if locator.by_label:
         return find(m, index, as_label(m, index, key))
+    assume_rows(m, index)
     return b.TRUE, index.slot_at(m, position_in(m, key, index.axis.length))
 
 
@@ -209,41 +268,74 @@ def _located(m: Machine, locator: Locator, key: Value) -> Value:
     rows, columns = _parted(m, locator, key)
     table = m.expect(locator.subject, Labelled)
     if isinstance(table, Frame):
-        table = m.expect(_columns(m, table, columns), Labelled)
+        table = m.expect(_columns(m, locator.subject, columns), Labelled)
     is_list = locator.by_label and isinstance(m.view(rows, "key"), List)
     if isinstance(table, Series) and is_list and (labels := as_vector(m, rows)).kind is not Bool:
         return _at_labels(m, table, labels)
     if not _is_scalar(m, rows):
-        return m.new(table.where(_test(m, locator, table.index, rows)))
+        return rows_where(m, table, _test(m, locator, table.index, rows), is_slice=isinstance(rows, Slice))
     if isinstance(table, Series) and locator.by_label:
         return _at_label(m, table, rows)
     there, slot = _slot(m, locator, table.index, rows)
     m.fail_if(b.not_(there), "KeyError", rows)
     if isinstance(table, Series):
-        return table.column.item(slot, lambda scalar: scalar)
-    return Row(m.expect(table, Frame), slot, is_series=True)
+        return _in_cell(table, table.data.at(slot)) if not table.column.categories else table.column.item(slot)
+    return Row(m.expect(table, Frame), slot, is_series=True, is_selected=True)
 
 
-def _partly_assigned(m: Machine, series: Series, test: Test, value: Value) -> Column:
-    """A value that does not fit the column's type raises from pandas 3 on, which is not modelled."""
-    chosen = series.where(test).index
+def _new_values(m: Machine, rows: Index, test: Test, value: Value) -> Column:
+    """What is assigned to some of the rows: a scalar, or a column that means something in those rows alone."""
     content = m.view(value, "elementwise")
     if isinstance(content, Series):
-        new = replace(values_for(m, content, chosen).plain, axes=series.data.axes)
-    elif (new := plain_array(m, value)).rank:
+        chosen = replace(rows, labels=rows.labels.on(rows.axis.where(test)))
+        return values_for(m, content, rows if same_rows(m, content.index, rows) else chosen).on(rows.axis)
+    if (new := plain_array(m, value)).rank:
         raise NotModelled
-    settle_types(m, "eq", series.data, new)
-    flags = Array.of(series.data.axes, lambda slot: Bool(test(slot)))
-    data = narrowest(m, series.data, selected(m, flags, new, series.data))
-    if not m.certain(b.eq(data.is_float, series.data.is_float)):
+    return Column(new)
+
+
+def _partly_assigned(m: Machine, old: Column, test: Test, values: Column) -> Column:
+    data, new = old.plain, typed(m, values)
+    refuse_fallback(m, replace(old.fallback, objects=b.FALSE).condition)
+    if data.kind is Str and new.rank == 0 and is_missing(new.at()) is b.TRUE:
+        new = plain_array(m, Str(NAN_TEXT))
+    settle_types(m, "eq", data, new)
+    if data.kind is not new.kind:
         raise NotModelled
-    return Column(data.map(lambda scalar: replace(scalar, span=m.span)))
+    if data.kind is Str:
+        assume_not_categorical(m, old)
+    elif data.kind is Num:
+        checked = replace(new, axes=(data.axes[0].where(test),)) if new.rank else new
+        assume_floats(m, data.is_float, b.and_(b.not_(data.is_empty), checked.some(is_fraction)))
+    merged = selected(m, Array.of(data.axes, lambda slot: Bool(test(slot))), new, data)
+    merged = with_float_flag(merged, data.is_float)
+    return old.holding(merged.map(lambda scalar: replace(scalar, span=m.span)))
+
+
+def _written_to(m: Machine, frame: Frame, name: Term, values: Column) -> Column:
+    """The column that `loc` writes to. One that is not there starts out with missing values."""
+    there, column = b.FALSE, None
+    if name.is_constant and name not in (*frame.names, *frame.dropped) and isinstance(frame.source, InputColumns):
+        there, column = frame.source.column_if_any(m, name.data, frame.index)
+    elif name in frame.names or not name.is_constant or (frame.source and name not in frame.dropped):
+        there, column = b.TRUE, column_of(m, frame, name)
+    if there is b.TRUE and column:
+        return column
+    if values.data.kind is Bool:
+        raise NotModelled  # a column of objects
+    if not values.data.rank:
+        m.fail_if(b.and_(b.not_(there), frame.index.axis.is_empty), "ValueError", message("there are no rows"))
+    blank = Array.of([frame.index.axis], lambda _: Str(NAN_TEXT) if values.data.kind is Str else NAN)
+    if there is b.FALSE or column is None:
+        return Column(blank)
+    settle_types(m, "eq", column.data, values.data)
+    return column.holding(m.expect(join(there, column.plain, blank), Array))
 
 
 @protocols.SET_ITEM.register(Locator)
 def _assign_located(m: Machine, locator: Locator, key: Value, value: Value) -> None:
     rows, columns = _parted(m, locator, key)
-    table = m.expect(locator.subject, Labelled)
+    table = table_of(m, locator.subject, Labelled)
     if _is_scalar(m, rows):
         there, slot = _slot(m, locator, table.index, rows)
         if not m.certain(there):
@@ -251,13 +343,20 @@ def _assign_located(m: Machine, locator: Locator, key: Value, value: Value) -> N
         test: Test = partial(b.eq, slot)
     else:
         test = _test(m, locator, table.index, rows)
+    warn_if_chained(m, locator.subject)
+    values = _new_values(m, table.index, test, value)
     if isinstance(table, Series):
-        m.update(locator.subject, replace(table, column=_partly_assigned(m, table, test, value)))
+        overwrite(m, locator.subject, table.holding(_partly_assigned(m, table.column, test, values)))
         return
     frame, name = m.expect(table, Frame), column_name(m, columns)
-    if not frame.source and name not in frame.names:
-        raise NotModelled
-    m.update(locator.subject, with_column(m, frame, name, _partly_assigned(m, series_of(m, frame, name), test, value)))
+    if rows == EVERYTHING and name not in frame.names and not (name.is_constant and _is_read(m, frame, name.data)):
+        raise NotModelled  # a new column would have the dtype of the value
+    column = _partly_assigned(m, _written_to(m, frame, name, values), test, values)
+    overwrite(m, locator.subject, with_column(m, frame, name, column))
+
+
+def _is_read(m: Machine, frame: Frame, name: str) -> bool:
+    return isinstance(frame.source, InputColumns) and name in frame.source.named(m)
 
 
 @protocols.SET_ITEM.register(Series)
@@ -288,12 +387,13 @@ def _lines_up(m: Machine, index: Index, content: Value) -> bool:
 @protocols.SET_ITEM.register(Frame)
 def _assign_column(m: Machine, subject: Value, key: Value, value: Value) -> None:
     name = column_name(m, key)
-    m.split(value, lambda case: m.update(subject, assigned(m, m.expect(subject, Frame), name, case)))
+    warn_if_chained(m, subject)
+    m.split(value, lambda case: restructure(m, subject, assigned(m, m.expect(subject, Frame), name, case)))
 
 
 @method(Frame, "assign")
 def _assign(m: Machine, subject: Value, /, **columns: Value) -> Value:
-    frame = m.expect(subject, Frame)
+    frame = m.expect(subject, Frame).copy()
     for name, value in columns.items():
         is_function = isinstance(m.view(value, "elementwise"), Function)
         frame = assigned(m, frame, b.const(name), protocols.call(m, value, [m.new(frame)]) if is_function else value)
