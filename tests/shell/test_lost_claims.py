@@ -5,9 +5,11 @@ from pathlib import Path
 import pytest
 
 import dpcheck
+from crse.budget import Budget
 from dpcheck.lowering.source.lost_claims import find_lost_claims
-from dpcheck.lowering.subjects import find_claims
+from dpcheck.lowering.subjects import Subject, find_claims
 from dpcheck.project.sources import Sources
+from dpcheck.results import InputError
 from shell.support import notebook, write
 
 DEF = "\ndef f(x: float):\n    return x\n"
@@ -35,6 +37,7 @@ def found(source, name="shop/stats.py"):
         IMPORT + "claim = dp\n@claim(1)",
         "import dpcheck\nchecks = dpcheck\n@checks.dp(1)",
         "import dpcheck.testing\n@dpcheck.dp(1)",
+        IMPORT + "def g(n):\n    n = n.left\n    n = n.right\n    n = n.up\n    return n\n@dp(1)",
         "from dpcheck.claim import dp\n@dp(1)",
         "from dpcheck import *\n@dp(1)",
         "from shop.privacy import private\n@private(1)",
@@ -86,6 +89,7 @@ def test_an_unrelated_name_is_no_claim(head):
         ("import dpcheck\n@getattr(dpcheck, 'dp')(1)" + DEF, [2], "is made from `dp`"),
         ("dp = import_module('dpcheck').dp\n@dp(1)" + DEF, [2], "is made from `dp`"),
         ("@dp(1)" + DEF, [1], "cannot find where `dp` comes from"),
+        ("from .circle import dp\n@dp(1)" + DEF, [2], "cannot find where `dp` comes from"),
         ("from gone import dp\n@dp(1)" + DEF, [2], "cannot find where `dp` comes from"),
         ("from gone import claim, rows\n@claim(1, private={'x': rows()})" + DEF, [2], "where `claim` comes from"),
     ],
@@ -96,8 +100,11 @@ def test_any_other_use_is_an_error(source, lines, complaint):
     assert any(complaint in problem.message for problem in problems)
 
 
-def test_imports_in_a_circle_end():
-    assert found("from .circle import dp\n@dp(1)" + DEF)[0] == []
+def test_a_name_for_two_adjacencies_is_neither():
+    write({"m.py": "from dpcheck import *\nnorm = l1\nnorm = l2\n@dp(1, private={'x': norm(1)})" + DEF})
+    (target,) = find_claims(Path("m.py").absolute(), Sources())
+    with pytest.raises(InputError, match="is no adjacency"):
+        Subject.of(target, Sources(), Budget(None))
 
 
 def test_a_run_checks_what_it_can_and_reports_the_rest():

@@ -108,6 +108,10 @@ def _search_path(value: object, base: Path) -> tuple[str, ...]:
 
 
 def _absolute(path: str, base: Path) -> str:
+    try:
+        os.fsencode(path)
+    except UnicodeEncodeError:
+        raise ValueError(f"names `{path}`, which this locale cannot spell; set `PYTHONUTF8=1`") from None
     return os.path.abspath(base / os.path.expanduser(path))
 
 

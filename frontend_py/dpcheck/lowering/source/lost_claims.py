@@ -8,8 +8,8 @@ from pathlib import Path
 
 import libcst as cst
 
-from dpcheck.lowering.source.bindings import descendants, dotted
-from dpcheck.lowering.source.claims import ADJACENCIES, source_of
+from dpcheck.lowering.source.bindings import descendants, dotted, identifier
+from dpcheck.lowering.source.claims import ADJACENCIES, definitions, source_of
 from dpcheck.lowering.source.parsing import parse
 from dpcheck.lowering.source.spellings import Other, Spellings, Use, callee, uses
 from dpcheck.project.notebooks import is_notebook
@@ -22,10 +22,17 @@ _LOOKS = cst.Expr | cst.If | cst.Assert | cst.Comparison | cst.ComparisonTarget 
 
 
 def find_lost_claims(path: Path, sources: Sources) -> list[Problem]:
-    parsed = parse(path, sources.read(path))
-    spellings = Spellings(path, sources)
-    found = [(use.node, _trouble(use, spellings)) for use in uses(parsed.tree)]
-    for decorator in (node.decorator for node in descendants(parsed.tree) if isinstance(node, cst.Decorator)):
+    text = sources.read(path)
+    parsed, spellings = parse(path, text), Spellings(path, sources)
+    everywhere = list(uses(parsed.tree))
+    suspects = {"dp", *re.findall(r"\bdp[\s\\]+as[\s\\]+(\w+)", text)}
+    suspects.update(name for use in everywhere for name in _aliases(use.parents[0]))
+    found = [
+        (use.node, _trouble(use, spellings))
+        for use in everywhere
+        if (_last_name(use.node) in suspects or _is_used_like_dp(use)) and use.is_read
+    ]
+    for decorator in (each.decorator for function in definitions(parsed.tree) for each in function.node.decorators):
         if not dotted(callee(decorator)) and spellings.meaning(callee(decorator)) is Other.WRAPPER:
             found.append((decorator, _wrapped(callee(decorator))))
     troubles = {parsed.span(node).line: trouble for node, trouble in found if trouble}
@@ -34,22 +41,27 @@ def find_lost_claims(path: Path, sources: Sources) -> list[Problem]:
     return [Problem(str(path), line, f"this claim is not checked: {trouble}") for line, trouble in troubles.items()]
 
 
+def _is_used_like_dp(use: Use) -> bool:
+    """Only such a name is followed into other modules whatever it is called."""
+    parent, outer = use.parents[0], use.parents[1]
+    if type(parent) is cst.Call:
+        return type(outer) in (cst.Call, cst.Decorator) or _has_adjacency(parent)
+    return type(parent) is cst.Decorator or (type(outer) is cst.Call and _last_name(outer.func) == "partial")
+
+
 def _trouble(use: Use, spellings: Spellings) -> str | None:
-    parent = use.parents[0]
+    parent, outer = use.parents[:2]
     call = parent if isinstance(parent, cst.Call) else None
-    outer = use.parents[1] if len(use.parents) > 1 else None
-    is_applied = call is not None and (isinstance(outer, cst.Call) or _has_adjacency(call))
-    is_partial = isinstance(outer, cst.Call) and (dotted(outer.func) or "").endswith("partial")
-    meaning = spellings.meaning(use.node, use.scopes, thorough=bool(use.decorated) or is_applied or is_partial)
+    meaning = spellings.meaning(use.node, use.scopes, thorough=_is_used_like_dp(use))
     if meaning is Other.WRAPPER and use.decorated:
         return _wrapped(use.node)
-    is_named_dp = (dotted(use.node) or "").rpartition(".")[2] == "dp"
-    if meaning is Other.UNTRACED and call and (use.decorated or is_applied) and (is_named_dp or _has_adjacency(call)):
+    looks_like_claim = call and (_has_adjacency(call) or (_last_name(use.node) == "dp" and _is_used_like_dp(use)))
+    if meaning is Other.UNTRACED and looks_like_claim:
         return (
             f"dpcheck cannot find where `{dotted(use.node)}` comes from; import `dp` from `dpcheck`, "
             "or say where its module is with `--python` or `search-path`"
         )
-    if meaning != "dp" or use.decorates_function or _is_alias(parent) or isinstance(parent, _LOOKS):
+    if meaning != "dp" or use.decorates_function or _aliases(parent) or isinstance(parent, _LOOKS):
         return None
     if use.decorated:
         return "`dp` stands on a class; put it on each method that releases something"
@@ -64,16 +76,23 @@ def _wrapped(decorator: cst.CSTNode) -> str:
     return f"`{source_of(decorator)}` is made from `dp`; write `@dp(...)` itself, whose arguments may be constants"
 
 
-def _is_alias(parent: cst.CSTNode) -> bool:
-    if isinstance(parent, cst.Assign):
-        return all(isinstance(each.target, cst.Name) for each in parent.targets)
-    return isinstance(parent, cst.AnnAssign) and isinstance(parent.target, cst.Name)
+def _aliases(statement: cst.CSTNode) -> list[str]:
+    """The names that it assigns to, if it is an assignment to plain names only."""
+    targets = [statement.target] if type(statement) is cst.AnnAssign else []
+    if type(statement) is cst.Assign:
+        targets = [each.target for each in statement.targets]
+    names = [identifier(target) for target in targets if isinstance(target, cst.Name)]
+    return names if len(names) == len(targets) else []
+
+
+def _last_name(node: cst.CSTNode) -> str:
+    return (dotted(node) or "").rpartition(".")[2]
 
 
 def _has_adjacency(call: cst.Call) -> bool:
-    private = (argument.value for argument in call.args if dotted(argument.keyword) == "private")
+    private = (argument.value for argument in call.args if argument.keyword and argument.keyword.value == "private")
     calls = (inner for value in private for inner in descendants(value) if isinstance(inner, cst.Call))
-    return any((dotted(inner.func) or "").rpartition(".")[2] in ADJACENCIES for inner in calls)
+    return any(_last_name(inner.func) in ADJACENCIES for inner in calls)
 
 
 def _in_other_languages(notebook: Path, sources: Sources) -> Iterator[tuple[int, str]]:

@@ -28,7 +28,7 @@ from dpcheck.project.sources import Sources
 from dpcheck.results import InputError
 
 _NAMES = ("dp", *ADJACENCIES)
-_LONGEST_CHAIN = 24  # of imports and aliases
+_MOST_STEPS = 500  # through imports and aliases, for one name
 
 
 class Other(enum.Enum):
@@ -58,7 +58,8 @@ class Spellings:
     def __init__(self, path: Path, sources: Sources) -> None:
         self._path, self._sources = path, sources
         self._tree = parse(path, sources.read(path)).tree
-        self._open: set[tuple[Path, tuple[str, ...], Scopes]] = set()  # questions that are being answered
+        self._open: set[tuple[Path, str, Scopes]] = set()  # the names being followed, so that `x = x.next` ends
+        self._followed: dict[tuple[Path, tuple[str, ...], Scopes, bool], Meaning] = {}  # for the current question
 
     def claim_decorators(self, definition: Definition) -> list[cst.Decorator]:
         function, scopes = definition.node, definition.around
@@ -66,6 +67,7 @@ class Spellings:
 
     def meaning(self, node: cst.CSTNode, scopes: Scopes = (), *, thorough: bool = True) -> Meaning:
         """Unless `thorough`, it opens another module only for a name that is `dp` there."""
+        self._followed.clear()
         return self._of_node(self._path, self._tree, node, scopes, (), thorough)
 
     def _of_node(
@@ -82,7 +84,7 @@ class Spellings:
             isinstance(word, str) and word.strip("'\"") == "dpcheck" for word in words
         ):
             return Other.WRAPPER
-        loose = (use for use in uses(node, scopes) if not use.decorates_function)
+        loose = (use for use in uses(node, scopes) if use.is_read and not use.decorates_function)
         wraps = any(self._of_node(path, tree, use.node, use.scopes, (), False) == "dp" for use in loose)
         return Other.WRAPPER if wraps else Other.UNRELATED
 
@@ -91,14 +93,14 @@ class Spellings:
         while scopes and head not in _bound_in(scopes[-1]):
             # What a class binds is not seen from the scopes within it.
             scopes = tuple(scope for scope in scopes[:-1] if not isinstance(scope, cst.ClassDef))
-        question = path, steps, scopes
-        if question in self._open or len(self._open) > _LONGEST_CHAIN:
-            return Other.UNRELATED if question in self._open else Other.UNTRACED
+        name, question = (path, head, scopes), (path, steps, scopes, thorough)
+        if name in self._open or question in self._followed or len(self._followed) > _MOST_STEPS:
+            return self._followed.get(question, Other.UNTRACED)
         bound = _bound_in(scopes[-1] if scopes else tree)
         stars = [star for star in bound.get("*", ()) if isinstance(star, _Import)]
-        self._open.add(question)
+        self._open.add(name)
         try:
-            return _most_suspect(
+            meaning = self._followed[question] = _most_suspect(
                 self._of_import(path, _Import(each.level, each.steps + rest), thorough)
                 if isinstance(each, _Import)
                 else self._of_node(path, tree, each, scopes, rest, thorough)
@@ -107,7 +109,8 @@ class Spellings:
                 for each in bound.get(head) or [_Import(star.level, (*star.steps, head)) for star in stars]
             )
         finally:
-            self._open.remove(question)
+            self._open.remove(name)
+        return meaning
 
     def _of_import(self, importer: Path, imported: _Import, thorough: bool) -> Meaning:
         steps = imported.steps
@@ -150,7 +153,11 @@ class Spellings:
 
 
 def _most_suspect(meanings: Iterable[Meaning]) -> Meaning:
-    return min(meanings, key=lambda meaning: meaning.value if isinstance(meaning, Other) else 0, default=Other.UNTRACED)
+    """A name that is bound to two of dpcheck's names is taken for neither."""
+    found = set(meanings)
+    if names := found - set(Other):
+        return names.pop() if len(names) == 1 else Other.UNTRACED
+    return next((other for other in Other if other in found), Other.UNTRACED)
 
 
 def callee(decorator: cst.CSTNode) -> cst.CSTNode:
@@ -159,11 +166,17 @@ def callee(decorator: cst.CSTNode) -> cst.CSTNode:
 
 @dataclass(frozen=True)
 class Use:
-    """A place where a dotted name is read."""
+    """A place where a dotted name stands."""
 
     node: cst.CSTNode
     scopes: Scopes
     parents: tuple[cst.CSTNode, ...]  # the nearest few, innermost first
+
+    @property
+    def is_read(self) -> bool:
+        parent = self.parents[0] if self.parents else self.node
+        fields = (getattr(parent, field, None) for field in ("attr", "keyword", "name", "target"))
+        return not any(self.node is other for other in (*fields, *targets_of(parent)))
 
     @property
     def decorated(self) -> cst.CSTNode | None:
@@ -178,22 +191,20 @@ class Use:
         return isinstance(self.decorated, cst.FunctionDef)
 
 
-def uses(node: cst.CSTNode, scopes: Scopes = (), parents: tuple[cst.CSTNode, ...] = ()) -> Iterator[Use]:
-    if dotted(node):
-        yield Use(node, scopes, parents)
-        return
-    if isinstance(node, cst.Import | cst.ImportFrom | cst.Global | cst.Nonlocal):
-        return
-    written = [*targets_of(node), *(getattr(node, field, None) for field in ("attr", "keyword", "key", "name"))]
-    if isinstance(node, cst.DictElement | cst.DictComp):
-        written = []
-    elif isinstance(node, cst.AnnAssign):
-        written.append(node.target)
-    opens = isinstance(node, cst.FunctionDef | cst.ClassDef | cst.Lambda)
-    for child in children(node):
-        if not (dotted(child) and any(child is other for other in written)):
-            is_inside = isinstance(node, cst.BaseComp) or (opens and child is getattr(node, "body", None))
-            yield from uses(child, (*scopes, node) if is_inside else scopes, (node, *parents[:2]))
+def uses(root: cst.CSTNode, scopes: Scopes = ()) -> Iterator[Use]:
+    """It compares types, because `isinstance` on libcst's abstract classes would double the time for a file."""
+    stack: list[tuple[cst.CSTNode, Scopes, tuple[cst.CSTNode, ...]]] = [(root, scopes, ())]
+    while stack:
+        node, scopes, parents = stack.pop()
+        kind = type(node)
+        if kind in (cst.Name, cst.Attribute) and dotted(node):
+            yield Use(node, scopes, parents)
+        elif kind not in (cst.Import, cst.ImportFrom, cst.Global, cst.Nonlocal):
+            parents = node, *parents[:2]
+            body = getattr(node, "body", None) if kind in (cst.FunctionDef, cst.ClassDef, cst.Lambda) else None
+            for child in children(node):
+                is_inside = child is body or kind in (cst.ListComp, cst.SetComp, cst.DictComp, cst.GeneratorExp)
+                stack.append((child, (*scopes, node) if is_inside else scopes, parents))
 
 
 @lru_cache(maxsize=1024)
