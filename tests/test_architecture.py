@@ -36,7 +36,7 @@ IMPORTS = {module: imports_of(module) for module in FILES}
     [
         ("dpcheck", ("dpcheck",)),
         ("libcst", ("dpcheck.lowering", "dpcheck.models")),
-        ("z3", ("crse.kernel.solver",)),
+        ("z3", ("crse.kernel.solver", "crse.prover")),
         ("scipy", ()),
         ("pandas", ()),
     ],
@@ -49,7 +49,11 @@ def test_only_its_own_layer_knows_a_library(library, allowed):
 @pytest.mark.parametrize("trusted", ["crse.ir", "crse.semantics", "crse.kernel", "crse.confirm"])
 def test_what_is_trusted_imports_no_search(trusted):
     imported = {name for module, names in IMPORTS.items() if module.startswith(trusted) for name in names}
-    assert [name for name in imported if name.startswith(("crse.synthesis", "crse.refutation", "crse.decide"))] == []
+    assert [
+        name
+        for name in imported
+        if name.startswith(("crse.prover", "crse.synthesis", "crse.refutation", "crse.decide"))
+    ] == []
 
 
 def test_only_the_public_names_stand_at_the_top():

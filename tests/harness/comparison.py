@@ -22,7 +22,7 @@ from crse.budget import Budget
 from crse.confirm.pairs import premises
 from crse.ir import build as b
 from crse.ir.shapes import Node, terms_of
-from crse.kernel.theory import Oracle
+from crse.prover import oracle_for
 from crse.semantics import Machine, TooLarge
 from crse.semantics.noise import LAWS
 from dpcheck.diagnosis.witnesses.calls import Calls, Unwritable
@@ -241,7 +241,7 @@ def _is_possible(draw):
 
 def _satisfiable(*conditions):
     condition = b.and_(*conditions)
-    return condition is b.TRUE or (condition is not b.FALSE and not Oracle(Budget(None)).impossible(condition))
+    return condition is b.TRUE or (condition is not b.FALSE and not oracle_for(Budget(None)).impossible(condition))
 
 
 def _described(run):

@@ -13,14 +13,14 @@ from crse.ir.terms import Role, Sort, Symbol, variable
 from crse.kernel.certificate import Account, Case, Certificate, Coupling, Induction, Postcondition, Shift, Treatment
 from crse.kernel.check import Proof, check
 from crse.kernel.outcomes import Obligation
-from crse.kernel.pair import Pair
 from crse.kernel.right import Right
+from crse.prover import pair_of
 from crse.synthesis.search import find_bounded_proof, find_proof, least_budget, prove_pair
 from proof.builder import SPAN, Builder
 
 
-def pair_of(builder, eps=None):
-    return Pair(builder.program(eps), Budget(None))
+def paired(builder, eps=None):
+    return pair_of(builder.program(eps), Budget(None))
 
 
 def change(pair, term):
@@ -42,7 +42,7 @@ def laplace(scale=1, law="laplace"):
     program = Builder()
     x, noise = program.number(), program.draw(scale, law=law)
     program.show(b.add(x, noise))
-    pair = pair_of(program)
+    pair = paired(program)
     return pair, noise, b.neg(change(pair, x))
 
 
@@ -62,7 +62,7 @@ def sparse_vector(scale):
 
 @pytest.fixture(scope="module")
 def proved():
-    pair = pair_of(sparse_vector(4))
+    pair = paired(sparse_vector(4))
     return pair, prove_pair(pair, "full").certificate
 
 
@@ -92,15 +92,15 @@ def test_a_shift_may_not_read_its_own_draw():
     program = Builder()
     x, noise = program.number(), program.draw(1)
     program.show(b.lt(b.ZERO, b.add(x, noise)))
-    assert failed(pair_of(program), shifting({noise: b.neg(noise)})) is Obligation.ORDER
+    assert failed(paired(program), shifting({noise: b.neg(noise)})) is Obligation.ORDER
 
 
 def test_two_shifts_may_not_read_each_other():
     program = Builder()
     one, other = program.draw(1), program.draw(1)
     small = [b.minimum(b.absolute(draw), b.const(0.25)) for draw in (one, other)]
-    assert failed(pair_of(program), shifting({one: small[1]})) is None
-    assert failed(pair_of(program), shifting({one: small[1], other: small[0]})) is Obligation.ORDER
+    assert failed(paired(program), shifting({one: small[1]})) is None
+    assert failed(paired(program), shifting({one: small[1], other: small[0]})) is Obligation.ORDER
 
 
 @pytest.mark.parametrize(("distance", "expected"), [(-1, None), (0, Obligation.ORDER), (1, Obligation.ORDER)])
@@ -109,7 +109,7 @@ def test_in_a_loop_a_shift_reads_only_earlier_rounds(distance, expected):
     with program.loop(b.const(40)) as (k, _):
         noise = program.draw(100)
     amount = b.minimum(b.absolute(noise.data(b.add(k, b.const(distance)))), b.ONE)
-    assert failed(pair_of(program), shifting({noise: amount})) is expected
+    assert failed(paired(program), shifting({noise: amount})) is expected
 
 
 def test_a_result_of_unread_code_reads_what_earlier_calls_were_given():
@@ -117,7 +117,7 @@ def test_a_result_of_unread_code_reads_what_earlier_calls_were_given():
     x, noise = program.number(), program.draw(1)
     program.call(b.add(x, noise))
     result = program.call(b.ZERO)
-    pair = pair_of(program)
+    pair = paired(program)
     amount = b.neg(change(pair, x))
     assert failed(pair, shifting({noise: amount})) is None
     assert failed(pair, shifting({noise: b.add(amount, b.absolute(result))})) is Obligation.ORDER
@@ -126,7 +126,7 @@ def test_a_result_of_unread_code_reads_what_earlier_calls_were_given():
 def test_a_label_must_be_kept():
     program = Builder()
     noise = program.draw(1)
-    pair = pair_of(program)
+    pair = paired(program)
     assert failed(pair, shifting({noise: Shift((Case(b.lt(b.ZERO, noise), b.ONE),))})) is None
     assert failed(pair, shifting({noise: Shift((Case(b.lt(noise, b.ZERO), b.ONE),))})) is Obligation.LABEL
 
@@ -136,7 +136,7 @@ def test_a_label_may_not_lean_on_a_draw_that_is_never_made():
     unmade, noise = program.draw(1, b.FALSE), program.draw(1)
     label = b.lt(b.ZERO, b.add(noise, unmade))
     shifts = {noise: Shift((Case(label, b.neg(b.ONE)),)), unmade: Shift((Case(label, b.ONE),))}
-    assert failed(pair_of(program), shifting(shifts)) is Obligation.LABEL
+    assert failed(paired(program), shifting(shifts)) is Obligation.LABEL
 
 
 def test_a_ceiling_may_not_read_its_own_tally():
@@ -146,7 +146,7 @@ def test_a_ceiling_may_not_read_its_own_tally():
     with program.loop(n) as (k, _):
         noise = program.draw(1)
         program.show(b.add(q(k), noise))
-    pair = pair_of(program, b.ZERO)
+    pair = paired(program, b.ZERO)
     (tally,) = pair.tallies[noise.data]
     above = b.add(tally(n), b.ONE)
     coupling = Coupling({noise.data: Shift((Case(b.TRUE, b.neg(change(pair, q(k))), above),))})
@@ -167,7 +167,7 @@ def test_a_draw_that_is_never_made_cannot_be_moved_out_of_its_sort(amount):
     flag = program.public("flag", Sort.BOOL)
     program.assumptions.append(b.not_(flag))
     program.show(b.ite(flag, kept(n), b.ite(b.lt(b.ZERO, n), b.ZERO, x)))
-    assert failed(pair_of(program), shifting({draw(): b.const(amount)})) is Obligation.AGREEMENT
+    assert failed(paired(program), shifting({draw(): b.const(amount)})) is Obligation.AGREEMENT
 
 
 def test_a_shift_is_well_sorted_and_reads_only_the_program():
@@ -200,18 +200,18 @@ def test_a_function_gives_equal_results_only_for_equal_arguments():
         program = Builder()
         x, noise = program.number(), program.draw(1)
         program.show(Symbol("f", Role.FUNCTION, Sort.REAL)(shown(x, noise)))
-        pair = pair_of(program)
+        pair = paired(program)
         assert failed(pair, shifting({noise: b.neg(change(pair, x))})) is expected
 
 
 def test_a_scale_that_differs_cannot_be_coupled():
     program = Builder()
     noise = program.draw(b.add(b.ONE, b.absolute(program.number())))
-    assert failed(pair_of(program), shifting({})) is Obligation.PARAMETERS
-    assert failed(pair_of(program), shifting({}, uncoupled=frozenset({noise.data}))) is None
+    assert failed(paired(program), shifting({})) is Obligation.PARAMETERS
+    assert failed(paired(program), shifting({}, uncoupled=frozenset({noise.data}))) is None
     assert find_proof(program.program(), Budget(None)).costs[0].treatment is Treatment.UNCOUPLED
     program.show(noise)
-    assert failed(pair_of(program), shifting({}, uncoupled=frozenset({noise.data}))) is Obligation.AGREEMENT
+    assert failed(paired(program), shifting({}, uncoupled=frozenset({noise.data}))) is Obligation.AGREEMENT
 
 
 def test_a_state_that_is_called_equal_must_be():
@@ -221,14 +221,14 @@ def test_a_state_that_is_called_equal_must_be():
     with program.loop(n) as (k, define):
         define(last, b.ZERO, q(k))
     program.show(last(n))
-    assert failed(pair_of(program), shifting({}, equal_states=frozenset({last}))) is Obligation.LOCKSTEP
+    assert failed(paired(program), shifting({}, equal_states=frozenset({last}))) is Obligation.LOCKSTEP
 
 
 def test_code_that_is_not_modelled_must_be_unreachable():
     for limit, expected in ((b.ZERO, None), (b.ONE, Obligation.UNSUPPORTED)):
         program = Builder()
         program.body.append(Unsupported(b.le(program.eps, limit), "reason", "advice", SPAN))
-        assert failed(pair_of(program), shifting({})) is expected
+        assert failed(paired(program), shifting({})) is expected
 
 
 def test_sparse_vector_needs_its_invariants(proved):

@@ -12,8 +12,8 @@ from crse.ir.terms import Role, Sort, Symbol
 from crse.kernel.certificate import Account, Case, Certificate, Coupling, Shift
 from crse.kernel.check import Proof, check
 from crse.kernel.outcomes import Obligation
-from crse.kernel.pair import Pair
 from crse.kernel.right import Right
+from crse.prover import pair_of
 from crse.semantics.noise import exponential
 from crse.synthesis.search import find_proof
 from harness import lowered
@@ -215,7 +215,7 @@ def test_a_label_cannot_hide_in_a_loop_that_never_runs():
         define(negative, b.lt(noise, b.ZERO), negative(index))
     builder.body[-1] = replace(builder.body[-1], guard=b.FALSE)
     builder.show(b.add(noise, b.indicator(b.and_(positive, b.lt(noise, b.ZERO)))))
-    pair = Pair(builder.program(), Budget(None))
+    pair = pair_of(builder.program(), Budget(None))
     amount = b.neg(Right(pair, Coupling()).change(b.indicator(positive)))
     coupling = Coupling({noise.data: Shift((Case(negative(b.ZERO), amount),))}, equal_states=frozenset({negative}))
     assert check(pair, Certificate(coupling, (), (Account((noise.data,), b.ONE),))).obligation is Obligation.LABEL

@@ -11,9 +11,9 @@ import pytest
 
 from crse.budget import Budget
 from crse.kernel.check import Proof, check
-from crse.kernel.instances import by_zero_budget
-from crse.kernel.pair import Pair
-from crse.kernel.rewritings import equivalents
+from crse.prover import pair_of
+from crse.synthesis.forms import equivalents
+from crse.synthesis.instances import by_zero_budget
 from crse.synthesis.search import prove_pair
 from harness import lowered
 from proof.mutations import Mutator, Transplant, mapped
@@ -31,7 +31,7 @@ QUICK = (
 
 def forms(source):
     program = by_zero_budget(lowered(PREAMBLE + source + "\n").program)[0]
-    return (Pair(form, Budget(None)) for form in equivalents(program, Budget(None)))
+    return (pair_of(form, Budget(None)) for form in equivalents(program, Budget(None)))
 
 
 def outcomes(source, old, new, mutants):

@@ -10,8 +10,9 @@ from crse.ir import build as b
 from crse.ir.binders import count_where, exists, pick, total
 from crse.ir.program import Input, Sample
 from crse.ir.terms import Role, Sort, Symbol, variable
-from crse.kernel.solver import Arithmetic, Sat, Solver, Unsat
-from crse.kernel.theory import Effort, Oracle, Theory
+from crse.kernel.solver import Arithmetic
+from crse.kernel.theory import Effort
+from crse.prover import Sat, Solver, Unsat, new_theory, oracle_for
 from crse.semantics import Evaluator
 from proof.builder import Builder
 
@@ -57,7 +58,7 @@ LEMMAS = {
 @pytest.mark.parametrize("name", LEMMAS)
 def test_lemma_needs_its_premise(name):
     premise, goal = LEMMAS[name]
-    theory = Theory(Budget(None))
+    theory = new_theory(Budget(None))
     assert theory.proves(goal, premise)
     assert not theory.proves(goal)
 
@@ -85,18 +86,18 @@ def test_lemmas_allow_the_true_values(seed):
     entries = [table(b.const(index)) for table in (x, y, kept) for index in range(3)]
     terms = [*(random_binder(rng) for _ in range(3)), *entries, n, m, a]
     facts = b.and_(*(b.eq(term, evaluator.term(term)) for term in terms))
-    assert not Theory(Budget(None)).proves(b.FALSE, facts, Effort(rounds=2, nonlinear=seed % 4 == 0))
+    assert not new_theory(Budget(None)).proves(b.FALSE, facts, Effort(rounds=2, nonlinear=seed % 4 == 0))
 
 
 def test_oracle_knows_bounds_only_in_range():
-    oracle = Oracle(Budget(None))
+    oracle = oracle_for(Budget(None))
     oracle.declare(Input(x, (i,), (n,), b.ZERO, a))
     assert oracle.impossible(b.and_(b.in_range(k, n), b.lt(x(k), b.ZERO)))
     assert not oracle.impossible(b.lt(x(k), b.ZERO))
 
 
 def test_oracle_combines_assumptions_and_supports():
-    oracle, draw = Oracle(Budget(None)), Symbol("draw", Role.DRAW, Sort.REAL)
+    oracle, draw = oracle_for(Budget(None)), Symbol("draw", Role.DRAW, Sort.REAL)
     oracle.declare(Sample(b.TRUE, draw, "uniform", (), None))
     assert not oracle.impossible(b.le(a, draw()))
     oracle.assume(b.le(b.ONE, a))
@@ -136,6 +137,6 @@ def test_written_out_cells_overlap_only_if_closed(closed):
         return b.indicator(b.and_(b.le(b.const(low), value), below))
 
     moved = b.add(*(b.absolute(b.sub(cell(a, low), cell(c, low))) for low in range(40)))
-    most, theory = 4 if closed else 2, Theory(Budget(None))
+    most, theory = 4 if closed else 2, new_theory(Budget(None))
     assert theory.proves(b.le(moved, b.const(most)))
     assert not theory.proves(b.lt(moved, b.const(most)))

@@ -173,6 +173,11 @@ def variable(name: str, sort: Sort = Sort.INT) -> Term:
     return make(Op.VAR, sort, (), (name, next(_serial)))
 
 
+def named(name: str, *owners: object, sort: Sort = Sort.INT) -> Term:
+    """The one variable of this name that belongs to these owners, such as the place of a sum's largest term."""
+    return make(Op.VAR, sort, (), (name, owners))
+
+
 def in_order(terms: Iterable[Term]) -> list[Term]:
     """Sets of terms iterate by address. This order repeats from run to run."""
     return sorted(terms, key=lambda term: term.order)

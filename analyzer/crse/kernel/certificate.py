@@ -106,3 +106,4 @@ class Certificate:
     coupling: Coupling
     inductions: tuple[Induction, ...] = ()
     accounts: tuple[Account, ...] = ()
+    ceiling: Term | None = None  # a constant bound on the part of eps that Gaussian noise spends

@@ -40,7 +40,9 @@ def check(pair: Pair, certificate: Certificate, eps: Term | None = None) -> Proo
     if stuck := next(obligations.failures(runs), None):
         return stuck
     accounts = certificate.accounts
-    if not all(spending.is_sound(runs, account) for account in accounts) or not spending.fits(runs, accounts, eps):
+    if not all(spending.is_sound(runs, account) for account in accounts) or not spending.fits(
+        runs, accounts, eps, certificate.ceiling
+    ):
         return Stuck(Obligation.BUDGET, None)
     return Proof(eps, certificate, spending.costs(runs, accounts), tuple(site.statement for site in pair.calls))
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.program import Call, Loop, Program, Sample, State, Statement, walk
 from crse.ir.terms import Role, Sort, Symbol, Term
@@ -52,9 +51,8 @@ class Recurrence:
 
 
 class Pair:
-    def __init__(self, program: Program, budget: Budget) -> None:
-        self.program, self.budget = program, budget
-        self._theory = Theory(budget)
+    def __init__(self, program: Program, theory: Theory) -> None:
+        self.program, self._theory = program, theory.fork()
         self.neighbours = Neighbours(program, self._theory)
         self.sites: list[Site[Statement]] = [Site(statement, loops) for statement, loops in walk(program.body)]
         self.samples = {site.statement.symbol: site for site in self.sites_of(Sample)}

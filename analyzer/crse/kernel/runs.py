@@ -9,13 +9,13 @@ from functools import cached_property
 from crse.ir import build as b
 from crse.ir.binders import Rewriter, bodies, substitute
 from crse.ir.program import Loop, State
-from crse.ir.terms import Op, Symbol, Term, variable
+from crse.ir.terms import Op, Symbol, Term, named
 from crse.kernel.certificate import Coupling, Induction
 from crse.kernel.charges import Charge, charge_for
 from crse.kernel.pair import Pair, Recurrence, Site
 from crse.kernel.right import Right
 from crse.kernel.theory import Theory
-from crse.kernel.theory.lemmas import Rule
+from crse.kernel.theory.declarations import Rule
 
 
 class Runs:
@@ -108,7 +108,7 @@ def _stopping_round(running: Recurrence, count: Term) -> Rule:
         if final.args[-1] is not _at(running, final, count):
             return b.TRUE
         cleared = b.and_(b.in_range(index, count), running.now, b.not_(running.state.step))
-        cleared = _at(running, final.data(*final.args[:-1], variable("stop")), cleared)
+        cleared = _at(running, final.data(*final.args[:-1], named("stop", final)), cleared)
         return b.or_(final, b.not_(_at(running, final, running.state.initial)), cleared)
 
     return rule

@@ -43,14 +43,15 @@ def spent(runs: Runs, account: Account) -> Term:
     return b.ite(when, b.mul(movement if bound is None else bound, charges[0].rate), b.ZERO)
 
 
-def fits(runs: Runs, accounts: Sequence[Account], eps: Term) -> bool:
-    """Whether sound accounts cover every shift and stay within eps."""
+def fits(runs: Runs, accounts: Sequence[Account], eps: Term, ceiling: Term | None = None) -> bool:
+    """Whether sound accounts cover every shift and stay within eps. `ceiling` guesses the most left for Gaussians."""
     if {draw for account in accounts for draw in account.draws} != runs.charges.keys():
         return False
     pure = [account for account in accounts if not runs.charges[account.draws[0]].squared]
     if len(pure) < len(accounts):
         spread = b.add(*(spent(runs, account) for account in accounts if account not in pure))
-        return (bound := _public_total(runs, pure)) is not None and _gaussian_fits(runs, spread, b.sub(eps, bound))
+        bound = _public_total(runs, pure)
+        return bound is not None and _gaussian_fits(runs, spread, b.sub(eps, bound), ceiling)
     # Without their conditions the prices add up to one linear form, however many there are.
     if len(pure) > 4 and (bound := _public_total(runs, pure)) is not None and runs.theory.proves(b.le(bound, eps)):
         return True
@@ -69,13 +70,9 @@ def _public_total(runs: Runs, accounts: Sequence[Account]) -> Term | None:
     return b.add(*bounds)
 
 
-def _gaussian_fits(runs: Runs, spread: Term, eps: Term) -> bool:
+def _gaussian_fits(runs: Runs, spread: Term, eps: Term, ceiling: Term | None) -> bool:
     theory, delta = runs.theory, runs.pair.program.delta
-    highest = (
-        Fraction(eps.data)
-        if eps.is_constant
-        else theory.solver.maximum(eps, list(theory.lemmas((b.lt(b.ZERO, spread),), about=(eps,)).facts))
-    )
+    highest = next((Fraction(term.data) for term in (eps, ceiling) if term is not None and term.is_constant), None)
     conditions = (b.FALSE, *gaussian.sufficient(spread, eps, delta, highest))
     return theory.proves(b.le(b.ZERO, eps)) and any(theory.proves(c, b.lt(b.ZERO, spread)) for c in conditions)
 

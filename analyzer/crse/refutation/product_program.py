@@ -13,7 +13,7 @@ from crse.ir.binders import Rewriter, rebuild
 from crse.ir.program import Anything, Distance, Norm, Rows
 from crse.ir.shapes import Choice, Item, Leaf, Shape
 from crse.ir.terms import Constant, Op, Role, Sort, Symbol, Term, subterms, variable
-from crse.kernel.solver import Sat
+from crse.prover import Sat
 from crse.refutation.parameters import Knobs
 from crse.refutation.plans import Fill, Knob, Part, Plan
 from crse.semantics import Machine, Table, approximate

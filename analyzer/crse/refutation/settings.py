@@ -13,7 +13,7 @@ from crse.confirm.pairs import premises
 from crse.ir import build as b
 from crse.ir.program import Branch, Loop, walk
 from crse.ir.terms import Constant, Sort, Symbol, Term
-from crse.kernel.solver import Sat, Solver
+from crse.prover import Sat, Solver
 from crse.refutation.parameters import LONGEST, Knobs
 from crse.refutation.plans import Knob, Part, Plan, constant
 from crse.semantics import TooLarge

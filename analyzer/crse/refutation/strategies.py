@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from crse.kernel.solver import Sat, Solver
+from crse.prover import Sat, Solver
 from crse.refutation.plans import Plan
 from crse.refutation.product_program import Coupling, Twins
 

@@ -10,11 +10,12 @@ from crse.ir import build as b
 from crse.ir.terms import Op, Role, Sort, Symbol, Term
 from crse.kernel.certificate import Account
 from crse.kernel.charges import Charge, joint
-from crse.kernel.instances import lengths_of
 from crse.kernel.runs import Runs
-from crse.kernel.spending import fits, whole_bound
+from crse.kernel.spending import closed_form, fits, whole_bound
 from crse.kernel.theory.algebra import cancel
+from crse.prover import lemmas_for, solver_of
 from crse.synthesis.bounds import distances, least_bound, numerators
+from crse.synthesis.instances import lengths_of
 
 
 def by_rate(runs: Runs) -> list[tuple[Symbol, ...]]:
@@ -55,6 +56,18 @@ def round_bound(runs: Runs, charge: Charge, outer: int) -> Term | None:
     return least_bound(runs.pair, runs.theory, added, charge.within(outer), units_for(runs, charge))
 
 
+def gaussian_ceiling(runs: Runs, accounts: Sequence[Account], eps: Term) -> Term | None:
+    """The most that the other noise can leave of eps for Gaussian noise, if the assumptions bound it."""
+    squared = [charge.when for charge in runs.charges.values() if charge.squared]
+    if not squared:
+        return None
+    prices = (closed_form(runs, account) for account in accounts if not runs.charges[account.draws[0]].squared)
+    left = b.sub(eps, b.add(*(price for price in prices if price is not None)))
+    facts = lemmas_for(runs.theory, (b.or_(*squared),), about=(left,)).facts
+    most = None if left.is_constant else solver_of(runs.theory).maximum(left, list(facts))
+    return None if most is None else b.const(most)
+
+
 class Ledger:
     """The best accounts found so far. They improve as the runs learn invariants."""
 
@@ -92,7 +105,9 @@ class Ledger:
         return all(account.bound is not None for account in self.accounts)
 
     def _fits(self, accounts: Sequence[Account]) -> bool:
-        return self.eps is not None and fits(self.runs, accounts, self.eps)
+        return self.eps is not None and fits(
+            self.runs, accounts, self.eps, gaussian_ceiling(self.runs, accounts, self.eps)
+        )
 
     def _beats(self, whole: Account, parts: Sequence[Account]) -> bool:
         bounds = [bound for part in parts if (bound := whole_bound(self.runs, part)) is not None]

@@ -16,6 +16,7 @@ from crse.kernel.pair import Pair, Site
 from crse.kernel.solver import Arithmetic
 from crse.kernel.theory import THOROUGH, Effort, Theory
 from crse.kernel.theory.algebra import cancel, common_factors, without_factors
+from crse.prover import lemmas_for, solver_of
 
 _MULTIPLES = tuple(Fraction(2) ** power for power in range(-2, 3))
 _WORK = 400_000
@@ -81,13 +82,13 @@ def least_bound(
 
 def _bounding_facts(theory: Theory, term: Term, given: Term, units: Sequence[Term]) -> list[Term]:
     """Facts that bound the term when the units are 1, if there are such. Far quicker to ask than the optimiser."""
-    lemmas = theory.lemmas((given, *(b.eq(unit, b.ONE) for unit in units)), about=(term,))
+    lemmas = lemmas_for(theory, (given, *(b.eq(unit, b.ONE) for unit in units)), about=(term,))
     # One round alone tends to give a bound that the next improves on.
     for rounds in (0, 2) if _has_products(term) else (0, 1, 1, 1) if term.height > 1 else (0, 2, 1):
         deeper = [lemmas.deepen() for _ in range(rounds)]
         if deeper and (not any(deeper) or len(lemmas.facts) > _MOST_FACTS):
             break
-        if theory.solver.refutes([*lemmas.facts, b.lt(_HUGE, term)], Arithmetic.LINEAR, _WORK):
+        if solver_of(theory).refutes([*lemmas.facts, b.lt(_HUGE, term)], Arithmetic.LINEAR, _WORK):
             return list(lemmas.facts)
     return []
 
@@ -100,7 +101,7 @@ def _optimised(theory: Theory, term: Term, given: Term, unit: Term) -> Term | No
     facts = _bounding_facts(theory, term, given, [unit])
     if not facts:
         return None
-    if (multiple := theory.solver.maximum(term, facts, _WORK // 3)) is None:
+    if (multiple := solver_of(theory).maximum(term, facts, _WORK // 3)) is None:
         return _tried(theory, term, given, unit, _MULTIPLES[2:], THOROUGH)
     bound = b.times(max(multiple, Fraction(0)), unit)
     return bound if theory.proves(b.le(term, bound), given) else None

@@ -10,8 +10,9 @@ from crse.ir.program import Loop
 from crse.ir.terms import Term
 from crse.kernel.certificate import Induction
 from crse.kernel.runs import Advance, Runs
-from crse.kernel.solver import Arithmetic, Sat, Unsat
+from crse.kernel.solver import Arithmetic
 from crse.kernel.theory import Theory
+from crse.prover import Sat, Unsat, lemmas_for, solver_of
 
 
 def infer(runs: Runs, loop: Loop, candidates: Iterable[Term]) -> Induction | None:
@@ -29,11 +30,11 @@ def _surviving(theory: Theory, given: Term, goals: dict[Term, Term], assumed: bo
     """The facts whose goals follow. With `assumed`, they may follow from the surviving facts."""
     if not goals:
         return []
-    known = list(theory.lemmas((given,), 1, (*goals.values(), *(goals if assumed else ()))).facts)
-    with theory.solver.assuming(known):
+    known = list(lemmas_for(theory, (given,), 1, (*goals.values(), *(goals if assumed else ()))).facts)
+    with solver_of(theory).assuming(known):
         while goals:
             question = [b.and_(*goals) if assumed else b.TRUE, b.not_(b.and_(*goals.values()))]
-            answer = theory.solver.check(question, Arithmetic.LINEAR)
+            answer = solver_of(theory).check(question, Arithmetic.LINEAR)
             if isinstance(answer, Unsat):
                 break
             kept = {fact: goal for fact, goal in goals.items() if answer.value(goal)} if isinstance(answer, Sat) else {}

@@ -11,8 +11,7 @@ from crse.ir import build as b
 from crse.ir.binders import Replacement, substitute
 from crse.ir.program import Input, Program
 from crse.ir.terms import Term
-from crse.kernel.pair import Pair
-from crse.kernel.solver import Sat
+from crse.prover import Sat, lemmas_for, pair_of, solver_of
 from crse.semantics import Table
 
 _LARGEST_EXTENT = 16
@@ -20,17 +19,17 @@ _LARGEST_EXTENT = 16
 
 def has_neighbours(program: Program, budget: Budget) -> bool:
     """Whether the solver finds two distinct inputs that the claim covers, and evaluating the claim on them agrees."""
-    pair = Pair(replace(program, body=()), budget)
+    pair = pair_of(replace(program, body=()), budget)
     theory, right = pair.theory(), Replacement(pair.neighbours.meanings)
     premises = pairs.premises(program)
-    if not isinstance(lengths := theory.solver.check(list(theory.lemmas(premises).facts)), Sat):
+    if not isinstance(lengths := solver_of(theory).check(list(lemmas_for(theory, premises).facts)), Sat):
         return False
     cells = [cell for declared in program.inputs for cell in _cells(lengths, declared)]
     extents = {extent for declared in program.inputs for extent in declared.extents if not extent.free}
     fixed = [b.eq(extent, b.const(lengths.value(extent))) for extent in extents]
     differ = b.or_(*(b.not_(b.eq(cell, right(cell))) for cell in cells))
-    facts = theory.lemmas((*premises, *fixed, differ), rounds=1, about=cells).facts
-    if not isinstance(model := theory.solver.check(list(facts)), Sat):
+    facts = lemmas_for(theory, (*premises, *fixed, differ), rounds=1, about=cells).facts
+    if not isinstance(model := solver_of(theory).check(list(facts)), Sat):
         return False
     sides = ({d.symbol: _table(model, d, side) for d in program.inputs} for side in (lambda term: term, right))
     found = pairs.Pair(*sides)

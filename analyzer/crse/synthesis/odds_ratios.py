@@ -13,8 +13,8 @@ from crse.kernel.certificate import Case, Shift
 from crse.kernel.pair import Pair, Site
 from crse.kernel.prices import FINITE
 from crse.kernel.right import Right
-from crse.kernel.solver import Sat
 from crse.kernel.theory import Theory
+from crse.prover import Sat, lemmas_for, solver_of
 from crse.synthesis.bounds import distances, least_bound
 
 
@@ -56,7 +56,7 @@ def _constant_odds(theory: Theory, right: Right, site: Site[Sample]) -> Iterator
         return
     ratio = Fraction(1)
     for _ in range(6):
-        answer = theory.solver.check(list(theory.lemmas((site.runs, b.lt(b.times(ratio, other), left))).facts))
+        answer = solver_of(theory).check(list(lemmas_for(theory, (site.runs, b.lt(b.times(ratio, other), left))).facts))
         if not isinstance(answer, Sat):
             yield b.log(b.const(ratio))
             return

@@ -11,15 +11,15 @@ from crse.ir import build as b
 from crse.ir.program import Program
 from crse.ir.terms import Term
 from crse.kernel import spending
-from crse.kernel.certificate import Account
+from crse.kernel.certificate import Account, Certificate
 from crse.kernel.check import Proof, check
-from crse.kernel.instances import all_instances, by_zero_budget, instances, lengths_of
 from crse.kernel.outcomes import Obligation, Stuck
 from crse.kernel.pair import Pair
-from crse.kernel.rewritings import equivalents
-from crse.kernel.solver import OutOfWork
-from crse.synthesis.accounts import Ledger
+from crse.prover import OutOfWork, pair_of, solver_of
+from crse.synthesis.accounts import Ledger, gaussian_ceiling
 from crse.synthesis.attempt import Attempt, OneRunFacts
+from crse.synthesis.forms import equivalents
+from crse.synthesis.instances import all_instances, by_zero_budget, instances, lengths_of
 from crse.synthesis.neighbours import has_neighbours
 from crse.synthesis.plans import Plan, plans
 
@@ -54,7 +54,7 @@ def _prove_all(cases: Sequence[Program], budget: Budget, effort: Effort, planner
 def _prove_any_form(program: Program, budget: Budget, effort: Effort, planner: Planner) -> Proof | Stuck:
     failures: list[Stuck] = []
     for equivalent in equivalents(program, budget):
-        if isinstance(outcome := prove_pair(Pair(equivalent, budget), effort, planner), Proof):
+        if isinstance(outcome := prove_pair(pair_of(equivalent, budget), effort, planner), Proof):
             return outcome
         failures.append(outcome)
     return _most_telling(program, failures)
@@ -75,7 +75,7 @@ def _attempts(
     pair: Pair, effort: Effort, eps: Term | None, planner: Planner
 ) -> Iterator[tuple[Attempt, list[Account]] | Stuck]:
     """For each coupling, its accounts if they fit `eps`, or the best ones if there is none, and else why not."""
-    solver, one_run = pair.theory().solver, OneRunFacts()
+    solver, one_run = solver_of(pair.theory()), OneRunFacts()
     allowances = 1 + len(pair.samples) // _DRAWS_PER_ALLOWANCE
     proposed = planner(pair, effort == "full")
     while solver.spent <= allowances * _WORK_FOR_ALL[effort]:
@@ -95,10 +95,14 @@ def _attempts(
         yield stuck or (attempt, ledger.accounts if accounts is None else accounts)
 
 
+def _certificate(attempt: Attempt, accounts: Sequence[Account], eps: Term) -> Certificate:
+    return replace(attempt.certificate(accounts), ceiling=gaussian_ceiling(attempt.runs, accounts, eps))
+
+
 def prove_pair(pair: Pair, effort: Effort, planner: Planner = plans) -> Proof | Stuck:
     failures: list[Stuck] = []
     for found in _attempts(pair, effort, pair.program.eps, planner):
-        outcome = found if isinstance(found, Stuck) else check(pair, found[0].certificate(found[1]))
+        outcome = found if isinstance(found, Stuck) else check(pair, _certificate(*found, pair.program.eps))
         if isinstance(outcome, Proof) or (outcome.obligation is Obligation.UNSUPPORTED and not failures):
             return outcome
         if failures and _grows(pair.program, failures[0]) and not _grows(pair.program, outcome):
@@ -111,7 +115,7 @@ def least_budget(program: Program, budget: Budget) -> Term | None:
     """The smallest eps that can be proved in closed form, under the program's assumptions. Raises `OutOfTime`."""
     usual, *others = by_zero_budget(program)
     for equivalent in equivalents(usual, budget):
-        if (eps := _least_budget(Pair(equivalent, budget))) is not None:
+        if (eps := _least_budget(pair_of(equivalent, budget))) is not None:
             outcomes = (_prove_any_form(replace(case, eps=eps), budget, "full", plans) for case in others)
             return eps if all(isinstance(outcome, Proof) for outcome in outcomes) else None
     return None
@@ -129,7 +133,7 @@ def _least_budget(pair: Pair) -> Term | None:
         for eps in spending.totals(attempt.runs, accounts):
             shorter = best is not None and eps.symbols.isdisjoint(lengths) and not best.symbols.isdisjoint(lengths)
             better = best is None or shorter or theory.proves(b.le(eps, best))
-            if better and isinstance(check(pair, attempt.certificate(accounts), eps), Proof):
+            if better and isinstance(check(pair, _certificate(attempt, accounts, eps), eps), Proof):
                 best = eps
                 break
     return best

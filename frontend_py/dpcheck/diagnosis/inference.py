@@ -13,7 +13,7 @@ from crse.ir.program import Call, Program, Sample, Unsupported, walk
 from crse.ir.terms import Op, Sort
 from crse.kernel.check import Proof
 from crse.kernel.outcomes import Stuck
-from crse.kernel.rewritings import equivalents
+from crse.synthesis.forms import equivalents
 from crse.synthesis.search import find_proof, least_budget
 from dpcheck.diagnosis.amounts import Amounts, as_argument
 from dpcheck.diagnosis.flows import Flows, listed, parameter_of

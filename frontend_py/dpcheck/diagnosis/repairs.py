@@ -12,10 +12,10 @@ from crse.ir.binders import Replacement
 from crse.ir.program import Loop, Program, Sample, Statement, walk
 from crse.ir.terms import Op, Symbol, Term, in_order
 from crse.kernel.check import Proof
-from crse.kernel.instances import lengths_of
 from crse.kernel.outcomes import Cost, Obligation, Stuck
-from crse.kernel.rewritings import equivalents
 from crse.kernel.theory.algebra import cancel, common_factors, without_factors
+from crse.synthesis.forms import equivalents
+from crse.synthesis.instances import lengths_of
 from crse.synthesis.search import find_proof, least_budget
 from dpcheck.diagnosis.amounts import as_argument, quoted
 from dpcheck.diagnosis.flows import listed

@@ -10,8 +10,8 @@ from crse.ir import build as b
 from crse.ir.program import Sample, walk
 from crse.ir.terms import Op
 from crse.kernel.outcomes import Stuck
-from crse.kernel.rewritings import equivalents
 from crse.semantics import TooLarge
+from crse.synthesis.forms import equivalents
 from dpcheck.diagnosis.amounts import figure
 from dpcheck.diagnosis.evidence import Evidence
 from dpcheck.diagnosis.exposures import exposure

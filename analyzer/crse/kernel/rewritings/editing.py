@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 
-from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.binders import Rewriter
 from crse.ir.program import Branch, Loop, Program, Sample, Statement, map_statement, own_terms, walk
@@ -19,12 +18,12 @@ from crse.kernel.theory import Effort, Theory
 class Editor:
     """Answers questions about one run of a program and of its rewritings."""
 
-    def __init__(self, program: Program, budget: Budget) -> None:
-        self.program, self.budget = program, budget
+    def __init__(self, program: Program, empty: Theory) -> None:
+        self.program, self._empty = program, empty
 
     @cached_property
     def theory(self) -> Theory:
-        theory = Theory(self.budget)
+        theory = self._empty.fork()
         for declared in self.program.inputs:
             theory.declare(declared)
         for site in samples_of(self.program):

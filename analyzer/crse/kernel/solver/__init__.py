@@ -1,5 +1,5 @@
-"""Satisfiability of terms. The only package that imports z3."""
+"""Whether terms contradict each other. The only part of the kernel that imports z3."""
 
-from crse.kernel.solver.solver import Answer, Arithmetic, OutOfWork, Sat, Solver, Unknown, Unsat
+from crse.kernel.solver.solver import Arithmetic, Refuter
 
-__all__ = ["Answer", "Arithmetic", "OutOfWork", "Sat", "Solver", "Unknown", "Unsat"]
+__all__ = ["Arithmetic", "Refuter"]

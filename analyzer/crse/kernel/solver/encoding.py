@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import enum
 import itertools
+import sys
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
@@ -14,7 +15,6 @@ from typing import Any
 import z3
 
 from crse.ir.terms import BINDERS, Op, Rational, Role, Sort, Term
-from crse.kernel.solver import strings
 
 Ast = Any
 
@@ -101,7 +101,7 @@ class Encoder:
         if op is Op.CONST:
             if sort is Sort.BOOL:
                 return z3.Z3_mk_true(context) if term.data else z3.Z3_mk_false(context)
-            return self._number(strings.code(term.data) if sort is Sort.STR else term.data, sort)
+            return self._number(string_code(term.data) if sort is Sort.STR else term.data, sort)
         if op is Op.VAR or op in BINDERS:
             return self._function(term, (), sort)
         if op is Op.APPLY:
@@ -145,13 +145,9 @@ class Encoder:
         return value if weight == 1 else self._many(z3.Z3_mk_mul, [self._number(weight, sort), value])
 
 
-def read_number(context: Any, value: Ast) -> Fraction | None:
-    """The number that z3 gave, rounded if it is irrational."""
-    if z3.Z3_is_algebraic_number(context, value):
-        value = z3.Z3_get_algebraic_number_lower(context, value, 12)
-    if z3.Z3_get_ast_kind(context, value) != z3.Z3_NUMERAL_AST:
-        return None
-    try:
-        return Fraction(z3.Z3_get_numeral_string(context, value))
-    except ValueError:  # more digits than Python reads
-        return None
+def string_code(text: str) -> Fraction:
+    """Strings as real numbers in the same order, so that the solver needs no theory of strings."""
+    numerator, base = 0, sys.maxunicode + 2
+    for character in text:
+        numerator = numerator * base + ord(character) + 1
+    return Fraction(numerator, base ** len(text))

@@ -4,136 +4,46 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import z3
 
 from crse.budget import Budget
-from crse.ir.terms import Constant, Sort, Term, subterms
-from crse.kernel.solver import strings
-from crse.kernel.solver.encoding import Arithmetic, Ast, Encoder, read_number
+from crse.ir.terms import Term, subterms
+from crse.kernel.solver.encoding import Arithmetic, Encoder
 
-__all__ = ["Answer", "Arithmetic", "OutOfWork", "Sat", "Solver", "Unknown", "Unsat"]
-
-WORK = 1_000_000  # about a quarter of a second
-_WORK_PER_TERM = 100
+__all__ = ["Arithmetic", "Refuter"]
 
 
-class OutOfWork(Exception):
-    """The allowance of a block is spent."""
-
-
-class Unsat:
-    """No values make the terms true."""
-
-
-class Unknown:
-    """The solver gave up."""
-
-
-class Sat:
-    """Values that make the terms true, if the uninterpreted parts are given the meaning that suits them."""
-
-    def __init__(self, owner: Solver, encoder: Encoder, model: Any, terms: Sequence[Term]) -> None:
-        self._owner = owner  # keeps the context alive
-        self._encoder, self._model, self._terms = encoder, model, terms
-
-    def value(self, term: Term) -> Constant:
-        """A bool, an int, a Fraction or a str, by the term's sort."""
-        if term.sort is Sort.BOOL:
-            return bool(z3.Z3_get_bool_value(self._encoder.context, self._evaluate(term)) == z3.Z3_L_TRUE)
-        number = self.number(term)
-        if term.sort is Sort.STR:
-            texts = [part for part in subterms(*self._terms) if part.sort is Sort.STR]
-            constants = [text.data for text in texts if text.is_constant]
-            return strings.spell(number, constants, map(self.number, texts))
-        return int(number) if term.sort is Sort.INT else number
-
-    def number(self, term: Term) -> Fraction:
-        return read_number(self._encoder.context, self._evaluate(term)) or Fraction(0)
-
-    def _evaluate(self, term: Term) -> Ast:
-        result = (z3.Ast * 1)()
-        z3.Z3_model_eval(self._encoder.context, self._model, self._encoder(term), True, result)
-        return result[0]
-
-
-Answer = Sat | Unsat | Unknown
-
-
-class Solver:
-    """One z3 context. Make one for each claim, so that no answer depends on other claims."""
+class Refuter:
+    """One z3 context, so that no answer depends on what another was asked."""
 
     def __init__(self, budget: Budget) -> None:
         self.budget = budget
-        config = z3.Z3_mk_config()
-        self._context = z3.Z3_mk_context(config)
-        z3.Z3_del_config(config)
-        self._handler = z3.Z3_set_error_handler(self._context, z3.z3_error_handler)
-        self._encoders = {arithmetic: Encoder(self._context, arithmetic) for arithmetic in Arithmetic}
         self._incremental: dict[int, Any] = {}
-        self._allowed: int | None = None
-        self._steps = self._terms = 0
+
+    @cached_property
+    def _context(self) -> Any:
+        config = z3.Z3_mk_config()
+        context = z3.Z3_mk_context(config)
+        z3.Z3_del_config(config)
+        self._handler = z3.Z3_set_error_handler(context, z3.z3_error_handler)
+        return context
+
+    @cached_property
+    def _encoders(self) -> dict[Arithmetic, Encoder]:
+        return {arithmetic: Encoder(self._context, arithmetic) for arithmetic in Arithmetic}
 
     def __del__(self) -> None:
-        if z3 is not None and z3.Z3_del_context is not None:  # they are gone while the interpreter exits
+        if "_context" in vars(self) and z3 is not None and z3.Z3_del_context is not None:  # gone while Python exits
             z3.Z3_del_context(self._context)
 
-    def check(self, terms: Sequence[Term], arithmetic: Arithmetic = Arithmetic.EXACT, work: int = WORK) -> Answer:
-        """Whether all the terms can hold at once. Free variables are unknown constants."""
-        encoder, context = self._encoders[arithmetic], self._context
+    def refutes(self, terms: Sequence[Term], arithmetic: Arithmetic, work: int) -> bool | None:
+        """Whether the terms cannot all hold, or None if z3 gives up. Free variables are unknown constants."""
         with self._holding(terms, arithmetic, work) as solver:
             outcome = self._run(z3.Z3_solver_check, solver)
-            if outcome != z3.Z3_L_TRUE:
-                return Unsat() if outcome == z3.Z3_L_FALSE else Unknown()
-            model = z3.Z3_solver_get_model(context, solver)
-            z3.Z3_model_inc_ref(context, model)
-            return Sat(self, encoder, model, terms)
-
-    def refutes(self, terms: Sequence[Term], arithmetic: Arithmetic = Arithmetic.EXACT, work: int = WORK) -> bool:
-        """Whether `check` would answer `Unsat`, without the price of a model."""
-        with self._holding(terms, arithmetic, work) as solver:
-            return self._run(z3.Z3_solver_check, solver) == int(z3.Z3_L_FALSE)
-
-    @property
-    def spent(self) -> int:
-        """The work of all questions so far. Building a question is work too."""
-        return self._steps + _WORK_PER_TERM * self._terms
-
-    @contextmanager
-    def allowance(self, work: int) -> Iterator[None]:
-        """Within the block, questions raise `OutOfWork` once they have taken this much in all."""
-        self._allowed = self.spent + work
-        try:
-            yield
-        finally:
-            self._allowed = None
-
-    @contextmanager
-    def assuming(self, terms: Sequence[Term]) -> Iterator[None]:
-        """Adds the terms to each LINEAR question with the default limit on work, for the length of the block."""
-        with self._holding(terms, Arithmetic.LINEAR, WORK):
-            yield
-
-    def maximum(self, objective: Term, terms: Sequence[Term], work: int = WORK) -> Fraction | None:
-        """A guess at the least upper bound where the terms hold, in linear arithmetic. None if there is none."""
-        encoder, context = self._encoders[Arithmetic.LINEAR], self._context
-        optimiser = z3.Z3_mk_optimize(context)
-        z3.Z3_optimize_inc_ref(context, optimiser)
-        try:
-            self._limit(z3.Z3_optimize_set_params, optimiser, work)
-            for term in terms:
-                z3.Z3_optimize_assert(context, optimiser, encoder(term))
-            z3.Z3_optimize_maximize(context, optimiser, encoder(objective))
-            if self._run(z3.Z3_optimize_check, optimiser, 0, (z3.Ast * 0)()) != z3.Z3_L_TRUE:
-                return None
-            bound = z3.Z3_optimize_get_upper_as_vector(context, optimiser, 0)
-            z3.Z3_ast_vector_inc_ref(context, bound)
-            infinite, finite = (read_number(context, z3.Z3_ast_vector_get(context, bound, i)) for i in range(2))
-            return None if infinite else finite
-        finally:
-            z3.Z3_optimize_dec_ref(context, optimiser)
+        return None if outcome == z3.Z3_L_UNDEF else outcome == int(z3.Z3_L_FALSE)
 
     def _run(self, check: Any, *arguments: Any) -> int:
         self.budget.check()
@@ -147,9 +57,6 @@ class Solver:
 
     @contextmanager
     def _holding(self, terms: Sequence[Term], arithmetic: Arithmetic, work: int) -> Iterator[Any]:
-        if self._allowed is not None and self.spent > self._allowed:
-            raise OutOfWork
-        self._terms += len(terms)
         context, encoder = self._context, self._encoders[arithmetic]
         facts = [encoder(term) for term in terms]
         if arithmetic is Arithmetic.POLYNOMIAL:
@@ -165,26 +72,10 @@ class Solver:
                 z3.Z3_solver_assert(context, solver, fact)
             yield solver
         finally:
-            self._count_steps(solver)
             if reused:
                 z3.Z3_solver_pop(context, solver, 1)
             else:
                 z3.Z3_solver_dec_ref(context, solver)
-
-    def _count_steps(self, solver: Any) -> None:
-        context = self._context
-        statistics = z3.Z3_solver_get_statistics(context, solver)
-        z3.Z3_stats_inc_ref(context, statistics)
-        for entry in reversed(range(z3.Z3_stats_size(context, statistics))):
-            if z3.Z3_stats_get_key(context, statistics, entry) == "rlimit count":
-                read = (
-                    z3.Z3_stats_get_uint_value
-                    if z3.Z3_stats_is_uint(context, statistics, entry)
-                    else z3.Z3_stats_get_double_value
-                )
-                self._steps = int(read(context, statistics, entry))
-                break
-        z3.Z3_stats_dec_ref(context, statistics)
 
     def _new(self, arithmetic: Arithmetic, work: int) -> Any:
         context = self._context

@@ -9,6 +9,7 @@ from fractions import Fraction
 from crse.ir import build as b
 from crse.ir.terms import Op, Term
 from crse.kernel.theory.algebra import cancel, expand
+from crse.kernel.theory.lemmas import lemma
 
 INCREASING = (Op.EXP, Op.LOG, Op.SQRT)
 _DIGITS = decimal.Context(prec=40)
@@ -23,6 +24,7 @@ def _zero(term: Term) -> Term:
     return b.eq(term, b.ZERO)
 
 
+@lemma(None)
 def facts_of(term: Term) -> Iterator[Term]:
     if term.natural and term.op is not Op.ABS:
         yield never_negative(term)
@@ -92,8 +94,11 @@ def _log_by_primes(number: int) -> Term:
     return b.log(b.const(number))
 
 
+@lemma(None, None)
 def order_facts(one: Term, other: Term) -> Iterator[Term]:
     """Two applications of the same increasing function compare as their arguments do."""
+    if one.op is not other.op or one.op not in INCREASING:
+        return
     x, y = one.args[0], other.args[0]
     domain = b.TRUE if one.op is Op.EXP else b.and_(_positive(x), _positive(y))
     yield b.implies(domain, b.and_(b.eq(b.le(x, y), b.le(one, other)), b.eq(b.le(y, x), b.le(other, one))))

@@ -12,11 +12,17 @@ from fractions import Fraction
 from crse.ir import build as b
 from crse.ir.binders import Rewriter
 from crse.ir.terms import BINDERS, Constant, Op, Sort, Term
+from crse.kernel.theory.lemmas import lemma
 
 WIDE = 8  # terms
 _MOST_VALUES = 24
 
 Tests = dict[Term, tuple[Constant, Fraction]]  # each with its constant, and the tested value's coefficient
+
+
+@lemma(Op.ADD)
+def few_values(whole: Term) -> Iterator[Term]:
+    return facts_of(whole)
 
 
 def facts_of(whole: Term, split: bool = True) -> Iterator[Term]:

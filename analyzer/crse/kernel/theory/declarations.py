@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from crse.ir import build as b
 from crse.ir.binders import substitute
 from crse.ir.program import Adjacency, Input, Loop, Rows, Sample
 from crse.ir.terms import Symbol, Term, variable
-from crse.kernel.theory.lemmas import Rule
 from crse.semantics.noise import LAWS
 
 Declaration = Input | Adjacency | Sample | Loop
+Rule = Callable[[Term], Term]  # the fact that holds of an application of some symbol
 
 
 def for_all_arguments(variables: Sequence[Term], fact: Term) -> Rule:

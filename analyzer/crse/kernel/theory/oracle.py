@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import cached_property
 
 from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.program import Input
 from crse.ir.terms import Symbol, Term
+from crse.kernel.solver import Refuter
 from crse.kernel.theory.declarations import Declaration, within_bounds
-from crse.kernel.theory.theory import Effort, Theory
+from crse.kernel.theory.theory import Effort, Tactic, Theory
 
 _EFFORT = Effort(rounds=2, nonlinear=True, work=60_000)
 
@@ -20,15 +20,11 @@ Names = frozenset[Symbol | Term]
 class Oracle:
     """Free variables, loop states and undeclared symbols may have any value."""
 
-    def __init__(self, budget: Budget) -> None:
-        self._budget = budget
+    def __init__(self, budget: Budget, tactic: Tactic) -> None:
+        self._budget, self._theory = budget, Theory(Refuter(budget), tactic)
         self._assumptions: list[Term] = []
         self._links: list[Names] = []  # symbols that a declaration relates
         self._answers: dict[Term, bool] = {}
-
-    @cached_property
-    def _theory(self) -> Theory:
-        return Theory(self._budget)
 
     def declare(self, declaration: Declaration) -> None:
         self._theory.declare(declaration)

@@ -13,7 +13,7 @@ from crse.ir import build as b
 from crse.ir.program import Input, Sample, Statement, Unsupported, walk
 from crse.ir.spans import Span
 from crse.ir.terms import Role, Sort, Symbol, Term
-from crse.kernel.theory import Oracle
+from crse.prover import oracle_for
 from crse.semantics.noise import LAWS
 from dpcheck.lowering.data.joining import join
 from dpcheck.lowering.data.values import (
@@ -73,7 +73,7 @@ class Checkpoint:
 class Machine:
     def __init__(self, budget: Budget, span: Span, *, replayable: bool) -> None:
         self.budget = budget
-        self.oracle = Oracle(budget)
+        self.oracle = oracle_for(budget)
         self.span = span
         # A proof must cover state that other code may have changed. A witness must run as written, in a new process.
         self.replayable = replayable

@@ -1,24 +1,16 @@
-"""Strings as real numbers in the same order, so that the solver needs no theory of strings."""
+"""Reads strings back from the numbers that stand for them in a model."""
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterable
 from fractions import Fraction
 
-_BASE = sys.maxunicode + 2
-
-
-def code(text: str) -> Fraction:
-    numerator = 0
-    for character in text:
-        numerator = numerator * _BASE + ord(character) + 1
-    return Fraction(numerator, _BASE ** len(text))
+from crse.kernel.solver.encoding import string_code
 
 
 def spell(number: Fraction, constants: Iterable[str], others: Iterable[Fraction]) -> str:
     """A readable string for a number in a model. Distinct numbers get distinct strings, mostly in the same order."""
-    known = {code(text): text for text in constants}
+    known = {string_code(text): text for text in constants}
     if number in known:
         return known[number]
     stem = known[max(below)] if (below := [c for c in known if c < number]) else ""

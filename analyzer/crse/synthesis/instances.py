@@ -13,7 +13,7 @@ from crse.ir.program import Observe, Program, Sample, Statement, Unsupported, wa
 from crse.ir.shapes import terms_of
 from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms, variable
 from crse.kernel.rewritings.editing import Setting, edited, samples_of
-from crse.kernel.theory import Theory
+from crse.prover import new_theory
 from crse.semantics import Draw, Machine, TooLarge
 
 _MOST_LENGTHS = 3
@@ -65,7 +65,7 @@ def all_instances(program: Program, budget: Budget) -> list[Program]:
     lengths, assumed = lengths_of(program), b.and_(*program.assumptions)
     if not lengths or not assumed.symbols.issuperset(lengths) or not program.private.isdisjoint(lengths):
         return []
-    theory, allowed = Theory(budget), []
+    theory, allowed = new_theory(budget), []
     theory.assume(assumed)
     for symbol in lengths:
         small = b.in_range(symbol(), b.const(_LONGEST_ASSUMED + 1))

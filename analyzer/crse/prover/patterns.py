@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from crse.ir import build as b
-from crse.ir.binders import Rewriter, bodies, solve_for
-from crse.ir.terms import BINDERS, Op, Sort, Symbol, Term, subterms, variable
+from crse.ir.binders import bodies, solve_for
+from crse.ir.terms import Op, Sort, Symbol, Term, subterms, variable
 from crse.kernel.theory.algebra import Overwrite
 
 
@@ -56,20 +56,3 @@ def ratio(one: Term, other: Term) -> Term:
     if index in size.free or not divisor.is_constant or b.ZERO in (size, divisor):
         return b.ONE
     return b.absolute(b.div(size, divisor))
-
-
-class Skeleton(Rewriter):
-    """Replaces the values that a binder reads from outside by numbered holes, so that like binders are one function."""
-
-    def __init__(self, binder: Term, holes: dict[tuple[int, Sort], Term]) -> None:
-        super().__init__()
-        self.binder, self.holes = binder, holes
-        self.values: list[Term] = []
-
-    def _visit(self, term: Term) -> Term:
-        varies = term.op is Op.VAR or term.op in BINDERS or (term.op is Op.APPLY and len(term.args) > 0)
-        if varies and term is not self.binder and term.free <= self.binder.free:
-            key = (len(self.values), term.sort)
-            self.values.append(term)
-            return self.holes.setdefault(key, variable("hole", term.sort))
-        return super()._visit(term)
