@@ -130,5 +130,6 @@ def result(subject: Subject, verdict: Verdict, story: Story, **details: Any) -> 
             )
         ),
         assumptions=lowered.assumptions if lowered and verdict in (Verdict.PROVED, Verdict.BOUNDED) else (),
+        warnings=lowered.warnings if lowered else (),
         **details,
     )

@@ -8,7 +8,7 @@ from pathlib import Path as FilePath
 import libcst as cst
 
 from crse.budget import Budget
-from crse.ir.program import Program, own_terms, walk
+from crse.ir.program import Program, Unsupported, own_terms, walk
 from crse.ir.shapes import Shape
 from crse.ir.spans import Span
 from crse.ir.terms import Sort
@@ -18,13 +18,14 @@ from dpcheck.lowering.enclosing_scopes import Home, find_home
 from dpcheck.lowering.endings import observe_endings
 from dpcheck.lowering.example_calls import RECEIVER, ExampleCall, alias
 from dpcheck.lowering.inputs.adjacency import Privacy
+from dpcheck.lowering.inputs.assumptions import about_inputs
+from dpcheck.lowering.inputs.discrete import suit_discrete_noise
 from dpcheck.lowering.inputs.guessing import Guessed, Guesses, Reguess
 from dpcheck.lowering.inputs.parameters import (
     function_parameters,
 )
-from dpcheck.lowering.inputs.places import Place
+from dpcheck.lowering.inputs.places import Place, forget_int_or_float
 from dpcheck.lowering.inputs.receivers import Receiver
-from dpcheck.lowering.inputs.second_thoughts import refuse_vacuous_proof, suit_discrete_noise
 from dpcheck.lowering.pruning import pruned
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.machine import Machine
@@ -32,8 +33,9 @@ from dpcheck.lowering.source.bindings import dotted, identifier, names_read, par
 from dpcheck.lowering.source.claims import Claim, Definition
 from dpcheck.lowering.syntax.functions import awaited, bind_arguments, define, start
 from dpcheck.lowering.syntax.modules import Project, top_level, top_scope
+from dpcheck.lowering.vacuity import require_live_code, require_neighbours
 from dpcheck.project.sources import Sources
-from dpcheck.results import Assumption
+from dpcheck.results import Assumption, Notice
 
 MAX_GUESSES = 64
 
@@ -46,6 +48,7 @@ class Lowered:
     adjacency: str
     notes: tuple[str, ...]
     assumptions: tuple[Assumption, ...]
+    warnings: tuple[Notice, ...]
     float_samplers: tuple[Span, ...]
 
 
@@ -84,7 +87,8 @@ class _Entry:
     def lower(self) -> Lowered:
         m, privacy = self.m, self.privacy
         m.collect(self._run)
-        refuse_vacuous_proof(m)
+        require_live_code(m)
+        require_neighbours(m, privacy.with_distances(), self.claim.span)
         suit_discrete_noise(m, [place for place, _ in privacy.private.values()])
         body = pruned([*m.prelude, *m.statements], m.secrets)
         terms = [term for statement, _ in walk(body) for term in own_terms(statement)]
@@ -92,20 +96,24 @@ class _Entry:
         # Writing the call makes the inputs that the code never read, so it comes first.
         used = {symbol for term in terms for symbol in term.symbols}
         call = self.example.shape(used) if self.example else None
+        call = forget_int_or_float(m, used, call)
         inputs, adjacencies = tuple(m.inputs.values()), tuple(privacy.adjacencies())
         program = Program(inputs, adjacencies, tuple(m.assumptions), privacy.eps, privacy.delta, body, m.origins)
-        notes = (*_guessed_types(self.roots), *m.notes)
         granted = tuple(each for each, about in m.granted.items() if about is None or about & used)
-        return Lowered(program, call, m.modes_differ, privacy.describe(), notes, granted, tuple(m.float_samplers))
+        assumptions = (*about_inputs(self.roots, used, privacy.ranked()), *granted)
+        warnings = tuple(privacy.warnings(used)) if Unsupported not in (type(s) for s, _ in walk(body)) else ()
+        notes, samplers = tuple(m.notes), tuple(m.float_samplers)
+        return Lowered(program, call, m.modes_differ, privacy.describe(), notes, assumptions, warnings, samplers)
 
     def _run(self) -> None:
         m, syntax = self.m, self.definition.node
         home = find_home(m, self.module, self.definition)
         plain, callee = self._define(home)
-        reals = _real_parameters(self.claim)
-        parameters = function_parameters(m, plain, skip_first=home.has_receiver, amounts=reals)
-        receiver = Receiver(m, home.cls, self.claim, reals) if home.cls and home.has_instance else None
+        self.privacy.state_types(home.scope)
+        parameters = function_parameters(m, plain, skip_first=home.has_receiver)
+        receiver = Receiver(m, home.cls, self.claim, ()) if home.cls and home.has_instance else None
         self.roots = [*parameters.places.values(), *(receiver.parameters.places.values() if receiver else ())]
+        self.privacy.check_types([*self.roots, *(receiver.places.values() if receiver else ())])
         self.privacy.mark(
             {**parameters.places, **(receiver.places if receiver else {})}, next(iter(parameters.places), None)
         )
@@ -121,6 +129,7 @@ class _Entry:
         self.example = ExampleCall(m, self.top, self.definition, home, parameters, receiver)
 
         def call() -> Value:
+            m.reads.clear()  # building the inputs is no work of the call
             if isinstance(callee, Function) and callee.node is syntax:
                 return start(m, callee, bind_arguments(m, callee, arguments, keywords) | self._extra_arguments())
             return protocols.call(m, callee, arguments, keywords)
@@ -151,17 +160,3 @@ class _Entry:
         read = [name for name in stars if name in names_read(self.definition.node.body)]
         m.modes_differ |= bool(read)
         return {} if m.replayable else {name: Opaque(m.any_public(name, Sort.INT), name=name) for name in read}
-
-
-def _real_parameters(claim: Claim) -> set[str]:
-    """The names that stand for eps or delta, and so are real numbers whatever their default."""
-    nodes = [amount.node for amount in (claim.eps, claim.delta) if amount]
-    whole = {(dotted(node) or "").rpartition(".")[2] for node in nodes}
-    return whole | {name for node in nodes for name in names_read(node) if "eps" in name or "delta" in name}
-
-
-def _guessed_types(roots: list[Place]) -> list[str]:
-    obvious = (None, "float", "callable", "query", "rng")
-    guessed = [place for place in roots if place.type.kind is None and place.kind not in obvious]
-    telling = [f"`{p.path}` as {'an' if p.kind in ('int', 'array', 'object') else 'a'} {p.kind}" for p in guessed]
-    return [f"without annotations, it takes {', '.join(telling)}"] if telling else []

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import libcst as cst
 
 from crse.ir import build as b
 from crse.ir.program import Adjacency, Anything, Distance, Norm, Rows, Unsupported, walk
-from crse.ir.terms import Term
+from crse.ir.terms import Symbol, Term
 from dpcheck.lowering.data.objects import Frame, Scope
 from dpcheck.lowering.data.values import UNBOUND, Bool, Container, External, Num, Str, Text, Value
+from dpcheck.lowering.inputs.annotations import type_of_annotation
 from dpcheck.lowering.inputs.guessing import NUMBERS
 from dpcheck.lowering.inputs.kinds import QUERIED
 from dpcheck.lowering.inputs.parameters import is_public
-from dpcheck.lowering.inputs.places import DISTANCES, Place, Secret, Type, apply_bounds
+from dpcheck.lowering.inputs.places import DISTANCES, Place, Secret, Type, apply_bounds, stated_types
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import as_number
 from dpcheck.lowering.runtime.machine import Machine
@@ -24,6 +25,7 @@ from dpcheck.lowering.source.bindings import descendants, dotted, names_read
 from dpcheck.lowering.source.claims import Amount, Claim, PrivateInput, suggestion
 from dpcheck.lowering.syntax.dispatch import evaluate
 from dpcheck.lowering.syntax.modules import builtin, module_member
+from dpcheck.results import Notice
 
 _NORMS = {"within": Norm.EACH, "each": Norm.EACH, "one": Norm.ONE, "l1": Norm.L1, "l2": Norm.L2}
 _SCALARS = (*NUMBERS, "str")
@@ -38,6 +40,18 @@ class Privacy:
     distances: dict[str, Term] = field(default_factory=dict)
     eps: Term = b.ZERO
     delta: Term = b.ZERO
+
+    def state_types(self, home: Scope) -> None:
+        scope = replace(home, fixed_span=self.claim.span)
+        stated_types(self.m).update(
+            {name: type_of_annotation(self.m, scope, node) for name, node in self.claim.types.items()}
+        )
+
+    def check_types(self, roots: Collection[Place]) -> None:
+        names = [root.name for root in roots]
+        for name in self.claim.types:
+            if not any(name == root or name.startswith(f"{root}.") for root in names):
+                self.claim.malformed(f"`types` names `{name}`, which is no input{suggestion(name, names)}")
 
     def mark(self, places: Mapping[str, Place], first: str | None) -> None:
         """Says which places are private, before any of them is read."""
@@ -58,15 +72,17 @@ class Privacy:
             place = self.queries[name] = places[name]
             place.type = place.type if place.type.kind in ("list", "variadic", "dict") else Type()
             place.secret = Secret("query")
-        self.m.scratch[QUERIED] = next(iter(self.private.values()))[0]
+        self.m.scratch[QUERIED] = queried = next(iter(self.private.values()))[0]
+        assert queried.secret
+        queried.secret.is_queried = bool(claim.sensitivity)
 
     @staticmethod
     def _measurable(type_: Type, given: PrivateInput | None) -> Type:
         """The cases of a union that have neighbours: `None` has none, and under `within` only a number has."""
+        if type_.kind == "literal" and not type_.stated:  # its default says nothing of its other values
+            return Type()
         if given and given.kind == "anything":
             return type_
-        if type_ == Type("int"):  # only its default is one, and its neighbours need not be
-            return Type()
         cases = [case for case in type_.arguments if case.kind != "none"] if type_.kind == "union" else [type_]
         if given and given.kind in ("within", "rows"):
             cases = [case for case in cases if (case.kind in NUMBERS) == (given.kind == "within")] or cases
@@ -199,6 +215,31 @@ class Privacy:
             if place.secret and place.secret.symbols:
                 result.append(Distance(tuple(place.secret.symbols), Norm.EACH, self.distances[name]))
         return result
+
+    def with_distances(self) -> list[tuple[Place, Term | None]]:
+        return [(place, self.distances.get(name)) for name, (place, _) in self.private.items()]
+
+    def ranked(self) -> set[str]:
+        """The inputs whose number of axes the claim's assumptions speak of."""
+        names = (dotted(node) or "" for amount in self.claim.assume for node in descendants(amount.node))
+        return {name.removesuffix(".ndim") for name in names if name.endswith(".ndim")}
+
+    def warnings(self, used: Collection[Symbol]) -> Iterator[Notice]:
+        """Of parts of the claim that have no effect, and so may name the wrong thing."""
+        for name, (place, given) in self.private.items():
+            secret = place.secret
+            assert secret
+            symbols = [secret.present, *(symbol for inner in place.descendants() for symbol in inner.symbols.values())]
+            if not any(symbol in used for symbol in symbols) and not secret.is_queried:
+                problem = f"the private input `{name}` is never read, and the claim protects no other"
+                problem = problem if len(self.private) == 1 else f"the private input `{name}` is never read"
+                yield self.claim.warning("DP303", problem, "name the sensitive input in `private`")
+                continue
+            read = {inner.field_name or "" for inner in place.descendants()}
+            for column in given.bounds if given and not any(each.endswith("?") for each in read) else ():
+                if column is not None and column not in read:
+                    problem = f"`bounds` names `{column}`, which the function never reads{suggestion(column, read)}"
+                    yield self.claim.warning("DP304", problem, "correct the name, or remove the bound")
 
     def describe(self) -> str:
         def text(place: Place, given: PrivateInput | None) -> str:

@@ -7,12 +7,11 @@ from dataclasses import replace
 import libcst as cst
 
 from crse.ir import build as b
-from dpcheck.lowering.data import sequences
-from dpcheck.lowering.data.objects import Class, Function, Scope
+from dpcheck.lowering.data.objects import Class, Function, Instance, Scope
 from dpcheck.lowering.data.values import NONE, Bool, Dict, External, List, Num, Str, Tuple, Unusable, Value
-from dpcheck.lowering.inputs.places import Type
+from dpcheck.lowering.inputs.places import Type, union_of
 from dpcheck.lowering.runtime.machine import Machine
-from dpcheck.lowering.source.bindings import dotted
+from dpcheck.lowering.source.bindings import dotted, own_nodes
 from dpcheck.lowering.syntax.dispatch import evaluate
 from dpcheck.lowering.syntax.modules import top_level
 
@@ -24,7 +23,7 @@ _KINDS = {
     "str": "str",
     "list": "list List Sequence MutableSequence Iterable Collection Iterator Generator",
     "tuple": "tuple Tuple",
-    "dict": "dict Dict Mapping MutableMapping",
+    "dict": "dict Dict Mapping MutableMapping OrderedDict Counter",
     "set": "set Set frozenset FrozenSet",
     "callable": "Callable callable",
     "array": "ndarray NDArray array",
@@ -35,6 +34,11 @@ _KINDS = {
     None: "Any object ArrayLike Hashable",
 }
 _KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names.split()}
+# Other libraries have classes of these names too, which behave otherwise.
+_LIBRARY_OF = {"array": ("numpy",), "series": ("pandas",), "frame": ("pandas",), "tensor": ("torch",)}
+_STANDARD = ("builtins", "typing", "typing_extensions", "collections", "numbers", "numpy", "random")
+ONE_SHOT = {f"{module}.{n}" for module in ("typing", "collections.abc") for n in ("Iterable", "Iterator", "Generator")}
+ABSTRACT = ONE_SHOT | {f"{module}.{n}" for module in ("typing", "collections.abc") for n in ("Sequence", "Collection")}
 MAX_ALIASES = 8
 
 
@@ -62,10 +66,10 @@ def type_of_annotation(m: Machine, scope: Scope, node: cst.BaseExpression, depth
     if value is NONE:
         return Type("none")
     if isinstance(value, Class):
-        return _class_type(value)
-    full_name = (
-        value.name if isinstance(value, External) else dotted(head) or "" if isinstance(value, Unusable) else "Any"
-    )
+        return class_type(value)
+    full_name = value.name if isinstance(value, External) else "typing.Any"
+    if isinstance(value, Unusable):
+        full_name = _imported_as(scope, dotted(head) or "")
     name = full_name.rpartition(".")[2]
     if name in ("Optional", "Union"):
         return union_of(*map(inner, arguments), *([Type("none")] if name == "Optional" else []))
@@ -74,11 +78,27 @@ def type_of_annotation(m: Machine, scope: Scope, node: cst.BaseExpression, depth
     if name == "Literal":
         return Type("literal", values=tuple(evaluate(m, scope, argument) for argument in arguments))
     kind = "rng" if full_name == "numpy.random.Generator" else _KIND_OF.get(name, "opaque")
+    if "." in full_name and full_name.partition(".")[0] not in _LIBRARY_OF.get(kind or "", _STANDARD):
+        kind = "opaque"
+    if name == "Counter":
+        return Type(kind, (inner(arguments[0]) if arguments else Type(), Type("int")), name=full_name)
     if kind == "tuple" and (not arguments or isinstance(arguments[-1], cst.Ellipsis)):
         return Type("variadic", (inner(arguments[0]),)) if arguments else Type()
     if name in ("Iterator", "Generator"):
         arguments = arguments[:1]
     return Type(kind, tuple(map(inner, arguments if kind != "callable" else ())), name=full_name)
+
+
+def _imported_as(scope: Scope, name: str) -> str:
+    """The full name behind one that is imported only for type checkers."""
+    first, dot, rest = name.partition(".")
+    for statement in own_nodes(scope.module.parsed.tree) if scope.module.parsed else ():
+        if isinstance(statement, cst.Import | cst.ImportFrom) and not isinstance(statement.names, cst.ImportStar):
+            package = f"{dotted(statement.module)}." if isinstance(statement, cst.ImportFrom) else ""
+            for alias in statement.names:
+                if dotted(alias.asname.name if alias.asname else alias.name) == first:
+                    return f"{package}{dotted(alias.name)}{dot}{rest}"
+    return {"np": "numpy", "pd": "pandas"}.get(first, first) + dot + rest
 
 
 def _alias(scope: Scope, node: cst.BaseExpression) -> cst.BaseExpression | None:
@@ -91,44 +111,38 @@ def _alias(scope: Scope, node: cst.BaseExpression) -> cst.BaseExpression | None:
     return None if isinstance(value, cst.Call) else value
 
 
-def _class_type(cls: Class) -> Type:
+def class_type(cls: Class) -> Type:
     if cls.is_enum:
         return Type("literal", values=cls.info.options["members"])
     if cls.extends("typing.TypedDict"):
         return Type("record", cls=cls)
     if cls.extends("typing.Protocol", "abc.ABC"):
         return Type("opaque")
-    plain = cls.extends("typing.NamedTuple") or (
-        cls.info.options.get("dataclass") and "__post_init__" not in cls.info.members
-    )
+    plain = cls.extends("typing.NamedTuple") or cls.info.options.get("plain")
     return Type("instance" if plain and all(field.in_init for field in cls.fields) else "constructed", cls=cls)
 
 
-def union_of(*types: Type) -> Type:
-    cases = [case for type_ in types for case in (type_.arguments if type_.kind == "union" else (type_,))]
-    cases = sorted(dict.fromkeys(cases), key=lambda case: case.kind == "none")
-    return cases[0] if len(cases) == 1 else Type("union", tuple(cases))
-
-
 def type_of_default(m: Machine, default: Value) -> Type:
+    """Only a suggestion: a caller may pass a fraction for `1`, a longer tuple for `(1, 2)`, or `None`."""
     match content := default if isinstance(default, Unusable) else m.view(default):
         case Bool():
-            return Type("bool")
-        case Num():
-            return (
-                Type("float" if content.is_float is b.TRUE else "int")
-                if content.finite is b.TRUE
-                else union_of(Type("float"), Type("literal", values=(content,)))
-            )
+            return Type("bool", stated=False)
+        case Num() if content.finite is not b.TRUE:
+            return union_of(Type("float", stated=False), Type("literal", values=(content,)))
         case Str():
-            return Type("str")
-        case Tuple() if values := sequences.static_values(content.parts):
-            return Type("tuple", tuple(Type("float") if isinstance(v, Num) else type_of_default(m, v) for v in values))
-        case List():
-            first = sequences.static_values(content.parts)
-            return Type("list", (type_of_default(m, first[0]),) if first else ())
+            return Type("str", stated=False)
         case Dict() if content.kind == "dict":
-            return Type("dict")
+            return Type("dict", stated=False)
+        case Instance() if content.member:
+            return class_type(content.cls)
         case External() | Function() | Class():
-            return Type("literal", values=(default,))
+            return Type("literal", values=(default,), stated=False)
     return union_of(Type(), Type("none")) if default is NONE else Type()
+
+
+def first_guess(m: Machine, default: Value) -> str | None:
+    """The kind from which use may move on, for a default that `type_of_default` leaves open."""
+    content = default if isinstance(default, Unusable) else m.view(default)
+    if isinstance(content, Tuple):
+        return "variadic"
+    return "float" if isinstance(content, Num) else "list" if isinstance(content, List) else None

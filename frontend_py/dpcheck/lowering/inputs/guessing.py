@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 from crse.ir import build as b
-from crse.ir.terms import Symbol
-from dpcheck.lowering.data.values import Num, Str, Text, Value, terms_in
+from crse.ir.terms import Op, Role, Symbol
+from dpcheck.lowering.data.values import Lazy, Num, Str, Text, Value, terms_in
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.protocols import UNKNOWN_ATTRIBUTE
 
@@ -35,6 +37,7 @@ _RANKED = [
     "prng",
     "callable",
     "query",
+    "opaque",
 ]
 NUMBERS = ("float", "int", "bool")
 ARRAYS = ("array", "matrix", "series", "frame")
@@ -94,7 +97,15 @@ class Guesses:
 
     kinds: dict[str, str] = field(default_factory=dict)
     widths: dict[str, int] = field(default_factory=dict)  # of tuples
-    optional: set[str] = field(default_factory=set)
+    default_widths: dict[str, int] = field(default_factory=dict)
+    # The further readings of an input, by name. Each gives a `places.Type` in the attempt that asks for it.
+    cases: dict[str, dict[str, Callable[[Machine], Any]]] = field(default_factory=dict)
+    excluded: dict[str, set[str]] = field(default_factory=dict)  # the kinds that those readings stand for
+    rejected: set[str] = field(default_factory=set)  # those whose first guess fails a validation
+    optional_fields: set[str] = field(default_factory=set)  # those that a record may lack
+    infinite: set[str] = field(default_factory=set)  # those in which the code looks for an infinity
+    all_missing: bool = False  # every array and table may hold NaN
+    unexplained: set[object] = field(default_factory=set)  # handlers of exceptions that no model raises
     missing: set[str] = field(default_factory=set)  # those in which the code looks for NaN or None
     handed_on: set[str] = field(default_factory=set)  # variables that a loop sets in some rounds, read after it
     tested: set[str] = field(default_factory=set)  # for their truth
@@ -118,6 +129,7 @@ class Guessed:
     guesses: Guesses
     paths: dict[Symbol, str] = field(default_factory=dict)
     defaults: dict[Symbol, Value] = field(default_factory=dict)  # of the scalar parameters that have one
+    let_off: list[Any] | None = None  # within a validation, the places that were given no further readings
 
 
 def guessed(m: Machine) -> Guessed:
@@ -142,10 +154,25 @@ def admit_missing(m: Machine, value: Value) -> None:
     """The code looks for missing values in this one, so the inputs that it comes from may hold some."""
     state = guessed(m)
     terms = list(terms_in(m.freeze(value)))
-    paths = {state.paths[s] for term in terms for s in term.symbols if s in state.paths and m.inputs[s].indices}
+    symbols = {symbol for term in terms for symbol in term.symbols}
+    if any(symbol.role is Role.STATE for symbol in symbols):  # a loop may have carried any of the data here
+        symbols |= m.private
+    # A public number counts only where it is tested as it stands, and the claim has not used it.
+    taken = {symbol for condition in m.assumptions for symbol in condition.symbols}
+    alone = {term.data for term in terms if term.op is Op.APPLY} - taken if state.let_off is None else set()
+    numbers = (symbol for symbol in symbols if symbol in state.paths and symbol.name == state.paths[symbol])
+    paths = {state.paths[symbol] for symbol in numbers if m.inputs[symbol].indices or symbol in alone}
     if not paths <= state.guesses.missing:
         state.guesses.missing |= paths
         raise Reguess
+
+
+def expect_width_of_default(m: Machine, value: Lazy) -> None:
+    """A model needs a fixed number of items, so a tuple without annotation is as long as its default."""
+    guesses, path = guessed(m).guesses, getattr(value.place, "path", "")
+    if guesses.kinds.get(path) == "variadic" and path in guesses.default_widths:
+        guesses.widths.setdefault(path, guesses.default_widths[path])
+        guesses.revise(path, "tuple")
 
 
 def compared_with_text(m: Machine, *sides: Value) -> None:
@@ -154,6 +181,12 @@ def compared_with_text(m: Machine, *sides: Value) -> None:
         for side in sides:
             if isinstance(side, Num):
                 reconsider(m, side, "str?", only=("float?",))
+                state = guessed(m)
+                path = state.paths.get(side.term.data) if side.term.op is Op.APPLY else None
+                if path in state.guesses.kinds and path not in state.guesses.cases and m.inputs[side.term.data].indices:
+                    m.give_up(
+                        "this input is used both as numbers and as text", "Convert it before the claimed function."
+                    )
 
 
 def _number_used_as_array(m: Machine, subject: Value, name: str) -> None:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from crse.ir import binders
+from crse.ir import binders, shapes
 from crse.ir import build as b
 from crse.ir.program import Channel, Input
 from crse.ir.shapes import Leaf, Node, Shape
@@ -34,13 +34,15 @@ from dpcheck.lowering.data.values import (
     tuple_of,
 )
 from dpcheck.lowering.inputs.annotations import type_of_annotation
-from dpcheck.lowering.inputs.guessing import guessed
-from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place, Type
+from dpcheck.lowering.inputs.guessing import Reguess, guessed
+from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place, Type, argument_shape
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import constant_integer
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import SHAPES, Describe, node, observe
 from dpcheck.lowering.runtime.registry import method
+
+_SHARED = ("one", "l1", "l2")
 
 
 def _item_type(place: Place, position: int = 0) -> Type:
@@ -62,9 +64,14 @@ def _tuple(place: Place) -> Value:
 def expect_width(m: Machine, value: Value, width: int) -> None:
     """An input without annotation that is unpacked is a tuple of that width."""
     place = value.place if isinstance(value, Lazy) else None
-    if isinstance(place, Place) and place.type.kind is None and not (place.is_root and place.secret):
-        guessed(m).guesses.widths.setdefault(place.path, width)
-        guessed(m).guesses.revise(place.path, "tuple")
+    if isinstance(place, Place) and place.is_open and not (place.is_root and place.secret):
+        guesses = guessed(m).guesses
+        was_variadic = place.kind == "variadic" and place.built is not None
+        guesses.widths.setdefault(place.path, width)
+        if was_variadic and place.kind == "tuple":
+            raise Reguess
+        if place.type.kind is None:
+            guesses.revise(place.path, "tuple")
 
 
 def _mapping(place: Place) -> Value:
@@ -73,6 +80,7 @@ def _mapping(place: Place) -> Value:
     key_type = _item_type(place)
     hidden = place.secret is not None and (place.secret.kind in ("rows", "anything"))
     m.modes_differ = True
+    m.no_witness_if(b.const(place.has_named_bounds), "the claim's bounds name keys of this mapping")
     if m.replayable and key_type.kind in (None, "str", "int"):
         key: Value = integer(index) if key_type.kind == "int" else Str(_label(m)(index))
     else:
@@ -82,7 +90,24 @@ def _mapping(place: Place) -> Value:
             repeated = binders.exists(earlier, index, equal(key, at(key, index, earlier)))
             m.assume(b.not_(binders.exists(index, count, repeated)))
     value = NONE if place.kind == "set" else place.child(None, _item_type(place, 1), (index, count)).value()
-    return Dict((Repeat(index, count, items(Pair(key, value))),), "set" if place.kind == "set" else "dict")
+    return Dict((Repeat(index, count, items(Pair(key, value))),), _class_of(place))
+
+
+def _class_of(mapping: Place) -> str:
+    name = mapping.type.name.rpartition(".")[2]
+    return "set" if mapping.kind == "set" else name if name in ("Counter", "OrderedDict") else "dict"
+
+
+def _mapping_argument(place: Place) -> Shape:
+    assert place.built
+    mapping = place.m.outside[place.built.cell] if isinstance(place.built, Ref) else place.built
+    assert isinstance(mapping, Dict)
+    plain = argument_shape(place.m, replace(mapping, kind="dict"))
+    return (
+        plain
+        if mapping.kind == "dict"
+        else node("call", Node(f"source:__import__('collections').{mapping.kind}"), plain)
+    )
 
 
 def wanted_keys(m: Machine) -> list[str]:
@@ -111,6 +136,14 @@ class Record(Value):
 
     def field(self, key: str | int) -> Value:
         place = self.place
+        names = {*map(str, place.children), str(key)}
+        if (
+            len(names) > 1
+            and any(name.endswith("?") for name in names)
+            and place.secret
+            and place.secret.kind in _SHARED
+        ):
+            raise NotModelled  # two names of one field would share a distance that counts only once
         declared = {f.name: f for f in place.type.cls.fields} if place.type.cls else {}
         known = (
             type_of_annotation(place.m, declared[key].scope, declared[key].annotation)
@@ -118,6 +151,18 @@ class Record(Value):
             else _item_type(place, 1)
         )
         return at(place.child(key, known).value(), place.indices, self.indices)
+
+    def lacks(self, name: str, *, is_tested: bool = False) -> Term:
+        """A field is taken to be there, unless code anywhere is ready for it not to be."""
+        place, optional = self.place, guessed(self.place.m).guesses.optional_fields
+        if is_tested and f"{place.path}.{name}" not in optional:
+            optional.add(f"{place.path}.{name}")
+            if name in place.children:
+                raise Reguess
+        if f"{place.path}.{name}" not in optional:
+            return b.FALSE
+        self.field(name)
+        return at(place.symbol(f"lacks_{name}", Sort.BOOL, structural=True), place.indices, self.indices)
 
 
 def field_name(m: Machine, key: Value) -> str:
@@ -129,19 +174,11 @@ def field_name(m: Machine, key: Value) -> str:
         symbol = content.term.data
         if symbol.role is Role.INPUT and symbol not in m.private:
             m.modes_differ = True
-            if m.replayable:
-                m.assume(b.eq(content.term, b.const(symbol.name)))
+            if not m.replayable:
+                return f"{symbol.name}?"  # no other field, and no bounds, go by this name
+            m.assume(b.eq(content.term, b.const(symbol.name)))
             return str(symbol.name)
     raise NotModelled
-
-
-def _required(m: Machine, record: Record, name: str, exception: str) -> Value:
-    """A field that the code reads is taken to be there, unless the code is ready for it not to be."""
-    if m.catching and not record.place.type.cls:
-        m.modes_differ = True
-        if not m.replayable:
-            m.fail_if(record.place.symbol(f"without_{name}", Sort.BOOL, shared=True), exception, name)
-    return record.field(name)
 
 
 @protocols.GET_ITEM.register(Record)
@@ -151,7 +188,10 @@ def _record_item(m: Machine, record: Record, key: Value) -> Value:
     if record.place.kind != "record":
         guessed(m).guesses.revise(record.place.path, "array")
         raise NotModelled
-    return _required(m, record, field_name(m, key), "KeyError")
+    name = field_name(m, key)
+    expects_gap = any("builtins.KeyError" in handler.classes for handler in m.catching)
+    m.fail_if(record.lacks(name, is_tested=expects_gap), "KeyError", key)
+    return record.field(name)
 
 
 @protocols.GET_ATTRIBUTE.register(Record)
@@ -164,7 +204,7 @@ def _record_attribute(m: Machine, record: Record, name: str) -> Value:
             f"`{methods[0]}` is not modelled and may have changed `{name}`",
             f"Annotate `{record.place.path}` with its class.",
         )
-    return _required(m, record, name, "AttributeError")
+    return record.field(name)
 
 
 @protocols.SET_ITEM.register(Record)
@@ -178,23 +218,32 @@ def _record_get(m: Machine, record: Record, key: Value, default: Value = NONE) -
     if record.place.kind != "record":
         raise NotModelled
     name = field_name(m, key)
-    if record.place.type.cls and name in [f.name for f in record.place.type.cls.fields]:
-        return record.field(name)
-    m.modes_differ = True
-    if m.replayable:
-        return record.field(name)
-    missing = at(record.place.symbol(f"lacks_{name}", Sort.BOOL), record.place.indices, record.indices)
-    return m.branch(missing, lambda: default, lambda: record.field(name))
+    return m.branch(record.lacks(name, is_tested=True), lambda: default, lambda: record.field(name))
 
 
-protocols.TRUTH.register(Record)(lambda m, record: Bool(b.TRUE))
+@protocols.CONTAINS.register(Record)
+def _record_contains(m: Machine, record: Record, key: Value) -> Value:
+    if record.place.kind != "record":
+        raise NotModelled
+    return Bool(b.not_(record.lacks(field_name(m, key), is_tested=True)))
+
+
+@protocols.TRUTH.register(Record)
+def _record_truth(m: Machine, record: Record) -> Value:
+    record.place.may_be_none()
+    if record.place.kind == "object":
+        return Bool(b.TRUE)
+    is_empty = at(record.place.symbol("is_empty", Sort.BOOL, structural=True), record.place.indices, record.indices)
+    m.no_witness_if(is_empty, "the record may be empty")
+    return Bool(b.not_(is_empty))
 
 
 def _record_shape(m: Machine, record: Record, describe: Describe) -> Shape:
     """The identity stands for the fields that no code reads."""
-    identity = at(record.place.symbol("identity", Sort.INT, structural=True), record.place.indices, record.indices)
+    identity = at(record.place.unmeasured("identity", Sort.INT), record.place.indices, record.indices)
     fields = [describe(record.field(key)) for key in list(record.place.children) if isinstance(key, str | int)]
-    return node("opaque", Leaf("int", identity), *fields)
+    gaps = [Leaf("bool", record.lacks(key)) for key in record.place.children if isinstance(key, str)]
+    return node("opaque", Leaf("int", identity), *fields, *gaps)
 
 
 SHAPES[Record] = _record_shape
@@ -210,7 +259,8 @@ def _record_argument(place: Place) -> Shape:
         record.field(declared.name)
     fields = {str(key): child.argument() for key, child in place.children.items()}
     if place.kind == "record":
-        return node("dict", *(node("pair", Leaf("str", b.const(name)), shape) for name, shape in fields.items()))
+        pairs = {name: node("pair", Leaf("str", b.const(name)), shape) for name, shape in fields.items()}
+        return Node("dict", tuple(shapes.Item(b.not_(record.lacks(name)), pair) for name, pair in pairs.items()))
     keywords = (node(f"keyword:{name}", shape) for name, shape in fields.items())
     return node("call", Node("source:__import__('types').SimpleNamespace"), *keywords)
 
@@ -233,7 +283,7 @@ def _instance_argument(place: Place) -> Shape:
 
 
 def _unknown_object(place: Place) -> Value:
-    return Opaque(place.symbol("identity", Sort.INT, structural=True), name=place.path)
+    return Opaque(place.unmeasured("identity", Sort.INT), name=place.path)
 
 
 @dataclass(frozen=True)
@@ -292,7 +342,7 @@ BUILDERS.update(
     list=Builder(_sequence),
     variadic=Builder(_sequence),
     tuple=Builder(_tuple),
-    dict=Builder(_mapping),
+    dict=Builder(_mapping, _mapping_argument),
     set=Builder(_mapping),
     record=_record,
     row=_record,

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import libcst as cst
 
 from crse.ir import build as b
-from crse.ir.shapes import Shape
-from crse.ir.terms import Role, Symbol, Term
+from crse.ir.shapes import Node, Shape
+from crse.ir.terms import Role, Sort, Symbol, Term
+from dpcheck.lowering.data.joining import cases_of, first_of, join
 from dpcheck.lowering.data.objects import Class, Function
-from dpcheck.lowering.data.values import NONE, Num, Value
-from dpcheck.lowering.inputs.annotations import type_of_annotation, type_of_default, union_of
-from dpcheck.lowering.inputs.places import Place, Type
+from dpcheck.lowering.data.values import NONE, Lazy, Num, Tuple, Value
+from dpcheck.lowering.inputs.annotations import ONE_SHOT, first_guess, type_of_annotation, type_of_default
+from dpcheck.lowering.inputs.guessing import guessed
+from dpcheck.lowering.inputs.places import Place, Type, stated_types, union_of
+from dpcheck.lowering.runtime.iterating import items_of, iterator_over
 from dpcheck.lowering.runtime.machine import Machine
-from dpcheck.lowering.runtime.observing import node
+from dpcheck.lowering.runtime.observing import choice, node
 from dpcheck.lowering.source.bindings import dotted, identifier, own_nodes, parameters_of
 from dpcheck.lowering.syntax.classes import class_attribute
 
@@ -27,7 +30,7 @@ class Parameters:
     by_position_only: int = 0
 
     def arguments(self) -> tuple[list[Value], dict[str, Value]]:
-        values = {name: place.value() for name, place in self.places.items()}
+        values = {name: _as_passed(place) for name, place in self.places.items()}
         return list(values.values())[: self.positional], dict(list(values.items())[self.positional :])
 
     def written(
@@ -46,26 +49,57 @@ class Parameters:
             if place.default and position >= self.by_position_only and (fixed or unread):
                 by_name = True
             elif position >= self.by_position_only and (by_name or position >= self.positional):
-                shapes.append(node(f"keyword:{name}", named(name, place.argument())))
+                shapes.append(node(f"keyword:{name}", named(name, _argument(place))))
             else:
-                shapes.append(named(name, place.argument()))
+                shapes.append(named(name, _argument(place)))
         return shapes
 
 
-def _place(m: Machine, path: str, annotated: Type | None, default: Value | None, amounts: Collection[str]) -> Place:
+def _place(m: Machine, path: str, annotated: Type | None, default: Value | None) -> Place:
+    annotated = stated_types(m).get(path, annotated)
     type_ = annotated or Type()
-    if (
-        default is not None
-        and type_.kind in (None, "opaque", "callable")
-        and (annotated is None or default is not NONE)
-    ):
-        suggested = type_of_default(m, default)
-        type_ = Type("float") if suggested.kind == "int" and path.rpartition(".")[2] in amounts else suggested
-    elif isinstance(default, Num) and type_.kind in ("int", "float") and default.is_float is b.TRUE:
-        type_ = type_of_default(m, default)  # the annotation may leave out the default itself, such as infinity
-    elif default is NONE:
+    if default is NONE:
         type_ = union_of(type_, Type("none"))
+    elif default is not None and type_.kind in (None, "opaque", "callable"):
+        type_, guesses = type_of_default(m, default), guessed(m).guesses
+        if (kind := first_guess(m, default)) and kind not in guesses.excluded.get(path, ()):
+            guesses.kinds.setdefault(path, kind)
+        if isinstance(default, Tuple):
+            guesses.default_widths[path] = len(default.parts)
+    elif isinstance(default, Num) and type_.kind in ("int", "float") and default.is_float is b.TRUE:
+        # The annotation may leave out the default itself, such as infinity.
+        type_ = union_of(Type("float"), *([] if default.finite is b.TRUE else [Type("literal", values=(default,))]))
     return Place(m, path, type_, m.span, is_root=True, default=default)
+
+
+def _as_passed(place: Place) -> Value:
+    """An `Iterable` may be an iterator, which gives its items only once."""
+    value, m = place.value(), place.m
+
+    def passed(case: Value) -> Value:
+        inner = case.place if isinstance(case, Lazy) else None
+        if not isinstance(inner, Place) or (is_iterator := _is_iterator(inner)) is b.FALSE:
+            return case
+        return join(is_iterator, iterator_over(m, items_of(m, case)), case)
+
+    may_be = any(type_.name in ONE_SHOT for type_ in (place.type, *place.type.arguments))
+    return first_of([(case.guard, passed(case.value)) for case in cases_of(value)]) if may_be else value
+
+
+def _is_iterator(place: Place) -> Term:
+    m = place.m
+    if place.type.name not in ONE_SHOT or (place.secret and place.secret.is_queried):
+        return b.FALSE
+    if place.secret:  # a witness shows its neighbours as lists
+        m.modes_differ = True
+        if m.replayable:
+            return b.FALSE
+    return place.symbol("is_iterator", Sort.BOOL, shared=True) if place.type.name.endswith("Iterable") else b.TRUE
+
+
+def _argument(place: Place) -> Shape:
+    shape = place.argument()
+    return choice(_is_iterator(place), node("call", Node("source:iter"), shape), shape)
 
 
 def _class_used_for(m: Machine, function: Function, name: str) -> Type | None:
@@ -83,14 +117,11 @@ def _class_used_for(m: Machine, function: Function, name: str) -> Type | None:
         if dotted(kept) == name and dotted(made.func):
             found = type_of_annotation(m, function.scope, made.func)
             if found.cls:
-                return found
+                return replace(found, stated=False)
     return None
 
 
-def function_parameters(
-    m: Machine, function: Function, *, skip_first: bool, prefix: str = "", amounts: Collection[str] = ()
-) -> Parameters:
-    """`amounts` are the parameters that are real numbers even if their default is an int."""
+def function_parameters(m: Machine, function: Function, *, skip_first: bool, prefix: str = "") -> Parameters:
     params, defaults = function.node.params, iter(function.defaults)
     places = {}
     for parameter in parameters_of(function.node)[skip_first:]:
@@ -100,21 +131,21 @@ def function_parameters(
                 type_of_annotation(m, function.scope, parameter.annotation.annotation) if parameter.annotation else None
             )
             annotated = annotated or _class_used_for(m, function, name)
-            places[name] = _place(m, prefix + name, annotated, next(defaults) if parameter.default else None, amounts)
+            places[name] = _place(m, prefix + name, annotated, next(defaults) if parameter.default else None)
     return Parameters(
         places, len(params.posonly_params) + len(params.params) - skip_first, len(params.posonly_params) - skip_first
     )
 
 
-def constructor_parameters(m: Machine, cls: Class, prefix: str, amounts: Collection[str] = ()) -> Parameters:
+def constructor_parameters(m: Machine, cls: Class, prefix: str, _: object = None) -> Parameters:
     constructor = class_attribute(m, cls, "__init__")
     if isinstance(constructor, Function):
-        return function_parameters(m, constructor, skip_first=True, prefix=prefix, amounts=amounts)
+        return function_parameters(m, constructor, skip_first=True, prefix=prefix)
     places = {}
     for field in (field for field in cls.fields if field.in_init and (constructor or cls.extends("typing.NamedTuple"))):
         with m.at(field.scope.span(field.annotation)):
             annotated = type_of_annotation(m, field.scope, field.annotation)
-            places[field.name] = _place(m, prefix + field.name, annotated, field.default, amounts)
+            places[field.name] = _place(m, prefix + field.name, annotated, field.default)
             places[field.name].default = field.default or field.factory
     return Parameters(places, 0)
 

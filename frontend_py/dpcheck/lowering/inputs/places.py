@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 from crse.ir import build as b
-from crse.ir.binders import Substitution
+from crse.ir.binders import Replacement, Substitution
 from crse.ir.program import Input
 from crse.ir.shapes import Shape, map_shape
 from crse.ir.spans import Span
@@ -19,6 +21,7 @@ from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.observing import shape_of
 
 DISTANCES = ("within", "each", "one", "l1", "l2", "query")
+_IS_FLOAT = "is_fraction"  # names the flag that tells a float from an int
 _SORTS = {"float": Sort.REAL, "int": Sort.INT, "bool": Sort.BOOL, "str": Sort.STR}
 
 
@@ -30,7 +33,11 @@ class Type:
     arguments: tuple[Type, ...] = ()  # item types, a mapping's key and value, or the cases of a union
     cls: Class | None = None
     values: tuple[Value, ...] = ()  # for "literal"
-    name: str = ""  # the library class, for "rng"
+    name: str = ""  # the library class
+    stated: bool = True  # False for what only a default, or a test in the code, suggests
+
+
+MAPPING = Type(name="a mapping")  # a bare `dict`, which use shows to be a record or a table of keys
 
 
 @dataclass
@@ -40,6 +47,7 @@ class Secret:
     kind: str | None  # the name of the adjacency; None until the default has been chosen
     replace: bool = False
     missing: bool = False
+    is_queried: bool = False  # the claim's queries are asked about it
     symbols: list[Symbol] = field(default_factory=list)
     slots: Symbol | None = None
     present: Symbol | None = None
@@ -56,6 +64,7 @@ class Builder:
 
 
 BUILDERS: dict[str, Builder] = {}
+_NONE: dict[str, Callable[[Machine], Type]] = {"None": lambda _: Type("none")}
 
 
 @dataclass(eq=False)
@@ -71,17 +80,83 @@ class Place:
     extents: tuple[Term, ...] = ()
     field_name: str | None = None
     is_root: bool = False
-    is_case: bool = False  # of a union
+    case_of: str | None = None  # the path of the union, if this is one of its cases
+    in_array: bool = False  # it is part of an array, a series or a data frame
     default: Value | None = None
     children: dict[object, Place] = field(default_factory=dict)
     symbols: dict[str, Symbol] = field(default_factory=dict)
     built: Value | None = None
 
     @property
+    def name(self) -> str:
+        """What the user calls it, such as `people.age`."""
+        return re.sub(r"\[\]|\|\d+|\?", "", self.path)
+
+    @property
+    def is_case(self) -> bool:
+        return self.case_of is not None
+
+    @property
+    def origin(self) -> str:
+        return self.case_of or self.path
+
+    @property
+    def is_open(self) -> bool:
+        """Whether its type is a guess."""
+        adjacency = self.secret.kind if self.secret else None
+        if adjacency == "query" or (adjacency == "within" and self.is_root and self.kind != "int"):
+            return False
+        return self.type != MAPPING and (self.type.kind is None or not self.type.stated)
+
+    @property
+    def is_amount(self) -> bool:
+        """Whether the claim itself uses it as a number."""
+        return self.kind == "float" and any(self.symbols.get("") in each.symbols for each in self.m.assumptions)
+
+    @property
+    def has_bounds(self) -> bool:
+        return self.secret is not None and not self.secret.bounds.keys().isdisjoint((self.field_name, None))
+
+    @property
+    def has_named_bounds(self) -> bool:
+        return self.secret is not None and any(self.secret.bounds) and not self.has_bounds
+
+    @property
+    def possible_kinds(self) -> tuple[str, ...]:
+        """The kinds for which its adjacency means something."""
+        adjacency = self.secret.kind if self.secret and self.is_root else None
+        if adjacency == "within":
+            return NUMBERS
+        tables = ("list", "variadic", *ARRAYS)
+        return tables if adjacency == "rows" else (*tables, "dict", "float") if adjacency in DISTANCES else ("any",)
+
+    def may_be(self, kind: str) -> bool:
+        return self.possible_kinds == ("any",) or kind in self.possible_kinds
+
+    def admit(self, readings: Mapping[str, Callable[[Machine], Type]], excluded: Iterable[str] = ()) -> None:
+        """Adds readings, and starts again if any is new. The guess then stands for the kinds not `excluded`."""
+        guesses, path = guessed(self.m).guesses, self.origin
+        known, taken = guesses.cases.get(path, {}), guesses.excluded.get(path, set())
+        if not readings or (readings.keys() <= known.keys() and taken.issuperset(excluded)):
+            return
+        if self.is_root and self.secret and self.secret.kind is None and "None" not in readings:
+            self.m.give_up(
+                f"`{self.name}` may have several types, for which the default adjacency differs",
+                "Name its adjacency in `private`.",
+            )
+        guesses.cases[path], guesses.excluded[path] = {**known, **readings}, taken.union(excluded)
+        if guesses.kinds.get(path, "").rstrip("?") in guesses.excluded[path]:
+            inner = (f"{path}[", f"{path}.")
+            guesses.kinds = {at: kind for at, kind in guesses.kinds.items() if at != path and not at.startswith(inner)}
+        raise Reguess
+
+    @property
     def kind(self) -> str | None:
         kind = self.type.kind or guessed(self.m).guesses.kinds.get(self.path)
         if kind == "array" and guessed(self.m).guesses.kinds.get(self.path) == "matrix":
             return "matrix"
+        if kind == "variadic" and not self.type.stated and self.path in guessed(self.m).guesses.widths:
+            return "tuple"
         return kind and kind.rstrip("?")
 
     def use(self, use: str | None) -> str:
@@ -94,10 +169,12 @@ class Place:
         if self.type.kind == "array":
             guesses.revise(self.path, "matrix" if use in ("matrix", "[tuple]") else "array")
         elif self.type.kind in ("dict", "record") and self.type.arguments == () and self.type.cls is None:
-            self.type = Type()
+            self.type = MAPPING
             guesses.revise(self.path, "record" if use in ("[str]", ".get") and not self._is_vector else "dict")
+        elif self.type.kind == "dict" and self.has_named_bounds and use in ("[str]", ".get") and not self.built:
+            self.type = replace(self.type, kind="record")
         elif self.type.kind is None:
-            kinds = self._kinds_for(use)
+            kinds = self._not_excluded(self._kinds_for(use))
             if self.kind not in kinds or (guesses.kinds[self.path].endswith("?") and not kinds[0].endswith("?")):
                 guesses.revise(self.path, self.kind if self.kind and self.kind in kinds else kinds[0])
         assert self.kind
@@ -112,11 +189,30 @@ class Place:
     @property
     def may_be_missing(self) -> bool:
         """Whether the claim, or code that looks for them, admits NaN or `None` here."""
-        return bool(self.secret and self.secret.missing) or self.path in guessed(self.m).guesses.missing
+        guesses = guessed(self.m).guesses
+        looked_for = self.path in guesses.missing or (self.in_array and guesses.all_missing)
+        return bool(self.secret and self.secret.missing) or (looked_for and self._may_be_irregular)
+
+    @property
+    def _may_be_irregular(self) -> bool:
+        """NaN and the infinities are within no bounds and at no distance, so no witness has them there."""
+        if not self.has_bounds and not (self.secret and self.secret.kind in DISTANCES):
+            return True
+        self.m.modes_differ = True
+        return not self.m.replayable and bool(self.indices)
 
     @property
     def _is_vector(self) -> bool:
         return self.is_root and self.secret is not None and self.secret.kind in DISTANCES
+
+    def _not_excluded(self, kinds: tuple[str, ...]) -> tuple[str, ...]:
+        excluded = guessed(self.m).guesses.excluded.get(self.path)
+        if not excluded:
+            return kinds
+        left = tuple(kind for kind in kinds if kind.rstrip("?") not in excluded)
+        if left and kinds[0].endswith("?"):  # the use asks for nothing in particular
+            return (next((kind for kind in left if kind.endswith("?")), "opaque"), *left, "opaque")
+        return (*left, "opaque")
 
     def _kinds_for(self, use: str | None) -> tuple[str, ...]:
         kinds = USES.get(use, ("object", "frame"))
@@ -145,8 +241,8 @@ class Place:
         """What the place holds, leaving to use whatever is not yet known."""
         if self.type.kind == "none":
             return NONE
-        if self.type.kind is None and self.path in guessed(self.m).guesses.optional and not self.is_case:
-            self.type = Type("union", (self.type, Type("none")))
+        if not self.is_case and not self.children and (readings := guessed(self.m).guesses.cases.get(self.path)):
+            self.type = union_of(self.type, *(reading(self.m) for reading in readings.values()))
         if self.type.kind in ("union", "literal"):
             return self._one_of()
         return self.resolve(self.indices, None) if self.type.kind in _SORTS else Lazy(self, self.indices)
@@ -154,8 +250,8 @@ class Place:
     def _one_of(self) -> Value:
         cases = list(self.type.values) or [self._case(position).value() for position in range(len(self.type.arguments))]
         if self.default is NONE and cases[1:] == [NONE]:  # the search for a witness tries `True` first
-            return first_of([(b.not_(self.symbol("is_none", Sort.BOOL, structural=True)), cases[0]), (b.TRUE, NONE)])
-        flags = [self.symbol(f"is_case{position}", Sort.BOOL, structural=True) for position in range(len(cases) - 1)]
+            return first_of([(b.not_(self._flag("is_none")), cases[0]), (b.TRUE, NONE)])
+        flags = [self._flag(f"is_case{position}") for position in range(len(cases) - 1)]
         guards = [
             b.and_(*map(b.not_, flags[:position]), *flags[position : position + 1]) for position in range(len(cases))
         ]
@@ -165,16 +261,20 @@ class Place:
         if position not in self.children:
             path = f"{self.path}|{position}" if position else self.path
             self.children[position] = replace(
-                self, path=path, type=self.type.arguments[position], children={}, symbols={}, is_case=True
+                self, path=path, type=self.type.arguments[position], children={}, symbols={}, case_of=self.path
             )
         return self.children[position]
 
+    def _flag(self, name: str) -> Term:
+        """Which case of a union it is. That is data for a literal, and shared by the neighbours of a table."""
+        if self.type.kind == "literal":
+            return self.unmeasured(name, Sort.BOOL)
+        is_table = self.is_root and self.secret is not None and self.secret.kind == "rows"
+        return self.symbol(name, Sort.BOOL, structural=True, shared=is_table)
+
     def may_be_none(self) -> None:
-        optional = guessed(self.m).guesses.optional
-        measured = self.is_root and self.secret and self.secret.kind != "anything"
-        if self.type.kind is None and not self.is_case and not measured and self.path not in optional:
-            optional.add(self.path)
-            raise Reguess
+        if self.is_open and not self.in_array and not (self.is_root and self.secret and self.secret.kind != "anything"):
+            self.admit(_NONE)
 
     def scalar(self, indices: tuple[Term, ...], use: str | None) -> Value | None:
         if self.kind is None and use is None:
@@ -204,11 +304,36 @@ class Place:
         return at(self.built, self.indices, indices) if indices != self.indices else self.built
 
     def _scalar(self, kind: str) -> Value:
-        term = self.symbol("", _SORTS[kind])
-        if kind == "float" and self.may_be_missing:
+        term, m = self.symbol("", _SORTS[kind]), self.m
+        if self.secret and self.secret.missing and not self.in_array:
+            self.admit(_NONE)
+        if kind in ("bool", "str"):
+            return Bool(term) if kind == "bool" else Str(term)
+        nan = inf = b.FALSE
+        may_be_float = kind == "float" or (self.is_open and not self.in_array)
+        if may_be_float and self.may_be_missing:
             nan = self.symbol("is_nan", Sort.BOOL, structural=True)
-            return Num(b.ite(nan, b.ZERO, term), b.TRUE, nan=nan)
-        return Bool(term) if kind == "bool" else Str(term) if kind == "str" else Num(term, b.const(kind == "float"))
+        if may_be_float and self.path in guessed(m).guesses.infinite and self._may_be_irregular:
+            inf = b.and_(self.symbol("is_infinite", Sort.BOOL, structural=True), b.not_(nan))
+        is_float = b.or_(b.const(kind == "float"), nan, inf)
+        from_numpy = self.type.name.startswith("numpy.") and not self.in_array
+        if kind == "float" and not (self.in_array or from_numpy or m.replayable):  # `float` admits an int
+            is_float = b.or_(self.symbol(_IS_FLOAT, Sort.BOOL, structural=True), nan, inf)
+        m.modes_differ |= from_numpy
+        sign = b.ite(b.lt(term, b.ZERO), b.const(-1), b.ONE)
+        value = b.ite(nan, b.ZERO, b.ite(inf, sign, term))
+        return Num(value, is_float, b.const(from_numpy and not m.replayable), inf, nan)
+
+    def unmeasured(self, part: str, sort: Sort) -> Term:
+        """A symbol for data that no distance can measure. It may differ freely in a proof, and not in a witness."""
+        is_new = part not in self.symbols
+        term = self.symbol(part, sort, structural=True)
+        if is_new and self.secret and self.secret.kind in DISTANCES:
+            self.m.modes_differ = True
+            if not self.m.replayable:
+                self.m.unrelated.append(term.data)
+                self.m.private.add(term.data)
+        return term
 
     def symbol(
         self, part: str, sort: Sort, *, structural: bool = False, natural: bool = False, shared: bool = False
@@ -224,6 +349,7 @@ class Place:
             indices, extents = ((), ()) if shared else (self.indices, self.extents)
             self.m.declare(Input(symbol, indices, extents, span=self.span))
             guessed(self.m).paths[symbol] = self.path
+            _places(self.m)[symbol] = self
             if self.default and not part:
                 guessed(self.m).defaults[symbol] = self.default
             if self.secret and not shared:
@@ -251,8 +377,9 @@ class Place:
                 ragged = not self.m.replayable
             shared = bool(self.indices) and not ragged
             return index, self.symbol(part, Sort.INT, structural=True, natural=True, shared=shared), b.TRUE
-        count = self.symbol(part if secret.replace else "slots", Sort.INT, natural=True, shared=True)
-        secret.slots = count.data
+        if secret.slots is None:  # the cases of a union share it
+            secret.slots = self.symbol(part if secret.replace else "slots", Sort.INT, natural=True, shared=True).data
+        count = secret.slots()
         if secret.replace:
             return index, count, b.TRUE
         if secret.present is None:
@@ -271,6 +398,9 @@ class Place:
             self.children[key] = Place(
                 self.m, path, type_, self.span, None if public else self.secret, indices, extents, name
             )
+            self.children[key].in_array = self.in_array or self.kind in (*ARRAYS, "tensor")
+            if isinstance(key, str) and (stated := stated_types(self.m).get(self.children[key].name)):
+                self.children[key].type = stated
             if self.default is not NONE:  # a seed within a default is written in the code too
                 self.children[key].default = self.default
         return self.children[key]
@@ -287,6 +417,37 @@ class Place:
             self.resolve(self.indices, None)
             return builder.argument(self)
         return argument_shape(self.m, self.value())
+
+
+def union_of(*types: Type) -> Type:
+    cases = [case for type_ in types for case in (type_.arguments if type_.kind == "union" else (type_,))]
+    cases = sorted(dict.fromkeys(cases), key=lambda case: case.kind == "none")
+    return cases[0] if len(cases) == 1 else Type("union", tuple(cases))
+
+
+def _places(m: Machine) -> dict[Symbol, Place]:
+    return cast(dict[Symbol, Place], m.scratch.setdefault(Place, {}))
+
+
+def place_of(m: Machine, symbol: Symbol) -> Place | None:
+    return _places(m).get(symbol)
+
+
+def stated_types(m: Machine) -> dict[str, Type]:
+    """What the claim's `types` says, by the name of the input or field."""
+    return cast(dict[str, Type], m.scratch.setdefault(Type, {}))
+
+
+def forget_int_or_float(m: Machine, used: Collection[Symbol], call: Shape | None) -> Shape | None:
+    """Most programs never ask whether a `float` input is an int. They lose those flags, and serve witnesses too."""
+    flags = {symbol: place for symbol, place in _places(m).items() if place.symbols.get(_IS_FLOAT) is symbol}
+    m.modes_differ |= any(symbol in used for symbol in flags)
+    for symbol, place in flags.items():
+        if symbol not in used:
+            del m.inputs[symbol]
+            if place.secret and symbol in place.secret.symbols:
+                place.secret.symbols.remove(symbol)
+    return call and map_shape(call, Replacement(dict.fromkeys(flags, lambda *_: b.TRUE)))
 
 
 def argument_shape(m: Machine, value: Value) -> Shape:

@@ -39,6 +39,8 @@ def _encoded(shape: Shape) -> Term:
         return _tagged(f"leaf {shape.kind}", shape.term)
     if isinstance(shape, Choice):
         return b.ite(shape.condition, _encoded(shape.then), _encoded(shape.otherwise))
+    if shape.kind == "opaque":  # two of these may stand for different functions of the same items
+        return Symbol("opaque", Role.FUNCTION, Sort.REAL)(*map(_encoded_part, shape.parts))
     return _tagged(f"node {shape.kind}", *map(_encoded_part, shape.parts))
 
 

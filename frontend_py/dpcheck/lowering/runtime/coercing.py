@@ -11,7 +11,7 @@ from dpcheck.lowering.data import sequences, texts
 from dpcheck.lowering.data.arithmetic import Hazard
 from dpcheck.lowering.data.comparing import as_scalar
 from dpcheck.lowering.data.objects import Instance
-from dpcheck.lowering.data.values import ABSENT, NONE, Bool, Formatted, Num, Opaque, Value, integer, string
+from dpcheck.lowering.data.values import ABSENT, NONE, Bool, Formatted, Lazy, Num, Opaque, Value, integer, string
 from dpcheck.lowering.inputs import guessing
 from dpcheck.lowering.runtime.iterating import items_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
@@ -86,6 +86,8 @@ def constant_flag(m: Machine, value: Value | None, default: bool = False) -> boo
 
 
 def static_items(m: Machine, value: Value) -> list[Value]:
+    if isinstance(value, Lazy):
+        guessing.expect_width_of_default(m, value)
     values = sequences.static_values(items_of(m, value))
     if values is None:
         raise NotModelled

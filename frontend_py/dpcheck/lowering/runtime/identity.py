@@ -9,9 +9,11 @@ from crse.ir import build as b
 from crse.ir.terms import Sort, Term
 from dpcheck.lowering.data import sequences
 from dpcheck.lowering.data.objects import Bound, Class, Function, Instance, Native
-from dpcheck.lowering.data.values import NONE, Bool, External, Lazy, Opaque, Ref, Singleton, Tuple, Value, string
-from dpcheck.lowering.inputs.guessing import compared_with_text
+from dpcheck.lowering.data.values import NONE, Bool, External, Lazy, Num, Opaque, Ref, Singleton, Tuple, Value, string
+from dpcheck.lowering.inputs import readings
+from dpcheck.lowering.inputs.guessing import admit_missing, compared_with_text
 from dpcheck.lowering.runtime import unread
+from dpcheck.lowering.runtime.arbitrary import function_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled, Raised
 from dpcheck.lowering.runtime.protocols import TYPE_NAMES, attempt
 
@@ -39,13 +41,25 @@ def _decided(m: Machine, name: str, operands: list[Value], answer: Callable[...,
     return m.expect(m.split_all(operands, one), Bool).term
 
 
+def _is_guessed_cell(m: Machine, value: Value) -> bool:
+    return any(place.in_array and place.is_open for place in readings.inputs_behind(m, value))
+
+
+def _for_another_type(m: Machine, cell: Value, as_guessed: Term) -> Term:
+    """An array of objects may hold anything, so a proof covers either answer about one of its cells."""
+    m.modes_differ = True
+    return as_guessed if m.replayable else function_of(m, "the type of a cell", [cell], Sort.BOOL)
+
+
 def identical(m: Machine, left: Value, right: Value) -> Term:
     def answer(left: Value, right: Value) -> Term:
         if isinstance(left, Singleton) and not isinstance(right, Singleton):
             left, right = right, left
         if isinstance(left, Lazy) and isinstance(right, Singleton):
-            left.place.may_be_none()
             return b.FALSE
+        if isinstance(left, Num) and right is NONE and _is_guessed_cell(m, left):
+            admit_missing(m, left)
+            return b.and_(left.nan, _for_another_type(m, left, b.FALSE))
         left, right = m.resolve(left), m.resolve(right)
         mine, theirs = m.view(left), m.view(right)
         if isinstance(mine, Opaque) or isinstance(theirs, Opaque):
@@ -69,18 +83,23 @@ def identical(m: Machine, left: Value, right: Value) -> Term:
             return b.FALSE
         m.give_up("whether these are the same object is not modelled", "Compare with `==`.")
 
+    readings.compared(m, left, right, "is")
+    readings.compared(m, right, left, "is")
     return _decided(m, "is", [left, right], answer)
 
 
 def is_instance(m: Machine, value: Value, classes: Value) -> Term:
     def answer(value: Value) -> Term:
         options = _classes(m, classes)
+        if readings.tested_against(m, value, options):
+            return b.FALSE
         uses = [_USES[c.name] for c in options if isinstance(c, External) and c.name in _USES]
         use = "number" if "number" in uses else uses[0] if uses else None
         content = m.view(value, f"is {use}" if use else None)
         if uses == ["str"]:
             compared_with_text(m, content, string(""))
-        return b.or_(*(_belongs(content, option) for option in options))
+        belongs = b.or_(*(_belongs(content, option) for option in options))
+        return _for_another_type(m, content, belongs) if _is_guessed_cell(m, content) else belongs
 
     return _decided(m, "isinstance", [value], answer)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NoReturn, TypeVar
 
@@ -62,6 +62,16 @@ class Raised(Value):
     arguments: tuple[Value, ...] = ()
 
 
+@dataclass
+class Handler:
+    """An `except` clause whose `try` block is being run."""
+
+    node: object
+    classes: tuple[str, ...]  # the library exceptions that it takes
+    considered: set[str] = field(default_factory=set)  # the exceptions that the block's models may raise or ruled out
+    calls_library: bool = False
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     condition: Term
@@ -91,7 +101,9 @@ class Machine:
         self.reads: list[tuple[Address, Value]] = []  # of variables; tells a loop what its rounds hand on
         self.entry: object = None  # the syntax of the claimed function, where blame starts
         self.handling: list[Value] = []  # exceptions that an `except` is dealing with
-        self.catching = 0  # how many `try` blocks with handlers are open
+        self.catching: list[Handler] = []
+        self.last_failure: Value | None = None  # the latest exception that Python or a library raised
+        self.dead_ends: dict[object, Span | None] = {}  # statements that have never finished, and None for the others
         self.depth = 0  # of calls
         self.importing = False  # running a module's top level, whose effects are no part of the claim
         self.inputs: dict[Symbol, Input] = {}
@@ -284,11 +296,18 @@ class Machine:
 
     def fail(self, exception: str, *arguments: Value | str) -> NoReturn:
         """Raises an exception in the checked program. Its arguments must include whatever its message shows."""
+        values = tuple(string(argument) if isinstance(argument, str) else argument for argument in arguments)
+        self.last_failure = Raised(self._consider(exception), values)
+        self.jump(RAISE, self.last_failure)
+
+    def _consider(self, exception: str) -> str:
         name = exception if "." in exception else f"builtins.{exception}"
-        values = tuple(string(a) if isinstance(a, str) else self.freeze(a) for a in arguments)
-        self.jump(RAISE, Raised(name, values))
+        for handler in self.catching:
+            handler.considered.add(name)
+        return name
 
     def fail_if(self, condition: Term, exception: str, *arguments: Value | str) -> None:
+        self._consider(exception)
         if not self.impossible(condition):
             self._unless(condition, lambda: self.fail(exception, *arguments))
 

@@ -11,6 +11,7 @@ from crse.ir.terms import Sort, Term
 from dpcheck.lowering.data.arithmetic import TooLarge
 from dpcheck.lowering.data.objects import Class, Instance
 from dpcheck.lowering.data.values import (
+    ELLIPSIS,
     NONE,
     Bool,
     External,
@@ -26,6 +27,7 @@ from dpcheck.lowering.data.values import (
     Union,
     Value,
     integer,
+    items,
     string,
 )
 from dpcheck.lowering.runtime import registry, unread
@@ -45,6 +47,14 @@ def attempt(m: Machine, modelled: Action, otherwise: Action) -> Value:
         return otherwise() or NONE
     except TooLarge:
         m.give_up(TOO_LARGE, "Use a constant of at most 4096 bits.")
+
+
+WHILE_CATCHING: dict[str, Callable[..., None]] = {}  # see `handlers`
+
+
+def _while_catching(m: Machine, step: str, *operands: object) -> None:
+    if m.catching and not m.importing:
+        WHILE_CATCHING[step](m, *operands)
 
 
 class Operation:
@@ -75,6 +85,8 @@ class Operation:
         otherwise: Callable[[Value], Value | None],
     ) -> Value:
         def one(case: Value) -> Value:
+            if use not in (None, "truth"):
+                _while_catching(m, "access", case, use)
             resolved = m.resolve(case, use)
             if resolved is not case:
                 return m.split(resolved, one)
@@ -140,6 +152,7 @@ def call(m: Machine, callee: Value, arguments: Sequence[Value] = (), keywords: K
         changes = name not in registry.HARMLESS or "out" in named
         return unread.call(m, name, [case, *_with_keywords(arguments, named)], changes=changes)
 
+    _while_catching(m, "call", callee, [*arguments, *named.values()])
     return CALL.run(m, callee, "call", (arguments, named), unknown)
 
 
@@ -162,6 +175,7 @@ def _call_method(m: Machine, callee: Method, arguments: Sequence[Value], keyword
 
 def get_attribute(m: Machine, subject: Value, name: str, *, to_call: bool = False) -> Value:
     def one(case: Value) -> Value:
+        _while_catching(m, "access", case, f".{name}")
         resolved = m.resolve(case, f".{name}")
         if resolved is not case:
             return m.split(resolved, one)
@@ -197,6 +211,8 @@ def _subscript_use(m: Machine, subject: Value, key: Value) -> str | None:
         return "[constant]" if content.term.is_constant else "[int]"
     if isinstance(content, Slice):
         return "sequence"
+    if isinstance(content, Tuple) and any(part in items(NONE, ELLIPSIS) for part in content.parts):
+        return "[mask]"  # it suits an array of any rank
     return "[str]" if isinstance(content, Str | Text) else "[tuple]" if isinstance(content, Tuple) else "[mask]"
 
 
@@ -269,7 +285,7 @@ def binary(m: Machine, left: Value, name: str, right: Value) -> Value:
         if isinstance(left, Lazy) or isinstance(right, Lazy):
             beside = right.place.scalar(right.indices, None) or right if isinstance(right, Lazy) else m.view(right)
             first = m.resolve(left, _operand_use(name, beside))
-            return binary(m, first, name, m.resolve(right, _operand_use(name, m.view(first))))
+            return m.split_all([first, m.resolve(right, _operand_use(name, m.view(first)))], one)
 
         def modelled() -> Value | None:
             contents = m.view(left), m.view(right)
@@ -280,6 +296,8 @@ def binary(m: Machine, left: Value, name: str, right: Value) -> Value:
 
         return attempt(m, modelled, lambda: unread.call(m, f"operator {name}", [left, right]))
 
+    if name not in ("eq", "ne"):
+        _while_catching(m, "computing", [left, right])
     return m.split_all([left, right], one)
 
 

@@ -18,7 +18,7 @@ from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.store import RAISE, Target
 from dpcheck.lowering.syntax.assignments import assign
 from dpcheck.lowering.syntax.dispatch import evaluate, execute, lowers
-from dpcheck.lowering.syntax.expressions import test
+from dpcheck.lowering.syntax.expressions import test, validation
 
 MAX_STATIC_ROUNDS = 64  # of a `while` whose test is a constant each time
 
@@ -42,7 +42,16 @@ def _if(m: Machine, scope: Scope, node: cst.If) -> None:
         elif node.orelse:
             execute(m, scope, node.orelse.body)
 
-    m.branch(test(m, scope, node.test), lambda: execute(m, scope, node.body), otherwise)
+    if _only_raises(node.body) or (isinstance(node.orelse, cst.Else) and _only_raises(node.orelse.body)):
+        condition = validation(m, scope, node.test, raises_if=_only_raises(node.body))
+    else:
+        condition = test(m, scope, node.test)
+    m.branch(condition, lambda: execute(m, scope, node.body), otherwise)
+
+
+def _only_raises(block: cst.BaseSuite) -> bool:
+    first = block.body[0]
+    return isinstance(first.body[0] if isinstance(first, cst.SimpleStatementLine) else first, cst.Raise)
 
 
 @lowers(cst.Return)

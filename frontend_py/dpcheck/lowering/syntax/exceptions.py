@@ -12,17 +12,19 @@ from crse.ir import build as b
 from crse.ir.program import Channel
 from dpcheck.lowering.data.joining import cases_of
 from dpcheck.lowering.data.objects import Class, Scope
-from dpcheck.lowering.data.values import NONE, UNBOUND, Bool, External, Opaque, Value
+from dpcheck.lowering.data.values import NONE, UNBOUND, Bool, External, Opaque, Value, contents
+from dpcheck.lowering.inputs.readings import validating
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import message
+from dpcheck.lowering.runtime.handlers import require_explained
 from dpcheck.lowering.runtime.identity import handles
-from dpcheck.lowering.runtime.machine import Action, Machine
+from dpcheck.lowering.runtime.machine import Action, Handler, Machine
 from dpcheck.lowering.runtime.observing import observe
 from dpcheck.lowering.runtime.store import RAISE, Path, Target
 from dpcheck.lowering.source.bindings import dotted
 from dpcheck.lowering.syntax.assignments import assign
 from dpcheck.lowering.syntax.dispatch import evaluate, execute, lowers
-from dpcheck.lowering.syntax.expressions import test
+from dpcheck.lowering.syntax.expressions import validation
 from dpcheck.lowering.syntax.functions import awaited
 from dpcheck.lowering.syntax.managed import Managed, run_managed
 from dpcheck.lowering.syntax.names import bind
@@ -32,12 +34,26 @@ from dpcheck.lowering.syntax.names import bind
 def _raise(m: Machine, scope: Scope, node: cst.Raise) -> None:
     if node.exc is None and not m.handling:
         m.give_up("a bare `raise` outside `except` is not modelled")
-    value = evaluate(m, scope, node.exc) if node.exc else m.handling[-1]
-    cause = [evaluate(m, scope, node.cause.item)] if node.cause else []
-    for earlier in (*cause, *(m.handling[-1:] if node.exc else ())):  # the new exception keeps them
-        observe(m, Channel.WRITE, earlier)
-    value = m.split(value, lambda case: protocols.call(m, case) if isinstance(case, Class | External) else case)
-    m.jump(RAISE, m.freeze(value))
+    with validating(m):  # a message may name the type of an input
+        value = evaluate(m, scope, node.exc) if node.exc else m.handling[-1]
+    if node.cause:  # the new exception keeps it
+        observe(m, Channel.WRITE, evaluate(m, scope, node.cause.item))
+    m.jump(RAISE, m.split(value, lambda case: protocols.call(m, case) if isinstance(case, Class | External) else case))
+
+
+def _in_context(m: Machine, exception: Value, action: Action) -> Value:
+    """Runs code while an exception is under way. Any other exception that gets out of it keeps that one."""
+    m.handling.append(exception)
+    try:
+        after, jumps = m.collect(action)
+    finally:
+        m.handling.pop()
+    for jump in jumps:
+        if jump.target is RAISE and jump.value != exception:
+            with m.at(jump.span or m.span):
+                m.explore(jump, lambda: observe(m, Channel.WRITE, exception))
+    m.jumps += jumps
+    return m.resume(after)
 
 
 @lowers(cst.Assert)
@@ -45,7 +61,7 @@ def _assert(m: Machine, scope: Scope, node: cst.Assert) -> None:
     def fail() -> None:
         m.fail("AssertionError", *([evaluate(m, scope, node.msg)] if node.msg else []))
 
-    m.branch(test(m, scope, node.test), lambda: None, fail)
+    m.branch(validation(m, scope, node.test, raises_if=False), lambda: None, fail)
 
 
 def _protected(m: Machine, scope: Scope, action: Action) -> tuple[list[Path], list[Path]]:
@@ -74,7 +90,7 @@ def _on_leaving(m: Machine, scope: Scope, action: Action, cleanup: Callable[[Val
         def go_on(target: Target | None = target, group: list[Path] = group) -> None:
             assert target
             value = m.resume(group)
-            answer = cleanup(value if target is RAISE else None)
+            answer = _in_context(m, value, lambda: cleanup(value)) if target is RAISE else cleanup(None)
             with m.at(group[-1].span or m.span):
                 swallowed = protocols.truth(m, answer) if answer and target is RAISE else b.FALSE
                 m.branch(swallowed, lambda: None, lambda: m.jump(target, value))
@@ -86,11 +102,13 @@ def _on_leaving(m: Machine, scope: Scope, action: Action, cleanup: Callable[[Val
 @lowers(cst.Try)
 def _try(m: Machine, scope: Scope, node: cst.Try) -> None:
     def attempt() -> None:
-        m.catching += bool(node.handlers)
+        before, own = m.catching, [Handler(each, _library_classes(m, scope, each.type)) for each in node.handlers]
+        m.catching = [*before, *own]
         try:
             after, jumps = _protected(m, scope, lambda: execute(m, scope, node.body))
         finally:
-            m.catching -= bool(node.handlers)
+            m.catching = before
+        require_explained(m, own)
         raised = [jump for jump in jumps if jump.target is RAISE and node.handlers]
         m.jumps += [jump for jump in jumps if jump.target is not RAISE or not node.handlers]
         paths = [
@@ -108,6 +126,13 @@ def _try(m: Machine, scope: Scope, node: cst.Try) -> None:
         attempt()
 
 
+def _library_classes(m: Machine, scope: Scope, caught: cst.BaseExpression | None) -> tuple[str, ...]:
+    if caught is None:
+        return ("builtins.BaseException",)
+    classes = m.or_unusable(lambda: evaluate(m, scope, caught))
+    return tuple(inner.name for inner in contents(classes) if isinstance(inner, External))
+
+
 def _handle(m: Machine, scope: Scope, handlers: Sequence[cst.ExceptHandler], exception: Value, origin: Path) -> None:
     if not handlers:
         with m.at(origin.span or m.span):
@@ -118,11 +143,7 @@ def _handle(m: Machine, scope: Scope, handlers: Sequence[cst.ExceptHandler], exc
         name = dotted(handler.name.name) if handler.name else None
         if name:
             bind(m, scope, name, exception)
-        m.handling.append(exception)
-        try:
-            execute(m, scope, handler.body)
-        finally:
-            m.handling.pop()
+        _in_context(m, exception, lambda: execute(m, scope, handler.body))
         if name:
             bind(m, scope, name, UNBOUND)
 

@@ -35,6 +35,7 @@ from dpcheck.lowering.data.values import (
     string,
     tuple_of,
 )
+from dpcheck.lowering.inputs import readings
 from dpcheck.lowering.inputs.kinds import expect_width
 from dpcheck.lowering.runtime import protocols, unread
 from dpcheck.lowering.runtime.coercing import constant_text
@@ -86,6 +87,15 @@ def test(m: Machine, scope: Scope, node: cst.BaseExpression) -> Term:
     value = evaluate(m, scope, node)
     with m.at(scope.span(node)):
         return noted(m, protocols.truth(m, value))
+
+
+def validation(m: Machine, scope: Scope, node: cst.BaseExpression, *, raises_if: bool) -> Term:
+    """Like `test`, where one answer leads straight to a `raise`."""
+    with readings.validating(m) as let_off:
+        condition = test(m, scope, node)
+    if let_off and m.decide(condition) is b.const(raises_if):
+        readings.reconsider_validation(m, let_off)
+    return condition
 
 
 def noted(m: Machine, condition: Term) -> Term:
@@ -251,6 +261,11 @@ def _comparison(m: Machine, scope: Scope, node: cst.Comparison) -> Value:
 
 
 def _compare(m: Machine, left: Value, operator: cst.BaseCompOp, right: Value) -> Value:
+    if isinstance(operator, cst.In | cst.NotIn):
+        readings.compared(m, left, right, "in")
+    elif not isinstance(operator, cst.Is | cst.IsNot):
+        for side, other in ((left, right), (right, left)):
+            readings.compared(m, side, other, "==" if isinstance(operator, cst.Equal | cst.NotEqual) else "<")
     if isinstance(operator, cst.Is | cst.IsNot | cst.In | cst.NotIn):
         holds = (
             identical(m, left, right)
@@ -329,6 +344,8 @@ def _call(m: Machine, scope: Scope, node: cst.Call) -> Value:
     if spread:
         operands = [callee, *arguments, *keywords.values(), *spread]
         return unread.call(m, protocols.name_of(callee), operands, changes=True)
+    if isinstance(callee, External):
+        readings.probed(m, callee.name, arguments)
     m.scratch[Scope] = scope  # for a library that reads its caller's variables
     return protocols.call(m, callee, arguments, keywords)
 

@@ -11,6 +11,7 @@ from crse.ir import build as b
 from crse.ir.terms import Term
 from dpcheck.lowering.data.objects import Class, Scope
 from dpcheck.lowering.data.values import Bool, External, Value, integer, tuple_of
+from dpcheck.lowering.inputs import readings
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.identity import identical, is_instance
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
@@ -54,7 +55,8 @@ def _matches(m: Machine, scope: Scope, pattern: cst.CSTNode, subject: Value) -> 
 
     match pattern:
         case cst.MatchValue():
-            return protocols.truth(m, protocols.binary(m, subject, "eq", evaluate(m, scope, pattern.value)))
+            readings.compared(m, subject, value := evaluate(m, scope, pattern.value), "==")
+            return protocols.truth(m, protocols.binary(m, subject, "eq", value))
         case cst.MatchSingleton():
             return identical(m, subject, evaluate(m, scope, pattern.value))
         case cst.MatchOr():

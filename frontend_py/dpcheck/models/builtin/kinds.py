@@ -96,7 +96,7 @@ TYPE_NAMES.update(
         Dict: _dict_classes,
         Record: _record_classes,
         View: _view_classes,
-        Str: lambda _: always("builtins.str", *_SEQUENCE),
+        Str: lambda text: {"numpy.str_": text.numpy, **always("builtins.str", *_SEQUENCE), "numpy.generic": text.numpy},
         Text: lambda _: always("builtins.str", *_SEQUENCE),
         List: lambda _: always("builtins.list", f"{_ABC}MutableSequence", *_SEQUENCE),
         Tuple: lambda _: always("builtins.tuple", *_SEQUENCE),
@@ -118,7 +118,14 @@ _ABSTRACT = (
 KNOWN_CLASSES.update(
     _number_classes(Num(b.ZERO, b.TRUE)),
     (f"{_ABC}{name}" for name in (*_ABSTRACT, "Set")),
-    ("numpy.bool", "collections.Counter", "collections.OrderedDict", "collections.defaultdict", "types.NoneType"),
+    (
+        "numpy.bool",
+        "numpy.str_",
+        "collections.Counter",
+        "collections.OrderedDict",
+        "collections.defaultdict",
+        "types.NoneType",
+    ),
 )
 ALIASES.update({f"typing.{name}": f"{_ABC}{name}" for name in _ABSTRACT})
 CONSTANTS["typing.TYPE_CHECKING"] = boolean(False)
@@ -176,7 +183,7 @@ def _has_attribute(m: Machine, obj: Value, name: str) -> bool:
         return bool(content.get(name) or class_attribute(m, content.cls, name))
     if isinstance(content, Num) and content.numpy is b.FALSE and hasattr(1, name) == hasattr(1.0, name):
         return hasattr(1.0, name)
-    if isinstance(content, List | Tuple | Str | Singleton):
+    if isinstance(content, List | Tuple | Singleton) or (isinstance(content, Str) and content.numpy is b.FALSE):
         return hasattr({List: [], Tuple: (), Str: ""}.get(type(content)), name)
     if name in ("__len__", "__iter__", "shape") and "numpy.ndarray" in TYPE_NAMES.get(type(content), lambda _: {})(
         content
@@ -239,7 +246,5 @@ def _deepcopy(m: Machine, x: Value) -> Value:
 for _name, _class in vars(builtins).items():
     if isinstance(_class, type) and issubclass(_class, BaseException):
         function(f"builtins.{_name}", split=False)(
-            lambda m, *arguments, _name=_name: Raised(
-                f"builtins.{_name}", tuple(m.freeze(m.resolve(a)) for a in arguments)
-            )
+            lambda m, *arguments, _name=_name: Raised(f"builtins.{_name}", tuple(map(m.resolve, arguments)))
         )

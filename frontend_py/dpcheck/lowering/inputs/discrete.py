@@ -1,4 +1,4 @@
-"""Looks at the finished statements for signs that the types of unannotated inputs were guessed wrongly."""
+"""Takes a private input without annotation for an integer or a bit, if the noise that it meets suits nothing else."""
 
 from __future__ import annotations
 
@@ -6,27 +6,12 @@ from collections.abc import Iterable
 
 from crse.ir import binders
 from crse.ir import build as b
-from crse.ir.program import Channel, Observe, Sample, Unsupported, own_terms, walk
+from crse.ir.program import Sample, Unsupported, own_terms, walk
 from crse.ir.terms import Op, Role, subterms
 from crse.semantics.noise import LAWS
 from dpcheck.lowering.inputs.guessing import guessed
 from dpcheck.lowering.inputs.places import Place
 from dpcheck.lowering.runtime.machine import Machine
-
-
-def refuse_vacuous_proof(m: Machine) -> None:
-    """A function that can only raise may be private, but more likely it is abstract or its inputs were misread."""
-    statements = [statement for statement, _ in walk(m.statements)]
-    ends = [s for s in statements if isinstance(s, Observe) and s.channel in (Channel.RETURN, Channel.RAISE)]
-    if not ends or any(end.channel is Channel.RETURN for end in ends) or Unsupported in map(type, statements):
-        return
-    guesses = guessed(m).guesses
-    for path in [path for path, kind in guesses.kinds.items() if kind == "array"]:
-        guesses.revise(path, "matrix")  # it may be insisting on two axes
-    m.modes_differ = True
-    if not m.replayable:
-        advice = "Annotate the parameters, or put the claim on a class that implements every method."
-        m.statements.append(Unsupported(b.TRUE, "the function seems to raise on every input", advice, ends[-1].span))
 
 
 def suit_discrete_noise(m: Machine, private: Iterable[Place]) -> None:

@@ -1,0 +1,204 @@
+"""Code that asks what type an input has, or compares it with a value of another type, admits more than one reading.
+
+Where no annotation settles the question, the input becomes a union of those readings and lowering starts again. So no
+branch is dead merely because one type was guessed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+
+from crse.ir import build as b
+from crse.ir.terms import Op, Term
+from dpcheck.lowering.data import sequences
+from dpcheck.lowering.data.joining import cases_of
+from dpcheck.lowering.data.objects import Class, Function, Instance
+from dpcheck.lowering.data.values import NONE, Bool, Container, External, Lazy, Num, Pair, Str, Text, Value
+from dpcheck.lowering.inputs.annotations import ABSTRACT, class_type
+from dpcheck.lowering.inputs.guessing import ARRAYS, NUMBERS, USES, Reguess, guessed
+from dpcheck.lowering.inputs.places import Place, Type, place_of
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.syntax.modules import module_member, project
+
+_TABLES = ("list", "variadic", *ARRAYS)
+_COLLECTIONS = (*_TABLES, "tuple", "row", "dict", "record", "set", "str")
+# For each group of classes: the kinds that stand for it, and all the kinds that belong to it.
+_GROUPS = {
+    "builtins.float numbers.Real numbers.Number numbers.Complex numpy.floating numpy.number numpy.generic": (
+        ("float",),
+        NUMBERS,
+    ),
+    "builtins.int numbers.Integral numbers.Rational numpy.integer": (("int",), ("int", "bool")),
+    "builtins.bool numpy.bool": (("bool",), ("bool",)),
+    "builtins.str": (("str",), ("str",)),
+    "builtins.list collections.abc.MutableSequence": (("list",), ("list",)),
+    "builtins.tuple": (("variadic",), ("variadic", "tuple", "row")),
+    "builtins.set builtins.frozenset collections.abc.Set": (("set",), ("set",)),
+    "builtins.dict collections.abc.Mapping collections.abc.MutableMapping": (("dict",), ("dict", "record")),
+    "collections.abc.Sequence": (("list",), ("list", "variadic", "tuple", "row", "str")),
+    "collections.abc.Iterable collections.abc.Sized collections.abc.Collection": (("list", "array"), _COLLECTIONS),
+    "collections.abc.Callable": (("callable",), ("callable",)),
+    "numpy.ndarray": (("array",), ("array", "matrix")),
+    "pandas.Series": (("series",), ("series",)),
+    "pandas.DataFrame": (("frame",), ("frame",)),
+}
+_KINDS_OF = {name: kinds for names, kinds in _GROUPS.items() for name in names.split()}
+# Functions that tell a number from a collection without naming a class.
+_PROBES = ("numpy.isscalar", "numpy.ndim", "numpy.iterable", "builtins.type", "builtins.hasattr", "builtins.getattr")
+
+
+@contextmanager
+def validating(m: Machine) -> Iterator[list[Place]]:
+    """For a test that only decides whether to raise. A public input that fails it ends both runs alike, so it needs no
+    further reading. Gives the inputs that were let off."""
+    state = guessed(m)
+    before, state.let_off = state.let_off, None if m.catching else []
+    try:
+        yield state.let_off if state.let_off is not None else []
+    finally:
+        state.let_off = before
+
+
+def reconsider_validation(m: Machine, let_off: Iterable[Place]) -> None:
+    """The test rejects the reading that was guessed for these inputs, so they need the others after all."""
+    guesses = guessed(m).guesses
+    if paths := {place.origin for place in let_off} - guesses.rejected:
+        guesses.rejected |= paths
+        raise Reguess
+
+
+def _is_settled(place: Place) -> bool:
+    """Whether the claim has used the input as a number, or this is only a validation of it."""
+    m, state = place.m, guessed(place.m)
+    if any(place.symbols.get("") in condition.symbols for condition in m.assumptions) and place.kind in NUMBERS:
+        return not place.is_case
+    if state.let_off is None or place.secret or place.origin in state.guesses.rejected:
+        return False
+    state.let_off.append(place)
+    return True
+
+
+def _branches(term: Term) -> Iterator[Term]:
+    if term.op is Op.ITE:
+        yield from (*_branches(term.args[1]), *_branches(term.args[2]))
+    else:
+        yield term
+
+
+def inputs_behind(m: Machine, value: Value) -> list[Place]:
+    """The inputs that the value may be, unchanged."""
+    found: list[Place | None] = []
+    for case in (case.value for case in cases_of(value)):
+        if isinstance(case, Lazy) and isinstance(case.place, Place):
+            found.append(case.place)
+        elif isinstance(case, Num | Str | Bool):
+            symbols = (term.data for term in _branches(case.term) if term.op is Op.APPLY)
+            found += [place for s in symbols if (place := place_of(m, s)) and place.symbols.get("") is s]
+    return [place for place in found if place]
+
+
+def _open_inputs(m: Machine, value: Value, *, computed: bool = False) -> list[Place]:
+    """With `computed`, also the private numbers that went into it: had they been arrays, it would be one."""
+    places = inputs_behind(m, value)
+    if computed and isinstance(value, Num):
+        sources = (place_of(m, symbol) for symbol in sorted(value.term.symbols, key=lambda symbol: symbol.name))
+        places += [place for place in sources if place and place.secret and place.kind == "float"]
+    return [place for place in places if place.is_open and not place.in_array and not _is_settled(place)]
+
+
+def _admit_kinds(place: Place, kinds: Iterable[str], excluded: Iterable[str] = ()) -> None:
+    items = place.type.arguments if place.type.name in ABSTRACT else ()
+    types = {kind: Type(kind, items, stated=False) for kind in kinds if place.may_be(kind)}
+    place.admit({kind: lambda _, type_=type_: type_ for kind, type_ in types.items()}, excluded)
+
+
+def _class_named(path: object, name: str, m: Machine) -> Type:
+    """Classes are made afresh in each attempt, so a reading finds its own by name."""
+    modules = project(m)
+    found = module_member(m, modules.load(path), name)  # type: ignore[arg-type]
+    if not isinstance(found, Class):
+        m.give_up(f"an input may be a `{name}`, which is not defined at the top level", "Annotate the input.")
+    return replace(class_type(found), stated=False)
+
+
+def _admit_class(place: Place, cls: Class) -> None:
+    if place.may_be("instance"):
+        place.admit({cls.name: partial(_class_named, cls.module.path, cls.name)})
+
+
+def tested_against(m: Machine, value: Value, classes: Sequence[Value]) -> bool:
+    """Admits the classes of an `isinstance`. True if the value is the reading that stands for none of them."""
+    named = [_KINDS_OF[c.name] for c in classes if isinstance(c, External) and c.name in _KINDS_OF]
+    kinds, members = ([kind for group in named for kind in group[part]] for part in (0, 1))
+    own = [cls for cls in classes if isinstance(cls, Class)]
+    for place in inputs_behind(m, value):
+        subclasses = [cls for cls in own if place.type.cls in cls.info.lineage[1:]]
+        for cls in subclasses:
+            _admit_class(place, cls)
+        if place.type.name in ABSTRACT and not _is_settled(place):
+            concrete = [group[0][0] for group in named if len(group[1]) <= 3 and group[0][0] in _TABLES]
+            _admit_kinds(place, ("variadic", *concrete) if concrete else ())
+    places = _open_inputs(m, value, computed=not set(members).isdisjoint(ARRAYS))
+    places = [place for place in places if not all(kind in members for kind in place.possible_kinds)]
+    for place in places:
+        for cls in own:
+            _admit_class(place, cls)
+        _admit_kinds(place, [kind for kind in kinds if kind != "int" or "float" not in kinds], members)
+    is_rest = isinstance(value, Lazy) and places == [value.place] and places[0].type.kind is None
+    return is_rest and len(named) + len(own) == len(classes)
+
+
+def probed(m: Machine, function: str, arguments: Sequence[Value]) -> None:
+    """Before a call of a library function that may tell types apart."""
+    if function not in _PROBES or not arguments or (function == "builtins.getattr" and len(arguments) < 3):
+        return
+    kinds: tuple[str, ...] = ("float", "list", "array")
+    if len(arguments) > 1 and isinstance(name := arguments[1], Str) and name.term.is_constant:
+        kinds += USES.get(f".{name.term.data}", ())[:1]
+    for place in _open_inputs(m, arguments[0], computed=function.startswith("numpy.")):
+        _admit_kinds(place, [kind for kind in kinds if kind != place.kind or place.is_case or place.kind is None])
+
+
+def compared(m: Machine, value: Value, other: Value, operator: str) -> None:
+    """Before `==`, `is` or `in`, or for any other `operator` an ordering, with the other operand as it stands."""
+    if operator == "in":
+        collection = other if isinstance(other, Lazy) else m.view(other)
+        for item in sequences.static_values(collection.parts) or () if isinstance(collection, Container) else ():
+            compared(m, value, item.key if isinstance(item, Pair) else item, "==")
+    elif isinstance(other, Num) and other.inf is b.TRUE:
+        bare = [place for place in inputs_behind(m, value) if operator == "==" or not place.indices]
+        admit_infinite(m, bare)
+    elif operator in ("==", "is"):
+        for place in _open_inputs(m, value):
+            _admit_like(place, other, operator)
+
+
+def _admit_like(place: Place, other: Value, operator: str) -> None:
+    guess = guessed(place.m).guesses.kinds.get(place.path, "?")
+    is_free = place.type.kind is None and guess.endswith("?")  # the comparison itself will settle its type
+    if other is NONE:
+        place.may_be_none()
+    elif isinstance(other, Instance) and other.member:
+        _admit_class(place, other.cls)
+    elif isinstance(other, Bool) and operator == "is" and place.kind != "bool":
+        _admit_kinds(place, ["bool"], ["bool"])
+    elif isinstance(other, Str | Text) and place.kind not in ("str", *ARRAYS) and not is_free:
+        _admit_kinds(place, ["str"])
+    elif isinstance(other, Num) and place.kind not in (*NUMBERS, *ARRAYS) and not is_free:
+        _admit_kinds(place, ["float"])
+    elif isinstance(other, External) and place.type.kind != "literal":
+        place.admit({other.name: lambda _: Type("literal", values=(other,), stated=False)})
+    elif isinstance(other, Class | Function) and place.type.values != (other,):
+        place.m.give_up(f"`{place.name}` is compared with a class or function, and has no annotation", "Annotate it.")
+
+
+def admit_infinite(m: Machine, places: Iterable[Place]) -> None:
+    """The code looks for an infinity in these inputs."""
+    guesses = guessed(m).guesses
+    paths = {place.path for place in places if place.kind in ("float", None) and not _is_settled(place)}
+    if not paths <= guesses.infinite:
+        guesses.infinite |= paths
+        raise Reguess
