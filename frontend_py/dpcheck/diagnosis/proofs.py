@@ -12,10 +12,8 @@ from crse.kernel.outcomes import Cost
 from crse.kernel.theory.algebra import cancel
 from crse.semantics import approximate
 from dpcheck.diagnosis.amounts import Amounts, quoted
-from dpcheck.diagnosis.flows import listed
 from dpcheck.diagnosis.reporting import Mark, Story, amounts_of, location, result
 from dpcheck.lowering.subjects import Subject
-from dpcheck.models.samplers.generators import KNOWN_NOISE
 from dpcheck.results import DrawCost, Result, Verdict
 
 _LAWS = {
@@ -31,12 +29,6 @@ _LAWS = {
 def proved(subject: Subject, proof: Proof) -> Result:
     program = subject.lowered.program
     story = Story("DP000", "the claim holds for all inputs", [Mark(subject.span, "")])
-    if unread := list(dict.fromkeys(f"`{call.name}`" for call in proof.calls if call.name != KNOWN_NOISE)):
-        it = "it" if len(unread) == 1 else "each"
-        story.notes.append(
-            f"dpcheck did not read {listed(unread)}. The proof shows that only public or noisy values go in, and "
-            f"assumes that {it} reads no private data by another way and does not reseed a global generator"
-        )
     return result(subject, Verdict.PROVED, story, costs=draw_costs(program, amounts_of(subject, program), proof.costs))
 
 

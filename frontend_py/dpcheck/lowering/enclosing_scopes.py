@@ -7,13 +7,26 @@ from dataclasses import dataclass
 import libcst as cst
 
 from dpcheck.lowering.data.objects import Class, Frame, Module, Scope
+from dpcheck.lowering.data.values import NONE, Unusable, Value
+from dpcheck.lowering.effects.library import READING_METHODS
 from dpcheck.lowering.inputs.places import Place, Type
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.project import project
 from dpcheck.lowering.runtime.store import Target
-from dpcheck.lowering.source.bindings import dotted, identifier, names_read, own_names, parameters_of
+from dpcheck.lowering.source.bindings import (
+    descendants,
+    dotted,
+    identifier,
+    names_read,
+    own_names,
+    own_nodes,
+    parameters_of,
+    targets_of,
+)
 from dpcheck.lowering.source.claims import Definition
-from dpcheck.lowering.syntax.modules import top_scope
+from dpcheck.lowering.syntax.dispatch import evaluate
+from dpcheck.lowering.syntax.modules import top_level, top_scope
 from dpcheck.lowering.syntax.names import global_value
 
 
@@ -33,7 +46,12 @@ class Home:
 
 
 def find_home(m: Machine, module: Module, definition: Definition) -> Home:
-    home = Home(top_scope(module))
+    assert module.parsed
+    home, statements = Home(top_scope(module)), top_level(module.parsed.tree).statements
+    is_nested = any(isinstance(outer, cst.FunctionDef) for outer in definition.around)
+    if definition.outermost in statements and not is_nested:
+        project(m).defining[module] = statements.index(definition.outermost)
+    project(m).enclosing = [identifier(each.name) for each in definition.around if isinstance(each, cst.FunctionDef)]
     for outer in definition.around:
         if isinstance(outer, cst.FunctionDef):
             home = _within_function(m, home, outer, definition)
@@ -52,8 +70,34 @@ def _within_function(m: Machine, home: Home, outer: cst.FunctionDef, definition:
     """The variables of an enclosing function are further public inputs."""
     scope = Scope(home.scope.module, home.scope, Frame(Target("enclosing"), None), own_names(outer))
     for name in sorted(scope.names & names_read(definition.node)):
-        m.outside[scope, name] = Place(m, name, Type(), m.span).value()
+        project(m).aged.add((scope, name))
+        m.outside[scope, name] = Place(m, name, Type(), m.span, default=_given(m, scope, outer, name)).value()
     return Home(scope)
+
+
+def _given(m: Machine, scope: Scope, outer: cst.FunctionDef, name: str) -> Value | None:
+    """What the enclosing function itself puts in a variable, which decides whether a generator or a seed is secret."""
+    unknown = Unusable(f"`{outer.name.value}` sets `{name}`")
+    effects = project(m).effects
+    holder = effects.captured(scope.module.path, name)
+    reseeds = any(
+        isinstance(node, cst.Attribute) and dotted(node.value) == name and node.attr.value not in READING_METHODS
+        for node in descendants(outer.body)
+    )
+    if reseeds or holder.assignments or effects.changes_to(holder.objects):
+        return unknown
+    given = [p.default for p in parameters_of(outer) if identifier(p.name) == name and p.default]
+    for node in own_nodes(outer.body):
+        match node:
+            case cst.Assign(targets=[cst.AssignTarget(target=target)]) | cst.AnnAssign(target=target):
+                given += [node.value] if node.value and dotted(target) == name else []
+    assignments = sum(dotted(target) == name for node in own_nodes(outer.body) for target in targets_of(node))
+    if len(given) > 1 or assignments > len(given):
+        return unknown
+    with m.apart(importing=True):
+        value = m.or_unusable(lambda: evaluate(m, scope, given[0])) if given else NONE
+        m.outside.update(m.store)
+    return value if value is not NONE else unknown if assignments else None
 
 
 def _within_class(m: Machine, home: Home, outer: cst.ClassDef) -> Home:

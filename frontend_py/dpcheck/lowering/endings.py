@@ -10,6 +10,7 @@ from crse.ir.program import Channel
 from dpcheck.lowering.data.objects import Class, Derived, Instance, Module, Scope, Stream
 from dpcheck.lowering.data.values import NONE, Cell, Container, Lazy, Opaque, Ref, Value
 from dpcheck.lowering.inputs.places import Place
+from dpcheck.lowering.runtime import unread
 from dpcheck.lowering.runtime.iterating import for_each
 from dpcheck.lowering.runtime.machine import Machine, PathEnded
 from dpcheck.lowering.runtime.observing import observe
@@ -52,6 +53,8 @@ def observe_endings(
     _, jumps = m.collect(finish)
     for group in by_exception(jumps):
         m.collect(partial(raise_, [_lasting(m, path) for path in group]))
+    unread.state_assumption(m)
+    unread.remark_on_state(m)
     raise PathEnded
 
 

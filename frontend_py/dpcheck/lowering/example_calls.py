@@ -17,11 +17,11 @@ from dpcheck.lowering.inputs.parameters import Parameters
 from dpcheck.lowering.inputs.receivers import Receiver
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.observing import node
+from dpcheck.lowering.runtime.project import project
 from dpcheck.lowering.source.bindings import bindings, identifier
 from dpcheck.lowering.source.claims import Definition
 from dpcheck.lowering.syntax.classes import is_abstract
 from dpcheck.lowering.syntax.modules import TopLevel
-from dpcheck.lowering.syntax.outside_state import known_changes
 
 RECEIVER = "obj"
 _RESERVED = {*dir(builtins), "np", "pd", "math", "out", "raised", "printed"}
@@ -47,6 +47,8 @@ class ExampleCall:
         written: list[Shape] = []
         if self._is_possible():
             observed = {s.name for s, _ in walk(m.statements) if isinstance(s, Observe) and s.channel is Channel.WRITE}
+            # The arguments are written as they were before a constructor changed them.
+            m.outside.update({address: value for address, value, by in reversed(project(m).earlier) if by is None})
             with m.apart(importing=False):
                 m.collect(lambda: written.append(self._write(used, {name.partition(".")[0] for name in observed})))
         return _with_secret_seeds(written[0], m.secrets) if written else None
@@ -58,7 +60,7 @@ class ExampleCall:
         rebound = outermost in [statement for statement in writers if name in bindings(statement).names][:-1]
         nested = any(isinstance(outer, cst.FunctionDef) for outer in self.definition.around)
         warns = any(isinstance(s, Observe) and s.name == "warning" for s, _ in walk(self.m.statements))
-        muted = warns and any("seterr" in changes.called_on_import for changes in known_changes(self.m))
+        muted = warns and any(call.name == "numpy.seterr" for call in project(self.m).effects.calls_on_import)
         unmade = self.receiver is not None and (is_abstract(self.receiver.cls) or not self.receiver.is_constructible)
         return not (rebound or nested or muted or unmade or self.home.binding == "property")
 

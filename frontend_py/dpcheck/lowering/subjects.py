@@ -14,7 +14,6 @@ from dpcheck.lowering import language
 from dpcheck.lowering.entry import Lowered, lower
 from dpcheck.lowering.inputs.guessing import Guesses
 from dpcheck.lowering.source.bindings import dotted
-from dpcheck.lowering.source.changes import changes_in
 from dpcheck.lowering.source.claims import (
     Claim,
     ClaimReader,
@@ -24,7 +23,7 @@ from dpcheck.lowering.source.claims import (
 )
 from dpcheck.lowering.source.parsing import parse
 from dpcheck.lowering.source.spellings import Spellings
-from dpcheck.lowering.syntax.modules import top_level
+from dpcheck.lowering.syntax.modules import Project, top_level
 from dpcheck.project.sources import Sources
 from dpcheck.results import InputError
 
@@ -50,7 +49,7 @@ def find_claims(path: Path, sources: Sources) -> list[Target]:
     ]
     if targets:  # what all the module's claims need is worked out once, before their processes start
         top_level(parsed.tree)
-        changes_in(parsed.tree)
+        _ = Project.around(path, sources).effects
     return targets
 
 

@@ -2,43 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-
-import libcst as cst
 
 from crse.ir import build as b
 from crse.ir.binders import Replacement
 from crse.ir.program import Loop, Observe, Sample, Statement, map_statement, walk
 from crse.ir.shapes import Node, Shape
-from dpcheck.lowering.data.objects import Class
-from dpcheck.lowering.data.values import Num, Value, map_terms
+from dpcheck.lowering.data.objects import Class, Instance
+from dpcheck.lowering.data.values import UNBOUND, Num, Unusable, Value, map_terms
 from dpcheck.lowering.endings import UNOBSERVED
 from dpcheck.lowering.inputs.parameters import Parameters, constructor_parameters, is_public
 from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.observing import node
-from dpcheck.lowering.source.bindings import dotted, names_read, own_nodes
-from dpcheck.lowering.syntax.outside_state import age_objects, known_changes
+from dpcheck.lowering.runtime.project import project
+from dpcheck.lowering.runtime.store import Address
+from dpcheck.lowering.syntax.modules import ageing
 
 
-def parameter_behind(cls: Class, attribute: str, parameters: Collection[str]) -> str | None:
-    """The constructor's parameter that the attribute is a copy of."""
-    for owner in cls.info.lineage:
-        for definition in owner.info.node.body.body if owner.info.node else ():
-            if isinstance(definition, cst.FunctionDef) and definition.name.value == "__init__":
-                for statement in own_nodes(definition.body):
-                    if isinstance(statement, cst.Assign | cst.AnnAssign) and statement.value:
-                        target = statement.targets[0].target if isinstance(statement, cst.Assign) else statement.target
-                        read = names_read(statement.value) & set(parameters)
-                        if dotted(target) == f"self.{attribute}" and len(read) == 1:
-                            return min(read)
-    return attribute if attribute in parameters else None
-
-
-def construct(m: Machine, cls: Class, parameters: Parameters, keep: Collection[str] = ()) -> Value:
-    """An object as its constructor leaves it and other code may have changed it, but for the attributes to `keep`."""
+def construct(m: Machine, cls: Class, parameters: Parameters) -> Value:
+    """An object as its constructor leaves it."""
     with m.apart(importing=False):
         after, jumps = m.collect(lambda: protocols.call(m, cls, *parameters.arguments()))
         statements = m.statements
@@ -60,9 +45,21 @@ def construct(m: Machine, cls: Class, parameters: Parameters, keep: Collection[s
             m.assume(b.not_(jump.condition))
         else:
             m.no_witness_if(jump.condition, "the constructor raises")
-    m.outside.update(after[0].store)
-    age_objects(m, after[0].value, known_changes(m), keep)
+    for address, value in after[0].store.items():
+        _keep(m, address, value)
     return after[0].value
+
+
+def _keep(m: Machine, address: Address, value: Value) -> None:
+    """What a constructor leaves in shared state, the next one may overwrite, so a proof keeps the stand-in for that."""
+    old, found = m.outside.get(address), project(m)
+    is_shared = isinstance(address, tuple) or (address in found.owners and isinstance(old, Instance))
+    if old is not None and old != value:
+        m.modes_differ |= is_shared
+        found.earlier.append((address, old, None))
+        if is_shared and not m.replayable:
+            value = Unusable("every new object sets this again") if old is UNBOUND else old
+    m.outside[address] = value
 
 
 def _without_observations(statements: Sequence[Statement]) -> list[Statement]:
@@ -84,7 +81,7 @@ def _constructed(place: Place) -> Value:
         )
     parameters = constructor_parameters(place.m, cls, f"{place.path}.")
     place.children.update(parameters.places.items())
-    made = construct(place.m, cls, parameters)
+    made = ageing(place.m).made(construct(place.m, cls, parameters))
     seeded = any("seed" in name and isinstance(inner.default, Num) for name, inner in parameters.places.items())
     if seeded and any(type(place.m.read(cell)) in UNOBSERVED for cell in place.m.cells_within([made])):
         place.m.no_witness_if(b.TRUE, "the caller passes this generator, and need not leave its seed at the default")

@@ -10,7 +10,7 @@ from functools import cache, lru_cache
 import libcst as cst
 
 _NOT_CODE = ("whitespace", "line", "lpar", "rpar", "comma", "header", "footer", "bracket", "brace", "semicolon")
-MUTATORS = frozenset(
+_MUTATORS = frozenset(
     [
         "append",
         "extend",
@@ -147,7 +147,7 @@ def changed_objects(node: cst.CSTNode) -> Iterator[cst.CSTNode]:
     for target in targets_of(node):
         if isinstance(target, cst.Subscript | cst.Attribute):
             yield target.value
-    if isinstance(node, cst.Call) and isinstance(node.func, cst.Attribute) and node.func.attr.value in MUTATORS:
+    if isinstance(node, cst.Call) and isinstance(node.func, cst.Attribute) and node.func.attr.value in _MUTATORS:
         yield node.func.value
 
 
@@ -163,9 +163,11 @@ def parameters_of(node: cst.FunctionDef | cst.Lambda) -> list[cst.Param]:
     return [*node.params.posonly_params, *node.params.params, *node.params.kwonly_params]
 
 
-def runs_on_import(statement: cst.CSTNode) -> bool:
-    if isinstance(statement, cst.If) and isinstance(statement.test, cst.Comparison) and not statement.orelse:
-        return dotted(statement.test.left) != "__name__" or not isinstance(
-            statement.test.comparisons[0].operator, cst.Equal
-        )
-    return True
+def is_script_block(statement: cst.CSTNode) -> bool:
+    """Whether this is `if __name__ == "__main__":` with nothing for an import to run."""
+    match statement:
+        case cst.If(test=cst.Comparison(left=left, comparisons=[only]), orelse=None):
+            operands = (left, only.comparator)
+            sides = {each.evaluated_value if isinstance(each, cst.SimpleString) else dotted(each) for each in operands}
+            return isinstance(only.operator, cst.Equal) and sides == {"__name__", "__main__"}
+    return False

@@ -46,9 +46,8 @@ from dpcheck.lowering.runtime.store import Namespace, Target
 from dpcheck.lowering.source.bindings import bindings, dotted, identifier, names_read
 from dpcheck.lowering.syntax import enums
 from dpcheck.lowering.syntax.dispatch import evaluate, execute, lowers
-from dpcheck.lowering.syntax.modules import top_level
+from dpcheck.lowering.syntax.modules import class_member, top_level
 from dpcheck.lowering.syntax.names import bind
-from dpcheck.lowering.syntax.outside_state import by_now, known_changes
 
 # Bases that add nothing to how attributes are found.
 _PLAIN_BASES = ("builtins.object", "abc.ABC", "typing.", "enum.", "sklearn.base.")
@@ -176,14 +175,7 @@ def class_attribute(m: Machine, cls: Class, name: str, after: Class | None = Non
             name.removeprefix(f"_{owner.name.lstrip('_')}") if name.startswith(f"_{owner.name.lstrip('_')}__") else name
         )
         address = (owner.info.namespace, plain)
-        if address in m.outside and address not in m.scratch and not m.importing:
-            m.scratch[address] = True
-            changes = known_changes(m)
-            if not isinstance(m.outside[address], Function | Descriptor):
-                assigned = any(plain in c.attributes_assigned for c in changes)
-                changed = any(plain in c.attributes_changed for c in changes)
-                m.outside[address] = by_now(m, m.outside[address], name, assigned=assigned, changed=changed)
-        m.reads.append((address, value := m.read(address)))
+        m.reads.append((address, value := class_member(m, owner, plain)))
         if value is not UNBOUND:
             return m.resolve(value) if isinstance(value, Unusable) else value
     return None

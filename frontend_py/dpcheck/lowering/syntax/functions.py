@@ -28,6 +28,7 @@ from dpcheck.lowering.data.values import (
     Lazy,
     Opaque,
     Pair,
+    Ref,
     Unusable,
     Value,
     contents,
@@ -41,15 +42,15 @@ from dpcheck.lowering.runtime.coercing import message
 from dpcheck.lowering.runtime.iterating import Consumer
 from dpcheck.lowering.runtime.machine import LIMIT, Machine, NotModelled
 from dpcheck.lowering.runtime.observing import reachable
+from dpcheck.lowering.runtime.project import project
 from dpcheck.lowering.runtime.protocols import CALL, Keywords
 from dpcheck.lowering.runtime.store import Target
-from dpcheck.lowering.source.bindings import bindings, identifier, names_read, parameters_of
+from dpcheck.lowering.source.bindings import bindings, identifier, parameters_of
 from dpcheck.lowering.syntax import modules
 from dpcheck.lowering.syntax.dispatch import evaluate, execute, lowers
 from dpcheck.lowering.syntax.names import bind
 
 MAX_DEPTH = 32  # of nested calls
-_SEES_CALLERS = {"inspect", "currentframe", "_getframe", "gc"}
 CLAIM = External("dpcheck.dp")
 
 
@@ -91,8 +92,9 @@ def bind_arguments(m: Machine, function: Function, arguments: Sequence[Value], k
     bound.update({name: value for name, value in keywords.items() if name in by_name})
     defaults = iter(function.defaults)
     for parameter in parameters_of(function.node):
-        if parameter.default:
-            bound.setdefault(identifier(parameter.name), next(defaults))
+        default = next(defaults) if parameter.default else None
+        if default and (name := identifier(parameter.name)) not in bound:
+            bound[name] = _default_by_now(m, function, name, default)
         fits &= identifier(parameter.name) in bound
     if isinstance(params.star_arg, cst.Param):
         bound[identifier(params.star_arg.name)] = tuple_of(*arguments[len(positional) :])
@@ -103,6 +105,13 @@ def bind_arguments(m: Machine, function: Function, arguments: Sequence[Value], k
     if not fits or (extra and not params.star_kwarg):
         m.fail("TypeError", message("the arguments do not fit the function"))
     return bound
+
+
+def _default_by_now(m: Machine, function: Function, name: str, default: Value) -> Value:
+    """All calls share a default."""
+    if not any(isinstance(inner, Ref) for inner in contents(default)):
+        return default
+    return modules.ageing(m).variable(project(m).effects.default(function.scope.module.path, name), default, None)
 
 
 def start(m: Machine, function: Function, bound: Mapping[str, Value]) -> Value:
@@ -163,16 +172,14 @@ def _call_function(m: Machine, function: Function, arguments: Sequence[Value], k
         if not m.replayable and _looks_released(m, function, operands):
             # Post-processing is free whatever it does, so a helper that is not fully modelled need not be read.
             m.roll_back(checkpoint)
-            name = function.node.name.value if isinstance(function.node, cst.FunctionDef) else "lambda"
-            return unread.call(m, name, operands, changes=True)
+            return unread.call(m, unread.place_of(function)[1], operands, changes=True)
     m.jumps += jumps
     return m.resume(after)
 
 
 def _looks_released(m: Machine, function: Function, operands: Sequence[Value]) -> bool:
-    known = bindings(function.node.body)
-    names = names_read(function.node)
-    if known.global_names or known.nonlocal_names or names & _SEES_CALLERS or any("seed" in name for name in names):
+    """Whether it is worth trying the call as unread code. The proof still has to show that its operands are equal."""
+    if not unread.is_self_contained(m, function):
         return False
     frozen = tuple(m.freeze(operand) for operand in (*operands, *reachable(m, function)))
     if any(isinstance(inner, Lazy) and inner.place.is_private for inner in contents(frozen)):
@@ -219,6 +226,7 @@ def _call_library(m: Machine, callee: External, arguments: Sequence[Value], keyw
         "__import__",
     ) or callee.name.startswith(("inspect.", "sys._", "gc.")):
         m.give_up(f"`{protocols.name_of(callee)}` can reach any variable, which is not modelled")
+    unread.note_if_missing(m, callee.name)
     source = m.or_unusable(lambda: _installed_source(m, callee.name))
     if isinstance(source, Unusable | External | Opaque) or source is NONE:
         raise NotModelled

@@ -11,18 +11,18 @@ from crse.ir.program import Channel
 from crse.ir.terms import Sort
 from dpcheck.lowering.data.joining import cases_of
 from dpcheck.lowering.data.objects import Module, ModuleValue, Scope
-from dpcheck.lowering.data.values import NONE, UNBOUND, External, Union, Unusable, Value, boolean, string
+from dpcheck.lowering.data.values import NONE, UNBOUND, External, Union, Value, boolean, string
 from dpcheck.lowering.inputs.guessing import Reguess, guessed
 from dpcheck.lowering.loops.round_analysis import STALE
 from dpcheck.lowering.runtime import protocols, registry, unread
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.observing import observe
+from dpcheck.lowering.runtime.project import project
 from dpcheck.lowering.runtime.store import Address, Namespace
 from dpcheck.lowering.source.bindings import dotted, identifier
-from dpcheck.lowering.source.changes import changes_in
 from dpcheck.lowering.syntax import modules
 from dpcheck.lowering.syntax.dispatch import lowers
-from dpcheck.lowering.syntax.outside_state import age_objects, by_now, known_changes
+from dpcheck.lowering.syntax.outside_state import where
 
 _KEYWORDS = {"None": NONE, "True": boolean(True), "False": boolean(False)}
 
@@ -54,31 +54,24 @@ def _address(m: Machine, scope: Scope, name: str) -> Address:
 
 def global_value(m: Machine, module: Module, name: str) -> Value:
     if m.importing:
-        value = modules.module_member(m, module, name, modules.project(m).running.get(module))
-        changes = changes_in(module.parsed.tree) if module.parsed else None
-        if changes and changes.on_import and name in changes.globals_assigned:
-            return Unusable(f"a function may set `{name}` while the module is imported")
-        return value
+        return modules.member_by_now(m, module, name)
     if (module, name) not in m.outside:
-        value = modules.module_member(m, module, name)
-        if module.parsed and value is not UNBOUND:
-            own = changes_in(module.parsed.tree)
-            others = known_changes(m)
-            assigned = name in own.globals_assigned or any(name in c.patched for c in others)
-            changed = name in own.globals_changed or any(
-                name in c.attributes_changed or name in c.globals_changed for c in others if c is not own
-            )
-            value = by_now(m, value, name, assigned=assigned, changed=changed)
-            age_objects(m, value, others)
-        m.outside[module, name] = value
+        m.outside[module, name] = modules.member_by_now(m, module, name)
     return m.read((module, name))
+
+
+def _variable(m: Machine, owner: Scope, name: str) -> Value:
+    """A closure that was made before the call shares its variables with others."""
+    if (owner, name) not in m.outside:
+        return m.read((owner, name))
+    return modules.ageing(m).address((owner, name), lambda _: project(m).effects.captured(owner.module.path, name))
 
 
 def look_up(m: Machine, scope: Scope, name: str) -> Value:
     owner, top = _owner(scope, name), _outermost(scope)
     if owner and not (owner.building and m.read((owner, name)) is UNBOUND):
         address: tuple[Namespace, str] = (owner, name)
-        value = m.read(address)
+        value = m.read(address) if owner.building else _variable(m, owner, name)
     elif m.importing and (top, name) in m.store:
         address = (top, name)
         value = m.read(address)
@@ -146,10 +139,24 @@ def _import_from(m: Machine, scope: Scope, node: cst.ImportFrom) -> None:
 @protocols.GET_ATTRIBUTE.register(ModuleValue)
 def _module_attribute(m: Machine, subject: ModuleValue, name: str) -> Value:
     value = global_value(m, subject.module, name)
+    value = _from_hook(m, subject.module, name) if value is UNBOUND else value
     value = modules.submodule(m, subject.module, name) if value is UNBOUND else value
     if value is UNBOUND:
         m.give_up(f"the module `{subject.module.name}` has no `{name}`", "Check the import.")
     return value
+
+
+def _from_hook(m: Machine, module: Module, name: str) -> Value:
+    """What a module's `__getattr__` gives, or UNBOUND if it has none or raises."""
+    if (hook := global_value(m, module, "__getattr__")) is UNBOUND:
+        return UNBOUND
+    before = m.checkpoint()
+    after, jumps = m.collect(lambda: protocols.call(m, hook, [string(name)]))
+    if jumps and not after and len(m.statements) == before.statements:
+        m.roll_back(before)
+        return UNBOUND
+    m.jumps += jumps
+    return m.resume(after)
 
 
 @protocols.SET_ATTRIBUTE.register(ModuleValue)
@@ -160,8 +167,9 @@ def _set_module_attribute(m: Machine, subject: ModuleValue, name: str, value: Va
 
 @protocols.GET_ATTRIBUTE.register(External)
 def _external_attribute(m: Machine, subject: External, name: str) -> Value:
-    if any(name in changes.patched for changes in known_changes(m)):
-        m.give_up(f"other code replaces `{subject.name}.{name}`", "Leave libraries as they are.")
+    effects = project(m).effects
+    if patches := effects.patches(name) or effects.patches(f"{subject.name}.*"):
+        m.give_up(f"{where(patches[0])} may replace `{subject.name}.{name}`", "Leave libraries as they are.")
     return modules.external(f"{subject.name}.{name}")
 
 

@@ -27,6 +27,7 @@ from dpcheck.lowering.syntax.classes import store_attribute
 from dpcheck.lowering.syntax.enums import AUTO
 from dpcheck.lowering.syntax.functions import awaited
 from dpcheck.lowering.syntax.managed import Managed
+from dpcheck.lowering.syntax.outside_state import check_cache
 
 _IDENTITY = Native(lambda m, subject: subject)
 
@@ -72,7 +73,7 @@ def _cached(m: Machine, user_function: Value | None = None, /, *, maxsize: Value
     """A cache changes nothing about a function that only computes a value."""
 
     def call(m: Machine, target: Value, /, *arguments: Value, **keywords: Value) -> Value:
-        before = m.checkpoint()
+        before, first_read = m.checkpoint(), len(m.reads)
         result = protocols.call(m, target, arguments, keywords)
         effects = any(isinstance(s, Sample | Observe | Call) for s, _ in walk(m.statements[before.statements :]))
         hashable = not any(m.view(argument).mutable for argument in (*arguments, *keywords.values()))
@@ -81,6 +82,7 @@ def _cached(m: Machine, user_function: Value | None = None, /, *, maxsize: Value
         )
         if effects or private or not hashable or any(m.store.get(a) is not v for a, v in before.store.items()):
             m.give_up("a cached function draws noise, has effects or keeps private data", "Call it without the cache.")
+        check_cache(m, target, result, first_read)
         return m.freeze(result)
 
     if user_function is None or isinstance(user_function, Num | Singleton):  # only the size was given

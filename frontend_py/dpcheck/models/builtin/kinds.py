@@ -37,7 +37,7 @@ from dpcheck.lowering.runtime.machine import Machine, NotModelled, Raised
 from dpcheck.lowering.runtime.protocols import TYPE_NAMES
 from dpcheck.lowering.runtime.registry import ALIASES, CONSTANTS, function
 from dpcheck.lowering.syntax.classes import class_attribute, has_unknown_base
-from dpcheck.lowering.syntax.outside_state import known_changes
+from dpcheck.lowering.syntax.outside_state import may_be_set
 
 _ABC = "collections.abc."
 _COLLECTION = [f"{_ABC}{name}" for name in ("Iterable", "Sized", "Container", "Collection")]
@@ -178,7 +178,7 @@ def _has_attribute(m: Machine, obj: Value, name: str) -> bool:
         and not has_unknown_base(content.cls)
         and not class_attribute(m, content.cls, "__getattr__")
     ):
-        if any(name in changes.attributes_assigned for changes in known_changes(m)) and content.get(name) is None:
+        if may_be_set(m, content.cls, name) and content.get(name) is None:
             m.give_up(f"other code may or may not have set `{name}` by now", "Set it in `__init__`.")
         return bool(content.get(name) or class_attribute(m, content.cls, name))
     if isinstance(content, Num) and content.numpy is b.FALSE and hasattr(1, name) == hasattr(1.0, name):

@@ -7,8 +7,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
-import libcst as cst
-
 from crse.ir import build as b
 from crse.ir.shapes import Shape
 from crse.ir.terms import Term
@@ -18,10 +16,6 @@ from dpcheck.lowering.runtime.coercing import message
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import SHAPES, Describe, node
 from dpcheck.lowering.runtime.registry import ALIASES, function, method
-from dpcheck.lowering.source.bindings import descendants, names_read
-from dpcheck.lowering.source.changes import CONSTRUCTORS
-from dpcheck.lowering.syntax.modules import project
-from dpcheck.lowering.syntax.outside_state import by_now, known_changes
 from dpcheck.models.diffprivlib import checks
 from dpcheck.models.diffprivlib.checks import Check, Settings
 from dpcheck.models.numpy.cases import by_cases
@@ -127,31 +121,10 @@ def _floats(family: Family) -> list[str]:
     return [name for name in names if name in family.parameters]
 
 
-def _set_by_functions(m: Machine) -> set[str]:
-    trees = [module.parsed.tree for module in project(m).modules.values() if module.parsed]
-    functions = (inner for tree in trees for inner in descendants(tree) if isinstance(inner, cst.FunctionDef))
-    read = {name for f in functions if f.name.value not in CONSTRUCTORS for name in names_read(f.body)}
-    return {name for setter, names in _SETTERS.items() if setter in read for name in names}
-
-
-def _current(m: Machine, subject: Value) -> Mechanism:
-    """A mechanism that outlives the call may have been changed by other code."""
-    mechanism = m.expect(subject, Mechanism)
-    if not isinstance(subject, Ref) or m.importing or subject.cell not in m.outside:
-        return mechanism
-    if subject.cell not in m.store and (_current, subject) not in m.scratch:
-        m.scratch[_current, subject] = True
-        assigned = {n for n in mechanism.settings if any(n in c.attributes_assigned for c in known_changes(m))}
-        assigned.update(() if mechanism.constructed else _set_by_functions(m))
-        aged = {n: by_now(m, v, n, assigned=n in assigned, changed=False) for n, v in mechanism.settings.items()}
-        m.outside[subject.cell] = mechanism = mechanism.having(aged)
-    return mechanism
-
-
 @method(Mechanism, "randomise")
 @by_cases
 def _randomise(m: Machine, subject: Value, value: Value = NONE) -> Value:
-    mechanism = _current(m, subject)
+    mechanism = m.expect(subject, Mechanism)
     family, settings = mechanism.family, mechanism.settings
     if not mechanism.constructed and NONE in mechanism.attributes:
         m.fail("ValueError", message("a setting is missing"))
@@ -174,7 +147,7 @@ def _randomise(m: Machine, subject: Value, value: Value = NONE) -> Value:
 
 @protocols.GET_ATTRIBUTE.register(Mechanism)
 def _get(m: Machine, subject: Value, name: str) -> Value:
-    settings = {**_DEFAULTS, **_current(m, subject).settings}
+    settings = {**_DEFAULTS, **m.expect(subject, Mechanism).settings}
     if name not in settings:
         raise NotModelled
     return settings[name]
@@ -182,7 +155,7 @@ def _get(m: Machine, subject: Value, name: str) -> Value:
 
 @protocols.SET_ATTRIBUTE.register(Mechanism)
 def _set(m: Machine, subject: Value, name: str, value: Value) -> None:
-    mechanism = _current(m, subject)
+    mechanism = m.expect(subject, Mechanism)
     if name not in mechanism.settings or not mechanism.constructed:
         m.give_up(f"setting `{name}` of a mechanism is not modelled", "Make a new mechanism instead.")
     m.update(subject, mechanism.having({name: m.stamped(value)}))
@@ -198,7 +171,7 @@ _SETTERS = {
 
 
 def _call_setter(setter: str, m: Machine, subject: Value, /, *arguments: Value, **keywords: Value) -> Value:
-    mechanism, names = _current(m, subject), _SETTERS[setter]
+    mechanism, names = m.expect(subject, Mechanism), _SETTERS[setter]
     changes = {**dict(zip(names, arguments, strict=False)), **keywords}
     if mechanism.constructed or len(arguments) + len(keywords) != len(names) or changes.keys() != set(names):
         raise NotModelled
@@ -226,7 +199,7 @@ for _setter in _SETTERS:
 
 @method(Mechanism, "copy")
 def _copy(m: Machine, subject: Value) -> Value:
-    if (mechanism := _current(m, subject)).generator != SYSTEM_RANDOM:
+    if (mechanism := m.expect(subject, Mechanism)).generator != SYSTEM_RANDOM:
         raise NotModelled  # a deep copy would repeat the noise
     return m.new(mechanism)
 

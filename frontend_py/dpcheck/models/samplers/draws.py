@@ -19,18 +19,15 @@ from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.numpy.array import Axes
 from dpcheck.models.samplers import replay
-from dpcheck.models.samplers.elsewhere import seeder_of_objects
 from dpcheck.models.samplers.generators import (
     KNOWN_NOISE,
     LEAVE_SEEDING,
     REPEATED_NOISE,
-    SYSTEM_RANDOM,
     Generator,
     Predictable,
     Repeated,
     Seeded,
     globals_of,
-    is_global,
 )
 from dpcheck.models.samplers.seeding import entropy
 
@@ -127,11 +124,7 @@ def seeded_at(m: Machine, generator: Value) -> Span | None:
     state = m.view(generator)
     if isinstance(state, Predictable):
         return state.span
-    if not isinstance(generator, Ref) or m.replayable or generator.cell not in m.outside or state == SYSTEM_RANDOM:
-        return None
-    if is_global(m, generator):
-        return globals_of(m).seeded.get(generator.cell)
-    return seeder_of_objects(m)
+    return globals_of(m).seeded.get(generator.cell) if isinstance(generator, Ref) and not m.replayable else None
 
 
 def is_fresh(m: Machine, generator: Value) -> bool:

@@ -11,12 +11,15 @@ from crse.ir.shapes import Node, Shape
 from crse.ir.spans import Span
 from crse.ir.terms import Symbol, Term
 from dpcheck.lowering.data.values import Bool, Cell, Ref, Value
+from dpcheck.lowering.effects.objects import Change
 from dpcheck.lowering.endings import UNOBSERVED
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.identity import KNOWN_CLASSES
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import SHAPES, Describe
-from dpcheck.models.samplers.elsewhere import AS_SCRIPT, ON_IMPORT, seeders
+from dpcheck.lowering.runtime.unread import KNOWN_NOISE as KNOWN_NOISE
+from dpcheck.lowering.syntax.outside_state import AFTER_CHANGE
+from dpcheck.models.samplers.elsewhere import check_draw, seeded_before
 
 MODERN = "numpy.random.Generator"
 LEGACY = "numpy.random.RandomState"
@@ -26,7 +29,6 @@ TORCH = "torch.Generator"
 JAX = "jax.random.key"
 STYLES = (MODERN, LEGACY, PYTHON, SYSTEM)
 
-KNOWN_NOISE = "noise that can be predicted"  # the name of the call that stands for such a draw in a proof
 REPEATED_NOISE = "this seed is used more than once, which repeats the noise"
 LEAVE_SEEDING = "Leave the generator unseeded, or take the seed from the caller and use it once."
 
@@ -83,12 +85,10 @@ def globals_of(m: Machine) -> Globals:
 def global_generator(m: Machine, style: str) -> Ref:
     cells = globals_of(m).cells
     if style not in cells:
-        found = seeders(m, style.partition(".")[0])
-        if AS_SCRIPT in found:
-            m.notes["the module is imported: run as a script it seeds the generator, and the noise is known"] = None
-        span = found.get(ON_IMPORT)
+        span = seeded_before(m, style.partition(".")[0])
         cells[style] = Cell()
         m.outside[cells[style]] = Predictable(style, span) if span else Generator(style)
+    check_draw(m)
     return Ref(cells[style])
 
 
@@ -133,6 +133,13 @@ def _inner_state(m: Machine, generator: Value, name: str, value: Value | None = 
     m.give_up(f"`{name}` of a random generator is not modelled", "Use only the generator's samplers.")
 
 
+def _after_change(generator: Value, change: Change) -> Value:
+    """Whatever is no draw may be a seeding, or may read the state."""
+    assert isinstance(generator, Generator)
+    return generator if generator.style == SYSTEM else Predictable(generator.style, change.span)
+
+
+AFTER_CHANGE.update(dict.fromkeys(KINDS, _after_change))
 protocols.TRUTH.register(Generator)(lambda m, generator: Bool(b.TRUE))
 protocols.TYPE_NAMES.update(dict.fromkeys(KINDS, _classes))
 SHAPES.update(dict.fromkeys(KINDS, _gets_out))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 from crse.ir.shapes import Node, Shape
 from dpcheck.lowering.data.values import Num, Value
 from dpcheck.lowering.inputs import guessing
@@ -9,6 +11,8 @@ from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import given
 from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.project import project
+from dpcheck.lowering.syntax.modules import ageing
 from dpcheck.models.samplers.generators import (
     LEGACY,
     MODERN,
@@ -33,7 +37,11 @@ def _style(place: Place) -> str:
     return next((style for style in STYLES if style.endswith(f".{name}")), place.path)
 
 
-def _has_fresh_default(m: Machine, default: Value) -> bool:
+def _has_fresh_default(place: Place, given_default: Value) -> bool:
+    m = place.m
+    holder = project(m).effects.default(Path(place.span.path), place.path.rpartition(".")[2])
+    default = ageing(m).variable(holder, given_default, None)
+
     def made() -> Value:
         is_factory = not isinstance(m.view(default), Generator)
         return m.view(protocols.call(m, default) if is_factory else default)
@@ -46,7 +54,7 @@ def _generator(place: Place) -> Value:
     m = place.m
     if place.secret:
         m.give_up(f"`{place.path}` is private and is used as a random generator", "Name the data in `private`.")
-    if given(place.default) and not _has_fresh_default(m, place.default):
+    if given(place.default) and not _has_fresh_default(place, place.default):
         return Predictable(_style(place), place.span)
     return Generator(_style(place))
 

@@ -1,0 +1,119 @@
+"""The terms of the points-to analysis: pieces of code, abstract objects, the variables that hold them, and changes."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from enum import IntEnum, auto
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from crse.ir.spans import Span
+
+ANY = "*"  # in place of a name or a family that is not known
+LIBRARY = "<library>"  # the family of all classes that have no source
+CONSTRUCTORS = ("__init__", "__post_init__")
+
+FunctionNode = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
+
+
+@dataclass(eq=False)
+class Unit:
+    """Code that runs as a whole: a function's body, a top-level statement, or the block that a script runs."""
+
+    kind: Literal["function", "statement", "script"]
+    path: Path
+    node: ast.AST
+    name: str = ""
+    position: int = 0  # of a statement in its module
+    family: str | None = None  # of the class that a method is in
+    constructs: bool = False  # it runs only while its `self` is being made
+    decorators: frozenset[str] = frozenset()
+    calls: dict[Unit, set[ast.AST]] = field(default_factory=dict)  # each callee, with the statements that call it
+    library_calls: dict[tuple[str, bool], ast.AST] = field(default_factory=dict)  # by name, and if it has arguments
+
+    def span(self, node: ast.AST) -> Span:
+        line, column = getattr(node, "lineno", 1), getattr(node, "col_offset", 0)
+        end = getattr(node, "end_lineno", None) or line, (getattr(node, "end_col_offset", None) or column) + 1
+        return Span(str(self.path), line, column + 1, *end)
+
+
+class Kind(IntEnum):
+    # Collections, arrays and the like, by the expression or the parameter that they come from.
+    LITERAL = auto()
+    MADE = auto()  # by a library that is known to read its arguments
+    FOREIGN = auto()  # by any other library
+    PASSED = auto()  # by a caller
+    # The rest. Classes that inherit from each other form a family, and are not told apart.
+    FUNCTION = auto()
+    METHOD = auto()  # a function that is bound to its receiver
+    CLASS = auto()
+    INSTANCE = auto()
+    MODULE = auto()
+    IMPORTED = auto()  # what a library has under a dotted name
+    NAMESPACE = auto()  # the dict of a module's variables or of an object's attributes
+
+
+class Object(NamedTuple):
+    """Stands for all the objects of one origin.
+
+    A collection is `lasting` once it has been read from a place that outlives calls. Until then the code that made it
+    is still building it, and the lowering repeats those changes itself.
+    """
+
+    kind: Kind
+    origin: Hashable
+    lasting: bool = False
+
+    @property
+    def is_collection(self) -> bool:
+        return self.kind <= Kind.PASSED
+
+
+Objects = frozenset[Object]
+NOTHING: Objects = frozenset()
+
+
+def lasting(objects: Iterable[Object]) -> Objects:
+    return frozenset(Object(each.kind, each.origin, True) if each.kind <= Kind.PASSED else each for each in objects)
+
+
+class Slot(NamedTuple):
+    """Something that holds objects, or that code changes."""
+
+    kind: Literal[
+        "global",  # of a module's location
+        "local",  # of a scope
+        "captured",  # every variable of this name that a closure in a file reads
+        "default",  # every default of a parameter of this name in a file
+        "result",  # of a unit
+        "attribute",  # of a family, on its instances or its classes
+        "member",  # of a family, on its classes
+        "items",  # of a collection's origin
+        "reshaped",  # the attributes of a collection's origin
+        "imported",  # an attribute of any library, or with an owner, what a library has under that name
+    ]
+    owner: Hashable
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Change:
+    unit: Unit
+    statement: ast.AST
+    value: ast.AST | None = None  # what is assigned, if that is plain
+
+    @property
+    def span(self) -> Span:
+        return self.unit.span(self.statement)
+
+    def mentions(self, name: str) -> bool:
+        """Whether its statement has this name in it, as a variable, an attribute or a text."""
+        nodes = ast.walk(self.statement)
+        return any(getattr(node, part, None) == name for node in nodes for part in ("id", "attr", "name", "value"))
+
+
+def unmangled(name: str) -> str:
+    """`_Class__name` as the class itself spells it."""
+    return "__" + name.partition("__")[2] if name.startswith("_") and "__" in name[1:-2] else name
