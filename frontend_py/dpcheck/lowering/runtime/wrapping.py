@@ -74,7 +74,7 @@ def note_result(m: Machine, result: Num, where: Term = b.TRUE) -> None:
             text = f"no arithmetic on `{dtype.owner}` overflows its dtype, {dtype.stated}"
             m.take_for_granted(Assumption("floats", text, f"{convert}."), about=result)
         else:
-            text = f"`{dtype.owner}` holds floats or 64-bit signed integers, so arithmetic on it does not wrap round"
+            text = f"`{dtype.owner}` holds floats or 64-bit signed integers, so nothing wraps round in its dtype"
             m.take_for_granted(Assumption("type", text, f"{convert}, or annotate its dtype."), about=result)
 
 

@@ -1,9 +1,31 @@
 """numpy, and the few functions of scipy.special that privacy code uses."""
 
 from dpcheck.lowering.runtime.registry import HARMLESS
-from dpcheck.models.numpy import counting, editing, errstate, inputs, inspection, linear, sequential, traversal
+from dpcheck.models.numpy import (
+    counting,
+    creation,
+    dtype_queries,
+    editing,
+    errstate,
+    inputs,
+    inspection,
+    linear,
+    sequential,
+    traversal,
+)
 
-__all__ = ["counting", "editing", "errstate", "inputs", "inspection", "linear", "sequential", "traversal"]
+__all__ = [
+    "counting",
+    "creation",
+    "dtype_queries",
+    "editing",
+    "errstate",
+    "inputs",
+    "inspection",
+    "linear",
+    "sequential",
+    "traversal",
+]
 
 # Where these are unread, they leave their arguments alone and give something new, so the arguments stay known. None
 # takes `out` among its first few arguments.

@@ -140,7 +140,8 @@ class Array(NDArray):
     def over(axes: Sequence[Axis], indices: Indices, element: Value) -> Array:
         if not isinstance(element, Num | Bool | Str):
             raise NotModelled
-        scalar = element if isinstance(element, Str) else replace(element, numpy=b.TRUE)
+        # A column holds Python's own strings, so a string becomes numpy's only on its way out: see `numpy_scalar`.
+        scalar = replace(element, numpy=b.const(not isinstance(element, Str)))
         if len(axes) == 2:
             scalar = _with_rows_found(scalar, indices, [axis.count for axis in axes])
         return Array(tuple(axes), type(scalar), Formula.of(indices, scalar))
@@ -192,6 +193,10 @@ def as_num(scalar: Value) -> Num:
     if not isinstance(scalar, Num):
         raise NotModelled
     return scalar
+
+
+def numpy_scalar(scalar: Scalar) -> Scalar:
+    return replace(scalar, numpy=b.TRUE)
 
 
 def is_true(scalar: Value) -> Term:

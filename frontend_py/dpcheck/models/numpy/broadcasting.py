@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering.data.values import integer
+from dpcheck.lowering.data.values import Value, integer
 from dpcheck.lowering.inputs import guessing
 from dpcheck.lowering.runtime.coercing import message
-from dpcheck.lowering.runtime.machine import Machine, NotModelled
-from dpcheck.models.numpy.array import SINGLE, Array, Axes, Axis, inside
+from dpcheck.lowering.runtime.machine import Machine, NotModelled, Raised
+from dpcheck.models.numpy.array import SINGLE, Array, Axes, Axis, NDArray, inside
 
 Mapping = Callable[[Term], Term]
 
@@ -33,6 +35,26 @@ def assume_rectangular(m: Machine, *axes: Axis) -> None:
     if not paths <= state.guesses.rectangular:
         state.guesses.rectangular |= paths
         raise guessing.Reguess
+
+
+@contextmanager
+def quoting(m: Machine, *numbers: Term) -> Iterator[None]:
+    """The messages of the exceptions that the block raises show these numbers too, as numpy's show whole shapes."""
+
+    def extended(value: Value) -> Value:
+        if not isinstance(value, Raised):
+            return value
+        return replace(value, arguments=(message("with", *value.arguments, *map(integer, numbers)),))
+
+    first = len(m.jumps)
+    try:
+        yield
+    finally:
+        m.jumps[first:] = [replace(jump, value=extended(jump.value)) for jump in m.jumps[first:]]
+
+
+def lengths_in(*arrays: NDArray) -> list[Term]:
+    return [axis.length for array in arrays for axis in array.axes]
 
 
 def _require(m: Machine, fits: Term, left: Axis, right: Axis, exception: str = "ValueError") -> None:
@@ -77,7 +99,8 @@ def broadcast_to(m: Machine, array: Array, axes: Axes) -> Array:
     if array.rank > len(axes):
         raise NotModelled
     skipped = len(axes) - array.rank
-    mappings = list(map(partial(_stretched, m), array.axes, axes[skipped:]))
+    with quoting(m, *lengths_in(array, NDArray(axes))):
+        mappings = list(map(partial(_stretched, m), array.axes, axes[skipped:]))
     return Array.of(axes, lambda *slots: array.at(*(f(s) for f, s in zip(mappings, slots[skipped:], strict=True))))
 
 
@@ -85,8 +108,9 @@ def broadcast(m: Machine, *arrays: Array) -> list[Array]:
     """The arrays over the same axes."""
     rank = max(array.rank for array in arrays)
     axes = (SINGLE,) * rank
-    for array in arrays:
-        axes = tuple(map(partial(_common, m), axes, (SINGLE,) * (rank - array.rank) + array.axes))
+    with quoting(m, *lengths_in(*arrays)):
+        for array in arrays:
+            axes = tuple(map(partial(_common, m), axes, (SINGLE,) * (rank - array.rank) + array.axes))
     return [broadcast_to(m, array, axes) for array in arrays]
 
 

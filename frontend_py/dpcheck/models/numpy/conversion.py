@@ -32,6 +32,7 @@ from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import INDICES, Array, Axes, Axis, NDArray, as_num
 from dpcheck.models.numpy.broadcasting import assume_rectangular, conformed
 from dpcheck.models.numpy.cases import whether
+from dpcheck.models.numpy.exposure import note_strings
 from dpcheck.models.numpy.windows import elements
 
 EMPTY = Array.of([Axis(b.ZERO)], lambda _: real(0.0))
@@ -137,10 +138,12 @@ def stacked(m: Machine, parts: Parts) -> Array:
         rows = sequences.mapped(rows, lambda row: _array(row).map(lambda x: replace(as_num(x), is_float=is_float)))
     slots = sequences.as_slots(rows)
     count = slots.count if m.certain(b.le(b.ZERO, slots.count)) else b.maximum(slots.count, b.ZERO)
-    return Array.of(
+    array = Array.of(
         (Axis.masked(count, slots.index, slots.present), *axes),
         lambda slot, *rest: at(_array(slots.value).at(*rest), slots.index, slot),
     )
+    note_strings(m, array)
+    return array
 
 
 def axis_of_length(m: Machine, length: Term) -> Axis:

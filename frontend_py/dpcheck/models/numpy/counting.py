@@ -12,7 +12,7 @@ from dpcheck.lowering.data import arithmetic
 from dpcheck.lowering.data.comparing import numbers_ordered
 from dpcheck.lowering.data.values import NONE, Container, External, Num, Value, integer, tuple_of
 from dpcheck.lowering.inputs.kinds import expect_width
-from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime import overflow, protocols
 from dpcheck.lowering.runtime.coercing import (
     as_integer,
     as_real,
@@ -28,9 +28,9 @@ from dpcheck.models.numpy.array import Array, Axis, NDArray, added_over, anywher
 from dpcheck.models.numpy.broadcasting import conformed, packed
 from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_array, as_vector
-from dpcheck.models.numpy.creation import evenly_spaced
-from dpcheck.models.numpy.dtypes import FLOAT, INT, cast
+from dpcheck.models.numpy.dtypes import FLOAT, INT, cast, note_wrapping
 from dpcheck.models.numpy.elementwise import noted, operate, used_as
+from dpcheck.models.numpy.grids import evenly_spaced, on_a_rounded_edge
 from dpcheck.models.numpy.reductions import folded
 from dpcheck.models.numpy.shaping import as_ndarray, flattened
 
@@ -110,6 +110,8 @@ def bins_for(m: Machine, values: Array, bins: Value, range_: Value | None) -> Bi
     count = as_integer(m, bins)
     m.fail_if(b.lt(count, b.ONE), "ValueError", message("bins must be positive"))
     low, high = _outer_edges(m, values, range_)
+    on_an_edge = values.some(lambda x: on_a_rounded_edge(x.term, low, high, count))
+    m.no_witness_if(on_an_edge, "rounding decides the bin of a value on an edge")
 
     def place(x: Num) -> tuple[Term, Term]:
         cell = b.floor(b.div(b.mul(count, b.sub(x.term, low)), b.sub(high, low)))
@@ -165,6 +167,8 @@ def _histogram(
     amounts = _weights(m, weights, values.axes[0])
     found = bins_for(m, values, bins or integer(10), range)
     counts = tallied(m, values.axes[0], [found.count], lambda slot: [found.place(values.number(slot))], amounts)
+    if amounts:
+        note_wrapping(m, counts)  # the sums have the dtype of the weights
     if constant_flag(m, density):
         widths = as_array(m, protocols.call(m, External("numpy.diff"), [found.edges]))
         counts = operate(m, "truediv", operate(m, "truediv", counts, widths), folded(m, folds.total, counts, [0]))
@@ -226,8 +230,10 @@ def _searchsorted(m: Machine, a: Value, v: Value, side: Value | None = None) -> 
     if end not in ("left", "right"):
         raise NotModelled
     edges, values = read_edges(m, a), as_array(m, v)
-    if not m.impossible(descends(edges)):
+    is_private = any(overflow.is_bare(m, array.element.term) for array in (edges, values))
+    if not is_private and not m.impossible(descends(edges)):
         raise NotModelled  # the answer depends on the path of the search
+    m.give_up_if(descends(edges), "the array that is searched may not be sorted", "Sort it first.")
     return result(m, values.map(lambda value: integer(_passed(edges, value, strict=end == "left"))))
 
 

@@ -12,24 +12,21 @@ from crse.ir.program import Input
 from crse.ir.terms import Role, Sort, Symbol, Term
 from dpcheck.lowering.data import arithmetic
 from dpcheck.lowering.data.joining import join
-from dpcheck.lowering.data.values import NONE, Bool, Lazy, Num, Value, integer, real, tuple_of
+from dpcheck.lowering.data.values import NONE, Bool, Lazy, Value, integer, real, tuple_of
 from dpcheck.lowering.inputs.parameters import is_public
 from dpcheck.lowering.inputs.places import Place
 from dpcheck.lowering.runtime.coercing import (
     as_integer,
-    as_number,
-    as_real,
     constant_flag,
     constant_integer,
     given,
-    message,
 )
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import CONSTANTS
 from dpcheck.models.numpy.array import Array, Axes, Axis, NDArray, fresh
 from dpcheck.models.numpy.broadcasting import broadcast_to
 from dpcheck.models.numpy.cases import function, method
-from dpcheck.models.numpy.conversion import as_array, axes_of_size, axis_of_length, plain_array
+from dpcheck.models.numpy.conversion import as_array, axes_of_size, plain_array
 from dpcheck.models.numpy.dtypes import FLOAT, DType, cast, cast_anyhow, dtype_of, read_dtype
 from dpcheck.models.numpy.shaping import as_ndarray, at_least
 from dpcheck.models.numpy.windows import ELEMENTS, Converted, borrow, elements
@@ -145,35 +142,6 @@ def _full(m: Machine, shape: Value, fill_value: Value, dtype: Value | None = Non
 function("numpy.full_like")(
     lambda m, a, fill_value, dtype=None: _like(lambda m, _: as_array(m, fill_value), m, a, dtype)
 )
-
-
-@function("numpy.arange")
-def _arange(
-    m: Machine, start: Value, /, stop: Value | None = None, step: Value | None = None, dtype: Value | None = None
-) -> Value:
-    ends = (start, stop) if given(stop) else (integer(0), m.resolve(start, "int"))
-    numbers = [as_number(m, value) for value in (*ends, step if given(step) else integer(1))]
-    first, last, stride = (as_real(m, number) for number in numbers)
-    m.fail_if(b.eq(stride, b.ZERO), "ZeroDivisionError", message("the step is zero"))
-    count = arithmetic.ceiling(b.div(b.sub(last, first), stride))
-    axis = axis_of_length(m, count if m.certain(b.le(b.ZERO, count)) else b.maximum(count, b.ZERO))
-    is_float = b.or_(*(number.is_float for number in numbers))
-    wanted = read_dtype(m, dtype, DType(Num, is_float))
-    if not m.impossible(b.and_(is_float, b.not_(wanted.is_float))):
-        raise NotModelled  # the step itself is truncated
-    array = Array.of([axis], lambda slot: Num(b.add(first, b.mul(stride, axis.position_of(slot))), is_float))
-    return m.new(cast(m, array, wanted))
-
-
-def evenly_spaced(first: Term, last: Term, count: Term, steps: Term) -> Array:
-    return Array.of([Axis(count)], lambda k: real(b.add(first, b.div(b.mul(k, b.sub(last, first)), steps))))
-
-
-@function("numpy.linspace")
-def _linspace(m: Machine, start: Value, stop: Value, num: Value | None = None, endpoint: Value | None = None) -> Value:
-    count = axis_of_length(m, as_integer(m, num or integer(50))).length
-    steps = b.sub(count, b.const(int(constant_flag(m, endpoint, default=True))))
-    return m.new(evenly_spaced(as_real(m, start), as_real(m, stop), count, steps))
 
 
 def _pattern(

@@ -8,14 +8,13 @@ from dpcheck.lowering.data.joining import join
 from dpcheck.lowering.data.values import NONE, Num, Slice, Value, integer
 from dpcheck.lowering.runtime.coercing import as_integer, message
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
-from dpcheck.models.builtin.lists import position_in
 from dpcheck.models.numpy import folds
 from dpcheck.models.numpy.array import Array, Axis, NDArray
 from dpcheck.models.numpy.broadcasting import broadcast_to, packed
 from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_array, as_vector, axes_of_size
 from dpcheck.models.numpy.dtypes import cast, dtype_of
-from dpcheck.models.numpy.indexing import get_item
+from dpcheck.models.numpy.indexing import get_item, slot_named
 from dpcheck.models.numpy.reductions import folded
 from dpcheck.models.numpy.shaping import as_ndarray, concatenated, flattened
 from dpcheck.models.numpy.windows import borrow, elements
@@ -25,7 +24,7 @@ from dpcheck.models.numpy.windows import borrow, elements
 def _delete(m: Machine, arr: Value, obj: Value) -> Value:
     vector = as_vector(m, arr)
     (axis,) = vector.axes
-    gone = axis.slot_at(m, position_in(m, m.expect(obj, Num, "int"), axis.length))
+    gone = slot_named(m, axis, m.expect(obj, Num, "int"))
     return m.new(Array.of([axis.where(lambda slot: b.not_(b.eq(slot, gone)))], vector.at))
 
 
@@ -71,7 +70,7 @@ def _diagonal(m: Machine, matrix: Array) -> Array:
 def _diag(m: Machine, v: Value) -> Value:
     array = elements(m, subject := as_ndarray(m, v, "sequence"))
     if array.rank != 1:
-        return borrow(m, subject, _diagonal(m, array))
+        return borrow(m, subject, _diagonal(m, array), whole=False)
     zero = cast(m, as_array(m, integer(0)), dtype_of(array)).at()
     return m.new(Array.of(array.axes * 2, lambda row, column: join(b.eq(row, column), array.at(row), zero)))
 

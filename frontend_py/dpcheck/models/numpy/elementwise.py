@@ -6,19 +6,19 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from crse.ir import build as b
-from crse.ir.terms import Op, Term
+from crse.ir.terms import Op, Sort, Term
 from dpcheck.lowering.data import arithmetic
 from dpcheck.lowering.data.arithmetic import Hazard
 from dpcheck.lowering.data.joining import join
-from dpcheck.lowering.data.values import NONE, Bool, External, Num, Str, Value, real
+from dpcheck.lowering.data.values import NONE, Bool, External, Num, Str, Value, integer, real
 from dpcheck.lowering.inputs import guessing
-from dpcheck.lowering.runtime import protocols, unread, wrapping
+from dpcheck.lowering.runtime import overflow, protocols, unread, wrapping
 from dpcheck.lowering.runtime.coercing import as_real, constant_integer, given, message, numpy_warning
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import warn_if
 from dpcheck.lowering.runtime.registry import TAKE_BOUNDS
 from dpcheck.models.builtin.numbers import remember
-from dpcheck.models.numpy import kernels
+from dpcheck.models.numpy import kernels, versions
 from dpcheck.models.numpy.array import (
     Array,
     Axis,
@@ -36,7 +36,7 @@ from dpcheck.models.numpy.array import (
 from dpcheck.models.numpy.broadcasting import broadcast, broadcast_to
 from dpcheck.models.numpy.cases import by_cases, function, method
 from dpcheck.models.numpy.conversion import as_array
-from dpcheck.models.numpy.dtypes import cast, dtype_of, promoted
+from dpcheck.models.numpy.dtypes import cast, dtype_of, note_wrapping, promoted
 from dpcheck.models.numpy.kernels import Kernel, plain
 from dpcheck.models.numpy.windows import elements, overwrite
 
@@ -78,6 +78,8 @@ def used_as(m: Machine, array: Array, kind: str) -> None:
     """Lets a use decide the type of an input's elements, if nothing else has."""
     only = ("float?", "float") if kind in ("bool", "int") else ("float?", "str?")
     term = array.element.term
+    if array.kind is Bool:  # such as the result of `isnan`, which says nothing of the type of what was tested
+        return
     if term.op is Op.APPLY or kind in ("int", "str?"):
         guessing.reconsider(m, real(term.data() if term.op is Op.APPLY else term), kind, only=only)
 
@@ -100,19 +102,36 @@ def operate(m: Machine, name: str, left: Array, right: Array, *, quiet: bool = F
     settle_types(m, name, left, right)
     if name in protocols.COMPARISONS and left == right:  # a test for NaN
         guessing.admit_missing(m, left.element)
-    return _within_dtype(m, name, apply(m, partial(kernels.operator, name), left, right, quiet=quiet))
+    if (left.kind is Str) != (right.kind is Str) and any(_may_hold_objects(m, side) for side in (left, right)):
+        raise NotModelled
+    computed = apply(m, partial(kernels.operator, name), left, right, quiet=quiet)
+    if name == "pow":
+        note_overflow(m, overflow.note_power, left, right)
+    if name in wrapping.OPERATORS:
+        note_wrapping(m, computed)
+    return computed
 
 
 def operate_on_one(m: Machine, name: str, array: Array) -> Array:
     settle_types(m, name, array)
-    return _within_dtype(m, name, apply(m, kernels.UNARY_OPERATORS[name], array))
-
-
-def _within_dtype(m: Machine, name: str, computed: Array) -> Array:
-    if name in wrapping.OPERATORS and computed.kind is Num:
-        slots = fresh(computed.rank)
-        wrapping.note_result(m, computed.number(*slots), in_range(computed.axes, slots))
+    computed = apply(m, kernels.UNARY_OPERATORS[name], array)
+    if name in wrapping.OPERATORS:
+        note_wrapping(m, computed)
     return computed
+
+
+def _may_hold_objects(m: Machine, array: Array) -> bool:
+    """Whether these are the elements of an input that is taken to hold numbers, though nothing says so."""
+    state = guessing.guessed(m)
+    paths = (state.paths.get(symbol) for symbol in array.element.term.symbols)
+    as_given = array.element.term.op in (Op.APPLY, Op.ITE)
+    return array.kind is Num and as_given and any(path in state.guesses.kinds for path in paths)
+
+
+def note_overflow(m: Machine, note: Callable[..., None], *operands: Array) -> None:
+    arrays = broadcast(m, *operands)
+    slots = fresh(arrays[0].rank)
+    note(m, *(array.number(*slots).term for array in arrays), in_range(arrays[0].axes, slots))
 
 
 def store(m: Machine, target: Value, computed: Array) -> Value:
@@ -141,7 +160,10 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
     if name == "matmul":
         return protocols.call(m, External("numpy.matmul"), [left, right])
     if NONE in (left, right) and name in ("eq", "ne"):
-        return result(m, elements(m, right if left is NONE else left).map(lambda _: Bool(b.const(name == "ne"))))
+        array = elements(m, right if left is NONE else left)
+        if array.kind is Str or _may_hold_objects(m, array):
+            raise NotModelled
+        return result(m, array.map(lambda _: Bool(b.const(name == "ne"))))
     return compute_on(m, partial(operate, m, name), [left, right])
 
 
@@ -165,23 +187,82 @@ def _in_place(m: Machine, subject: Value, name: str, other: Value) -> Value:
     return m.split(other, one)
 
 
-def _unary_ufunc(kernel: Kernel, m: Machine, x: Value, /, out: Value | None = None) -> Value:
-    return compute_on(m, partial(apply, m, kernel), [x], out)
+_LOOK_FOR_NAN = ("numpy.isnan", "numpy.isfinite", "numpy.fmax", "numpy.fmin")
+_LOOK_FOR_INFINITY = ("numpy.isinf", "numpy.isposinf", "numpy.isneginf")
+_ROUNDINGS = ("numpy.floor", "numpy.ceil", "numpy.trunc")
+_AS_OPERATORS = {"numpy.negative": "neg", "numpy.abs": "abs", "numpy.absolute": "abs"}
 
 
-def _binary_ufunc(kernel: Kernel, m: Machine, x1: Value, x2: Value, /, out: Value | None = None) -> Value:
-    return compute_on(m, partial(apply, m, kernel), [x1, x2], out)
+def _ufunc(name: str, kernel: Kernel, m: Machine, *arrays: Array) -> Array:
+    first = arrays[0]
+    if name in _AS_OPERATORS:
+        return operate_on_one(m, _AS_OPERATORS[name], first)
+    if name == "numpy.square" and first.kind is Num:
+        return operate(m, "pow", first, as_array(m, integer(2)))
+    for array in arrays if name in _LOOK_FOR_NAN else ():
+        guessing.admit_missing(m, array.element)
+    if name in _LOOK_FOR_INFINITY and _may_be_infinite(m, first):
+        raise NotModelled
+    if name == "numpy.copysign" and _shows_sign_of_zero(m, *broadcast(m, *arrays)):
+        raise NotModelled
+    if name in _ROUNDINGS and first.kind is Num and _rounds_to_floats(m, first):
+        arrays = (first.map(kernels.as_float),)
+    if name in ("numpy.exp", "numpy.expm1"):
+        note_overflow(m, overflow.note_exponential, first)
+    computed = apply(m, kernel, *arrays)
+    if computed.is_float is b.TRUE and not any(array.is_float is b.TRUE for array in arrays):
+        # numpy computes in 16 bits for booleans and for integers of 8 bits.
+        if all(array.kind is Bool for array in arrays):
+            raise NotModelled
+        note_wrapping(m, first)
+    return computed
 
 
-for _table, _ufunc in ((kernels.UNARY, _unary_ufunc), (kernels.BINARY, _binary_ufunc)):
+def _may_be_infinite(m: Machine, array: Array) -> bool:
+    """Inputs are modelled as finite, which says nothing of code that looks for an infinite private value."""
+    read = array.element.term.symbols & m.private
+    return any(symbol.sort is Sort.REAL and m.inputs[symbol].upper is None for symbol in read)
+
+
+def _shows_sign_of_zero(m: Machine, size: Array, sign: Array) -> bool:
+    """Whether `copysign` may tell a private -0.0 from 0.0, which are one number here."""
+    with inside(m, size.axes) as slots:
+        x, y = size.number(*slots), sign.number(*slots)
+        return overflow.is_bare(m, y.term) and not m.impossible(b.and_(is_true(x), b.not_(is_true(y))))
+
+
+def _rounds_to_floats(m: Machine, array: Array) -> bool:
+    if array.is_float is b.FALSE:
+        return not versions.has_change(m, (2, 1), "`floor`, `ceil` and `trunc` of integers are integers")
+    return versions.is_older(m, (2, 1))
+
+
+def _unary_ufunc(compute: Compute, m: Machine, x: Value, /, out: Value | None = None) -> Value:
+    return compute_on(m, partial(compute, m), [x], out)
+
+
+def _binary_ufunc(compute: Compute, m: Machine, x1: Value, x2: Value, /, out: Value | None = None) -> Value:
+    return compute_on(m, partial(compute, m), [x1, x2], out)
+
+
+def _operator_ufunc(name: str, m: Machine, x1: Value, x2: Value, /, out: Value | None = None) -> Value:
+    if not given(out) and (defers(m, x1) or defers(m, x2)):
+        return protocols.binary(m, x1, name, x2)  # pandas runs its own operator
+    return compute_on(m, partial(operate, m, name), [x1, x2], out)
+
+
+for _table, _model in ((kernels.UNARY, _unary_ufunc), (kernels.BINARY, _binary_ufunc)):
     for _names, _kernel in _table.items():
-        function(*_names.split())(partial(_ufunc, _kernel))
+        for _name in _names.split():
+            function(_name)(partial(_model, partial(_ufunc, _name, _kernel)))
+for _name, _operation in kernels.OPERATOR_NAMES.items():
+    function(f"numpy.{_name}")(partial(_operator_ufunc, _operation))
 
 
 @function("numpy.divide", "numpy.true_divide")
 def _divide(m: Machine, x1: Value, x2: Value, /, out: Value | None = None, *, where: Value | None = None) -> Value:
     if where is None:
-        return _binary_ufunc(kernels.BINARY["numpy.divide"], m, x1, x2, out)
+        return _operator_ufunc("truediv", m, x1, x2, out)
     if not given(out):
         raise NotModelled
 
@@ -266,7 +347,10 @@ def _where(m: Machine, condition: Value, x: Value | None = None, y: Value | None
 
 def closeness(m: Machine, a: Value, b: Value, rtol: Value | None = None, atol: Value | None = None) -> Array:
     tolerances = [real(as_real(m, value)) for value in (rtol or real(1e-5), atol or real(1e-8))]
-    return apply(m, plain(kernels.close), *(as_array(m, value) for value in (a, b, *tolerances)))
+    arrays = [as_array(m, value) for value in (a, b, *tolerances)]
+    if arrays[0] == arrays[1]:  # a test for NaN
+        guessing.admit_missing(m, arrays[0].element)
+    return apply(m, plain(kernels.close), *arrays)
 
 
 @function("numpy.isclose")
@@ -313,7 +397,8 @@ def _nan_to_num(
         bounded = b.ite(number.inf, b.ite(b.lt(b.ZERO, number.term), top, bottom), number.term)
         return Num(b.ite(number.nan, blank, bounded), number.is_float)
 
-    return result(m, apply(m, plain(kernel), as_array(m, x)))
+    guessing.admit_missing(m, (array := as_array(m, x)).element)
+    return result(m, apply(m, plain(kernel), array))
 
 
 TAKE_BOUNDS.update(("numpy.clip", "clip", "between"))

@@ -48,6 +48,6 @@ def _silenced(statement: Statement, warnings: tuple[str, ...]) -> Statement:
         return replace(statement, body=tuple(_silenced(inner, warnings) for inner in statement.body))
     if isinstance(statement, Observe) and statement.name == "warning":
         texts = (term for term in terms_of(statement.value) if term is not b.TRUE)
-        if next(texts, None) in [b.const(warning) for warning in warnings]:
+        if (start := next(texts, b.ZERO)).is_constant and str(start.data).startswith(warnings):
             return replace(statement, guard=b.FALSE)
     return statement

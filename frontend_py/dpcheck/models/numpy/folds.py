@@ -68,6 +68,7 @@ def variance(ddof: int, decide: Decide, lane: Array) -> tuple[Num, list[Hazard]]
     nan = b.or_(few, infinite, undefined)
     return Num(b.ite(nan, b.ZERO, spread), b.TRUE, b.TRUE, nan=nan), [
         Hazard(few, None, "Degrees of freedom <= 0 for slice"),
+        Hazard(decide(lane.is_empty) if ddof else b.FALSE, None, f"{INVALID} in divide"),  # in taking the mean
         Hazard(b.or_(few, b.and_(infinite, b.not_(undefined))), None, INVALID),
     ]
 
@@ -102,10 +103,6 @@ def extreme_from(largest: bool, start: Scalar, decide: Decide, lane: Array) -> R
 
 def position_of_extreme(largest: bool, decide: Decide, lane: Array) -> Result:
     return integer(lane.axes[0].position_of(best_slot(lane, largest=largest))), []
-
-
-def spread(decide: Decide, lane: Array) -> Result:
-    return kernels.operator("sub", decide, extreme(True, decide, lane)[0], extreme(False, decide, lane)[0])
 
 
 def some(decide: Decide, lane: Array) -> Result:
@@ -154,6 +151,20 @@ def skipping_nan(fold: Fold, decide: Decide, lane: Array) -> Result:
             *(replace(h, condition=b.and_(h.condition, b.not_(hazards[0].condition))) for h in hazards[1:]),
         ]
     return value, hazards
+
+
+def nan_as_zero(scalar: Scalar) -> Scalar:
+    return replace(scalar, nan=b.FALSE) if isinstance(scalar, Num) else scalar
+
+
+def extreme_without_nan(largest: bool, decide: Decide, lane: Array) -> Result:
+    """The lane is not empty, but may hold nothing else."""
+    rest = without_nan(lane)
+    if rest is lane:
+        return extreme(largest, decide, lane)
+    none, best = decide(rest.is_empty), as_num(extreme(largest, decide, rest)[0])
+    missing = Num(b.ZERO, best.is_float, nan=b.TRUE)
+    return arithmetic.choose(none, missing, best), [Hazard(none, None, "All-NaN slice encountered")]
 
 
 def norm(order: float, decide: Decide, lane: Array) -> Result:

@@ -25,7 +25,7 @@ from dpcheck.lowering.data.values import (
     integer,
 )
 from dpcheck.lowering.runtime import protocols, unread
-from dpcheck.lowering.runtime.coercing import constant_integer, given, message, static_items
+from dpcheck.lowering.runtime.coercing import as_number, constant_integer, given, message, static_items
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.builtin.lists import position_in, slice_range
 from dpcheck.models.numpy.array import (
@@ -39,12 +39,13 @@ from dpcheck.models.numpy.array import (
     as_num,
     fresh,
     inside,
+    numpy_scalar,
     parts_over,
 )
-from dpcheck.models.numpy.broadcasting import broadcast, broadcast_to, conformed, corresponding, same_slots
+from dpcheck.models.numpy.broadcasting import broadcast, broadcast_to, conformed, corresponding, quoting, same_slots
 from dpcheck.models.numpy.cases import by_cases, function, method
 from dpcheck.models.numpy.conversion import as_array, need_rank, plain_array, suggest_kind
-from dpcheck.models.numpy.dtypes import INT, cast, dtype_of
+from dpcheck.models.numpy.dtypes import INT, cast, dtype_of, note_wrapping
 from dpcheck.models.numpy.elementwise import defers, noted, selected, used_as
 from dpcheck.models.numpy.shaping import flattened
 from dpcheck.models.numpy.windows import Window, elements, overwrite, window_on
@@ -112,14 +113,14 @@ def masked_by(m: Machine, axis: Axis, mask: Array) -> Cut:
     return narrowed(axis, lambda slot: b.and_(fits, mask.at(theirs(slot)).term))
 
 
-def slots_named(m: Machine, axis: Axis, positions: Array) -> Array:
+def slots_named(m: Machine, axis: Axis, positions: Array, number: int = 0) -> Array:
     """The slot for each integer, which may count from the end. Raises where one is out of range."""
     with inside(m, positions.axes) as slots:
         index = positions.number(*slots).term
         position = b.floor(b.ite(m.decide(b.lt(index, b.ZERO)), b.add(index, axis.length), index))
         outside = m.decide(b.not_(b.in_range(position, axis.length)))
         slot = axis.slot_at(m, position)
-    shown = (positions, integer(axis.length))
+    shown = (positions, integer(axis.length), integer(number))
     m.fail_if(anywhere(positions.axes, slots, outside), "IndexError", message("index out of bounds", *shown))
     return Array.over(positions.axes, slots, integer(slot))
 
@@ -156,14 +157,21 @@ def _keys(m: Machine, array: Array, key: Value) -> list[Value]:
     return [*keys[:gap], *[EVERYTHING] * (array.rank - taken), *keys[gap + 1 :]]
 
 
-def _cut(m: Machine, axis: Axis, key: Value) -> Cut:
+def _cut(m: Machine, number: int, axis: Axis, key: Value) -> Cut:
     if isinstance(key, Slice):
         return slice_of(m, axis, key)
     if isinstance(key, Array):
         return masked_by(m, axis, key) if key.kind is Bool else whole(axis)
     if isinstance(key, Num) and key.is_float is b.TRUE and key.term.is_constant:
         raise NotModelled
-    return single(axis.slot_at(m, position_in(m, key, axis.length)))
+    with quoting(m, b.const(number)):
+        return single(slot_named(m, axis, key))
+
+
+def slot_named(m: Machine, axis: Axis, key: Value) -> Term:
+    """Raises where the integer is out of range, with a message that shows it and the length."""
+    with quoting(m, as_number(m, key, "int").term, axis.length):
+        return axis.slot_at(m, position_in(m, key, axis.length))
 
 
 def window_of(m: Machine, subject: Value, cuts: list[Cut | None]) -> Window:
@@ -200,8 +208,8 @@ class _Selection:
 
 
 def _select(m: Machine, subject: Value, keys: list[Value]) -> _Selection:
-    axes = iter(m.expect(subject, NDArray).axes)
-    window = window_of(m, subject, [None if key is NONE else _cut(m, next(axes), key) for key in keys])
+    axes = enumerate(m.expect(subject, NDArray).axes)
+    window = window_of(m, subject, [None if key is NONE else _cut(m, *next(axes), key) for key in keys])
     advanced = [position for position, key in enumerate(keys) if isinstance(key, Array | Num)]
     remaining = [key for key in keys if not isinstance(key, Num)]
     arrays = [(position, key) for position, key in enumerate(remaining) if isinstance(key, Array)]
@@ -210,7 +218,7 @@ def _select(m: Machine, subject: Value, keys: list[Value]) -> _Selection:
     masks = [key for _, key in arrays if key.kind is Bool]
     if advanced[-1] - advanced[0] >= len(advanced) or (masks and (len(arrays) > 1 or masks[0].rank > 1)):
         raise NotModelled
-    picks = [slots_named(m, window.axes[position], key) for position, key in arrays if not masks]
+    picks = [slots_named(m, window.axes[position], key, position) for position, key in arrays if not masks]
     if len({pick.axes for pick in picks}) > 1:
         raise NotModelled
     return _Selection(window, arrays[0][0], picks, copies=True)
@@ -239,7 +247,8 @@ def get_item(m: Machine, subject: Value, key: Value) -> Value:
         return get_item(m, flattened(m, array), flattened(m, mask))
     chosen = _select(m, subject, keys)
     if not chosen.copies:
-        return m.new(chosen.window) if chosen.axes or key is ELLIPSIS else elements(m, chosen.window).at()
+        is_view = key is ELLIPSIS or (isinstance(m.view(key), Tuple) and ELLIPSIS in static_items(m, key))
+        return m.new(chosen.window) if chosen.axes or is_view else numpy_scalar(elements(m, chosen.window).at())
     shown = elements(m, chosen.window)
     if not chosen.picks:
         return m.new(shown)
@@ -249,7 +258,7 @@ def get_item(m: Machine, subject: Value, key: Value) -> Value:
         return shown.at(*slots[:start], *(pick.at(*slots[start:end]).term for pick in chosen.picks), *slots[end:])
 
     picked = Array.of(chosen.axes, element)
-    return m.new(picked) if picked.rank else picked.at()
+    return m.new(picked) if picked.rank else numpy_scalar(picked.at())
 
 
 def storable(m: Machine, value: Value, target: Array, axes: tuple[Axis, ...]) -> Array:
@@ -304,7 +313,7 @@ def _add_at(m: Machine, a: Value, indices: Value, amounts: Value, /) -> None:
     keys = _keys(m, array, indices)
     if array.kind is not Num or not all(isinstance(key, Array) and key.kind is Num for key in keys):
         raise NotModelled
-    picks = [slots_named(m, axis, m.expect(key, Array)) for axis, key in zip(array.axes, keys, strict=True)]
+    picks = [slots_named(m, array.axes[k], m.expect(key, Array), k) for k, key in enumerate(keys)]
     picks = broadcast(m, *picks)
     weights = broadcast_to(m, as_array(m, amounts), picks[0].axes)
     truncates = b.and_(weights.is_float, b.not_(array.is_float))
@@ -317,7 +326,8 @@ def _add_at(m: Machine, a: Value, indices: Value, amounts: Value, /) -> None:
         added = added_over(weights.axes, writers, b.ite(hit, weights.number(*writers).term, b.ZERO))
         return replace(old, term=b.ite(old.finite, b.add(old.term, added), old.term))
 
-    overwrite(m, a, noted(m, Array.of(array.axes, element)))
+    note_wrapping(m, sums := Array.of(array.axes, element))
+    overwrite(m, a, noted(m, sums))
 
 
 @function("numpy.take")
@@ -339,5 +349,6 @@ def _iterate(m: Machine, subject: Value) -> Value:
     array = elements(m, subject)
     need_rank(m, array, 1)
     (slot,) = fresh(1)
-    row = window_of(m, subject, [single(slot), *map(whole, array.axes[1:])]) if array.rank > 1 else array.at(slot)
+    cuts: list[Cut | None] = [single(slot), *map(whole, array.axes[1:])]
+    row = window_of(m, subject, cuts) if array.rank > 1 else numpy_scalar(array.at(slot))
     return View(parts_over(array.axes[:1], (slot,), row), "iterator")

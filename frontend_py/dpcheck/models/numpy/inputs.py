@@ -17,6 +17,8 @@ from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import SHAPES, Describe, choice, node
 from dpcheck.lowering.runtime.wrapping import InputDType, input_dtypes
 from dpcheck.models.numpy.array import Array, Axis, fresh
+from dpcheck.models.numpy.dtypes import used_narrow
+from dpcheck.models.numpy.exposure import check_handed_out, note_strings
 from dpcheck.models.numpy.windows import Borrowed, Converted, Window, elements
 from dpcheck.results import Assumption
 
@@ -47,6 +49,8 @@ def typed_element(cell: Place, owner: str) -> Value:
     m, kind = cell.m, cell.use(None)
     narrow = _NARROW.fullmatch(cell.type.name)
     stated = narrow["dtype"] if narrow else ""
+    if stated:
+        m.scratch[used_narrow] = True
     if stated.startswith("u"):
         cell.symbol("", Sort.INT, natural=True)
     value = cell_value(cell)
@@ -86,7 +90,8 @@ def _vector(place: Place, axis: Axis, extent: Extent) -> Array:
     cell = place.child(None, element_type(place), extent)
     if cell.use(None) not in _SCALARS:
         guessed(place.m).guesses.revise(place.path, "matrix")
-    return Array.over([axis], extent[:1], typed_element(cell, place.path))
+    note_strings(place.m, array := Array.over([axis], extent[:1], typed_element(cell, place.path)))
+    return array
 
 
 def _matrix(place: Place, axis: Axis, extent: Extent, key: int | None = None) -> Array:
@@ -122,6 +127,8 @@ def array_shape(array: Array, describe: Describe) -> Shape:
 
 def _shape(m: Machine, subject: Value, describe: Describe) -> Shape:
     try:
+        if not m.depth:  # the function has ended, and its caller gets the array itself
+            check_handed_out(m, subject)
         return array_shape(elements(m, subject), describe)
     except NotModelled:
         return node("opaque", *map(describe, _ingredients(subject)))

@@ -28,6 +28,7 @@ from dpcheck.lowering.runtime.coercing import WRAPPED_NUMBERS, given, message
 from dpcheck.lowering.runtime.identity import KNOWN_CLASSES
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.builtin.kinds import always
+from dpcheck.models.numpy import versions
 from dpcheck.models.numpy.array import Array, NDArray, Scalar, fresh, is_true, parts_over, result
 from dpcheck.models.numpy.broadcasting import conformed
 from dpcheck.models.numpy.cases import attribute, by_cases, function, method
@@ -75,7 +76,14 @@ def _only_element(m: Machine, subject: Value) -> Scalar:
     return array.at(*(axis.slot_at(m, b.ZERO) for axis in array.axes))
 
 
-protocols.TRUTH.register(NDArray)(lambda m, subject: Bool(is_true(_only_element(m, subject))))
+@protocols.TRUTH.register(NDArray)
+def _truth(m: Machine, subject: Value) -> Value:
+    may_be_empty = not m.impossible(elements(m, subject).is_empty)
+    if may_be_empty and not versions.has_change(m, (2, 2), "the truth of an empty array is an error"):
+        raise NotModelled
+    return Bool(is_true(_only_element(m, subject)))
+
+
 method(NDArray, "item")(lambda m, subject: python_scalar(_only_element(m, subject)))
 
 

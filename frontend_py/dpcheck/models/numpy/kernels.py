@@ -207,7 +207,7 @@ UNARY: dict[str, Kernel] = {
     "numpy.logical_not": plain(lambda x: Bool(b.not_(is_true(x)))),
     "scipy.special.expit": _expit,
 }
-_OPERATORS = {
+OPERATOR_NAMES = {
     "add": "add",
     "subtract": "sub",
     "multiply": "mul",
@@ -227,7 +227,6 @@ _OPERATORS = {
     **{f"bitwise_{name}": name for name in _LOGIC},
 }
 BINARY: dict[str, Kernel] = {
-    **{f"numpy.{ufunc}": partial(operator, name) for ufunc, name in _OPERATORS.items()},
     **{f"numpy.logical_{name}": _logical(name) for name in _LOGIC},
     "numpy.maximum": plain(partial(extreme, True)),
     "numpy.minimum": plain(partial(extreme, False)),

@@ -13,10 +13,11 @@ from dpcheck.lowering.runtime.coercing import as_number, constant_flag, given, m
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy import folds, kernels
 from dpcheck.models.numpy.array import Array, NDArray, as_num, result
-from dpcheck.models.numpy.broadcasting import conformed, same_slots
+from dpcheck.models.numpy.broadcasting import conformed, lengths_in, quoting, same_slots
 from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_array, need_rank, suggest_rank
-from dpcheck.models.numpy.elementwise import apply, defers, operate, used_as
+from dpcheck.models.numpy.dtypes import note_wrapping
+from dpcheck.models.numpy.elementwise import apply, defers, operate, operate_on_one, used_as
 from dpcheck.models.numpy.reductions import axes_named, folded
 from dpcheck.models.numpy.shaping import flattened, rearranged
 from dpcheck.models.numpy.windows import elements
@@ -34,7 +35,8 @@ def _contracted(m: Machine, left: Array, right: Array) -> Array:
         left = conformed(m, left, (*left.axes[:-1], right.axes[0]))
     right = conformed(m, right, (left.axes[-1], *right.axes[1:]))
     products = operate(m, "mul", _spread(m, left, *range(left.rank), *[None] * (right.rank - 1)), right)
-    return folded(m, folds.total, products, [left.rank - 1])
+    note_wrapping(m, sums := folded(m, folds.total, products, [left.rank - 1]))
+    return sums
 
 
 @function("numpy.matmul")
@@ -53,7 +55,8 @@ def _matmul(m: Machine, x1: Value, x2: Value, /) -> Value:
 @method(NDArray, "dot")
 def _dot(m: Machine, a: Value, b: Value) -> Value:
     left, right = as_array(m, a, "sequence"), as_array(m, b, "sequence")
-    return result(m, _contracted(m, left, right) if left.rank and right.rank else operate(m, "mul", left, right))
+    with quoting(m, *lengths_in(left, right)):
+        return result(m, _contracted(m, left, right) if left.rank and right.rank else operate(m, "mul", left, right))
 
 
 @function("numpy.inner")
@@ -105,6 +108,7 @@ def _exponentials(m: Machine, x: Value, axis: Value | None) -> tuple[Array, list
 @function("scipy.special.softmax")
 def _softmax(m: Machine, x: Value, axis: Value | None = None) -> Value:
     weights, along = _exponentials(m, x, axis)
+    operate_on_one(m, "neg", as_array(m, x))  # scipy subtracts the largest score, in the dtype of the scores
     m.fail_if(b.or_(*(weights.axes[k].is_empty for k in along)), "ValueError", message("the array is empty"))
     share = kernels.plain(lambda weight, total: real(b.div(weight.term, total.term)))
     return result(m, apply(m, share, weights, folded(m, folds.total, weights, along, keep=True)))

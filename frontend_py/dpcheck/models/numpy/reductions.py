@@ -10,18 +10,20 @@ from crse.ir.terms import Term
 from dpcheck.lowering.data import arithmetic
 from dpcheck.lowering.data.arithmetic import INVALID
 from dpcheck.lowering.data.values import NONE, Bool, Container, Num, Tuple, Value, integer, real
-from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.runtime import overflow, protocols
 from dpcheck.lowering.runtime.coercing import constant_flag, constant_integer, given, message, static_items
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import ALIASES, Model
-from dpcheck.models.numpy import folds
+from dpcheck.models.numpy import folds, versions
 from dpcheck.models.numpy.array import SINGLE, Array, NDArray, Scalar, as_num, inside, result
 from dpcheck.models.numpy.broadcasting import broadcast_to, conformed
 from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_array, plain_array, suggest_rank
-from dpcheck.models.numpy.dtypes import FLOAT, cast, dtype_of, read_dtype
-from dpcheck.models.numpy.elementwise import defers, noted, operate, selected, used_as, warn_of
+from dpcheck.models.numpy.dtypes import FLOAT, cast, dtype_of, python_scalar, read_dtype
+from dpcheck.models.numpy.elementwise import defers, note_overflow, noted, operate, selected, used_as, warn_of
 from dpcheck.models.numpy.folds import Fold
+from dpcheck.models.numpy.ranks import admit_matrix
 from dpcheck.models.numpy.shaping import axis_number, flattened, rearranged
 from dpcheck.models.numpy.windows import elements
 
@@ -35,6 +37,8 @@ def axes_named(m: Machine, array: Array, axis: Value | None) -> list[int]:
         raise NotModelled
     if numbers == [0] and listed == [integer(0)]:
         suggest_rank(m, array, 2)  # hardly anyone names the only axis
+    if listed == [integer(-1)]:
+        admit_matrix(m, array)
     return numbers
 
 
@@ -53,7 +57,7 @@ def folded(
             m.decide, Array.of([array.axes[k] for k in along] or [SINGLE], lambda *s: element(*s[: len(along)]))
         )
     # Having too few values is a matter of shape, which numpy warns of even if the result is empty.
-    of_shape = [h for h in hazards if h.warning != INVALID and h.condition.free.isdisjoint(outer)]
+    of_shape = [h for h in hazards if not str(h.warning).startswith(INVALID) and h.condition.free.isdisjoint(outer)]
     if not quiet:
         warn_of(m, of_shape)
         warn_of(m, [hazard for hazard in hazards if hazard not in of_shape], axes, outer)
@@ -75,7 +79,8 @@ def reduce_with(
     """`if_empty` is the exception for a lane without elements."""
     along, keep = axes_named(m, array, axis), constant_flag(m, keepdims)
     if if_empty:
-        m.fail_if(b.or_(*(array.axes[k].is_empty for k in along)), if_empty, message("the array is empty"))
+        empty = b.or_(*(array.axes[k].is_empty for k in along))
+        m.fail_if(empty, if_empty, message(f"the array on line {m.span.line}, column {m.span.column} is empty"))
     if in_one_lane and len(along) != 1:
         if keep or len(along) < array.rank:
             raise NotModelled
@@ -100,7 +105,10 @@ def _adding(
     *,
     keepdims: Value | None = None,
 ) -> Value:
-    return reduce_with(m, fold, numbers_in(m, a, dtype), axis, keepdims)
+    array = numbers_in(m, a, dtype)
+    if fold is folds.product and array.kind is Num:
+        note_overflow(m, overflow.note_power, array, as_array(m, integer(array.size)))
+    return reduce_with(m, fold, array, axis, keepdims)
 
 
 def _averaging(
@@ -182,12 +190,6 @@ def _extreme(
     return reduce_with(m, partial(folds.extreme_from, largest, start), array, axis, keepdims)
 
 
-def _choosing_without_nan(fold: Fold, m: Machine, a: Value, axis: Value | None = None) -> Value:
-    if not m.impossible(numbers_in(m, a).some(lambda scalar: as_num(scalar).nan)):
-        raise NotModelled
-    return _choosing(fold, m, a, axis)
-
-
 def _locating(fold: Fold, m: Machine, a: Value, axis: Value | None = None) -> Value:
     return reduce_with(m, fold, numbers_in(m, a), axis, if_empty="ValueError", in_one_lane=True)
 
@@ -200,15 +202,13 @@ def _testing(fold: Fold, m: Machine, a: Value, axis: Value | None = None, *, kee
 def _deferring(name: str, model: Callable[..., Value], m: Machine, /, *arguments: Value, **keywords: Value) -> Value:
     """numpy hands a reduction of a Series to its method, which skips NaN and does not warn."""
     if arguments and defers(m, arguments[0], "is sequence" if name in ("sum", "mean", "var", "std") else "elementwise"):
-        defaults = {"ddof": integer(0)} if name in ("var", "std") else {}
-        subject = m.view(arguments[0])
-        if len(arguments) == 1 and "axis" not in keywords and getattr(subject, "rank", 1) > 1:
-            raise NotModelled
+        defaults: dict[str, Value] = {"ddof": integer(0)} if name in ("var", "std") else {}
+        if len(arguments) == 1 and not name.startswith("arg"):
+            defaults["axis"] = NONE
         return protocols.call_method(m, arguments[0], name, arguments[1:], {**defaults, **keywords})
     return Model(model)(m, arguments, keywords)
 
 
-_LARGEST, _SMALLEST = partial(folds.extreme, True), partial(folds.extreme, False)
 _METHODS: dict[str, Callable[..., Value]] = {
     "sum": _sum,
     "prod": partial(_adding, folds.product),
@@ -232,18 +232,34 @@ def _skipping(fold: Fold) -> Fold:
     return partial(folds.skipping_nan, fold)
 
 
-function("numpy.nansum")(partial(_adding, _skipping(folds.total)))
-function("numpy.nanmean")(partial(_averaging, _skipping(folds.mean)))
-function("numpy.nanvar")(partial(_spreading, lambda ddof: _skipping(partial(folds.variance, ddof))))
-function("numpy.nanstd")(partial(_spreading, lambda ddof: _skipping(partial(folds.deviation, ddof))))
-function("numpy.nanmax")(partial(_choosing_without_nan, _LARGEST))
-function("numpy.nanmin")(partial(_choosing_without_nan, _SMALLEST))
-function("numpy.ptp")(partial(_choosing, folds.spread))
-function("numpy.count_nonzero")(
-    lambda m, a, axis=None, *, keepdims=None: _testing(
-        folds.count, m, m.resolve(a, "sequence"), axis, keepdims=keepdims
-    )
-)
+def _expecting_nan(model: Callable[..., Value], m: Machine, a: Value, *arguments: Value, **keywords: Value) -> Value:
+    guessing.admit_missing(m, numbers_in(m, a).element)
+    return Model(model)(m, (a, *arguments), keywords)
+
+
+_SKIPPING: dict[str, Callable[..., Value]] = {
+    "nansum": partial(_adding, lambda decide, lane: folds.total(decide, lane.map(folds.nan_as_zero))),
+    "nanmean": partial(_averaging, _skipping(folds.mean)),
+    "nanvar": partial(_spreading, lambda ddof: _skipping(partial(folds.variance, ddof))),
+    "nanstd": partial(_spreading, lambda ddof: _skipping(partial(folds.deviation, ddof))),
+    "nanmax": partial(_choosing, partial(folds.extreme_without_nan, True)),
+    "nanmin": partial(_choosing, partial(folds.extreme_without_nan, False)),
+}
+for _name, _model in _SKIPPING.items():
+    function(f"numpy.{_name}")(partial(_expecting_nan, _model))
+
+
+@function("numpy.ptp")
+def _ptp(m: Machine, a: Value, axis: Value | None = None, *, keepdims: Value | None = None) -> Value:
+    largest, smallest = (_extreme(end, m, a, axis, keepdims=keepdims) for end in (True, False))
+    return result(m, operate(m, "sub", as_array(m, largest), as_array(m, smallest)))
+
+
+@function("numpy.count_nonzero")
+def _count_nonzero(m: Machine, a: Value, axis: Value | None = None, *, keepdims: Value | None = None) -> Value:
+    count = _testing(folds.count, m, m.resolve(a, "sequence"), axis, keepdims=keepdims)
+    is_plain = isinstance(count, Num) and not given(axis) and versions.is_older(m, (2, 3))
+    return python_scalar(as_num(count)) if is_plain else count
 
 
 @function("numpy.median")
@@ -270,7 +286,7 @@ def _quantile(whole: int, m: Machine, a: Value, q: Value, axis: Value | None = N
         return reduce_with(m, fold, array, axis, if_empty="IndexError", in_one_lane=True)
     if given(axis):
         raise NotModelled
-    m.fail_if(array.is_empty, "IndexError", message("the array is empty"))
+    m.fail_if(array.is_empty, "IndexError", message("there are no values for the quantiles"))
     return m.new(fractions.map(lambda fraction: folds.quantile(fraction.term, m.decide, flattened(m, array))[0]))
 
 

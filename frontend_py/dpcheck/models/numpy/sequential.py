@@ -117,10 +117,6 @@ def _sort_in_place(m: Machine, a: Value, axis: Value | None = None, kind: Value 
     overwrite(m, a, conformed(m, _by_rank(array, axis_number(m, array, axis or integer(-1)), ranked), array.axes))
 
 
-def no_witness_on_ties(m: Machine, array: Array, along: int) -> None:
-    m.no_witness_if(_has_ties(m, array, along), "the order of ties is not defined")
-
-
 def _has_ties(m: Machine, array: Array, along: int) -> Term:
     slots, (other,) = fresh(array.rank), fresh(1)
     with inside(m, array.axes) as inner:

@@ -19,6 +19,7 @@ from dpcheck.models.numpy.cases import attribute, function, method, whether
 from dpcheck.models.numpy.conversion import as_array, axis_of_length, lengths_of, need_rank, stacked, suggest_rank
 from dpcheck.models.numpy.dtypes import promoted
 from dpcheck.models.numpy.elementwise import defers
+from dpcheck.models.numpy.ranks import admit_matrix
 from dpcheck.models.numpy.windows import ELEMENTS, Window, borrow, elements, window_on
 
 
@@ -87,7 +88,12 @@ def at_least(rank: int, m: Machine, a: Value, /) -> Value:
 
 
 function("numpy.atleast_1d")(partial(at_least, 1))
-function("numpy.atleast_2d")(partial(at_least, 2))
+
+
+@function("numpy.atleast_2d")
+def _atleast_2d(m: Machine, a: Value, /) -> Value:
+    admit_matrix(m, as_array(m, a))
+    return at_least(2, m, a)
 
 
 def flattened(m: Machine, array: Array) -> Array:
@@ -134,6 +140,8 @@ def _regrouped(m: Machine, subject: Value, axes: Sequence[Axis]) -> Window:
 @function("numpy.reshape")
 def _reshape(m: Machine, a: Value, /, shape: Value) -> Value:
     array = elements(m, subject := _unlabelled(m, a))
+    if lengths_of(m, shape)[-1:] == [b.const(-1)] and b.ONE not in lengths_of(m, shape):
+        admit_matrix(m, array)
     lengths = _lengths(m, array, shape)
     long = [k for k, axis in enumerate(array.axes) if axis != SINGLE]
     if [length for length in lengths if length is not b.ONE] == [array.axes[k].length for k in long]:
@@ -150,13 +158,19 @@ def _reshape(m: Machine, a: Value, /, shape: Value) -> Value:
 
 
 method(NDArray, "reshape")(lambda m, a, first, *rest: _reshape(m, a, tuple_of(first, *rest) if rest else first))
-method(NDArray, "flatten")(lambda m, a: m.new(flattened(m, elements(m, a))))
+
+
+@method(NDArray, "flatten")
+def _flatten(m: Machine, a: Value) -> Value:
+    admit_matrix(m, array := elements(m, a))
+    return m.new(flattened(m, array))
 
 
 @method(NDArray, "ravel")
 @function("numpy.ravel")
 def _ravel(m: Machine, a: Value) -> Value:
-    content = m.view(subject := as_ndarray(m, a))
+    admit_matrix(m, elements(m, subject := as_ndarray(m, a)))
+    content = m.view(subject)
     if isinstance(content, Array) and content.rank < 2:
         return m.new(rearranged(m, subject, [0 if content.rank else None]))
     if _is_contiguous(content):

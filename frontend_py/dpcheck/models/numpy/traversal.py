@@ -14,7 +14,7 @@ from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import constant_text, message, static_items
 from dpcheck.lowering.runtime.iterating import items_of, iterator_over
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
-from dpcheck.models.numpy.array import Array, Axis, Indices, NDArray, fresh, generate, parts_over
+from dpcheck.models.numpy.array import Array, Axis, Indices, NDArray, fresh, generate, numpy_scalar, parts_over
 from dpcheck.models.numpy.broadcasting import broadcast
 from dpcheck.models.numpy.cases import attribute, by_cases, function, method
 from dpcheck.models.numpy.conversion import as_array, axes_of_size, plain_array, stacked
@@ -40,7 +40,7 @@ def _ndenumerate(m: Machine, arr: Value) -> Value:
     def pairs(m: Machine, subject: Value) -> Parts:
         array = elements(m, subject)
         slots = fresh(array.rank)
-        return parts_over(array.axes, slots, tuple_of(_position(array.axes, slots), array.at(*slots)))
+        return parts_over(array.axes, slots, tuple_of(_position(array.axes, slots), numpy_scalar(array.at(*slots))))
 
     return m.new(Derived(pairs, (as_ndarray(m, arr, "sequence"),)))
 

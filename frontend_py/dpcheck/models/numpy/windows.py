@@ -30,6 +30,7 @@ class Borrowed(NDArray):
     base: Value
     seen: Array
     shown: Array
+    whole: bool = True  # it shows every element of `base`
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,12 @@ ELEMENTS.register(Array)(lambda m, subject: m.view(subject))
 @ELEMENTS.register(Union)
 def _of_either_rank(m: Machine, subject: Value) -> Array:
     cases = m.expect(subject, Union).cases
-    if not all(isinstance(case.value, Array) for case in cases):
+    if not all(isinstance(m.view(case.value), NDArray) for case in cases):
         raise NotModelled
-    array = m.expect(next((case for case in cases[:-1] if whether(m, case.guard)), cases[-1]).value, Array)
+    chosen = next((case for case in cases[:-1] if whether(m, case.guard)), cases[-1]).value
     if isinstance(ref := m.resolve(subject), Ref):
-        m.store[ref.cell] = array  # as `Machine.split` does
-    return array
+        m.store[ref.cell] = chosen  # as `Machine.split` does
+    return elements(m, chosen)
 
 
 @ELEMENTS.register(Window)
@@ -102,8 +103,8 @@ def window_on(
     return Window(tuple(axes), base, Formula.of(mine, *source(*mine)), Formula.of(theirs, shown, *slots))
 
 
-def borrow(m: Machine, base: Value, shown: Array) -> Value:
-    return m.new(Borrowed(shown.axes, base, elements(m, base), shown))
+def borrow(m: Machine, base: Value, shown: Array, *, whole: bool = True) -> Value:
+    return m.new(Borrowed(shown.axes, base, elements(m, base), shown, whole))
 
 
 def overwrite(m: Machine, subject: Value, new: Array) -> None:
