@@ -9,10 +9,10 @@ from pathlib import Path
 
 from dpcheck.lowering.source.bindings import names_read
 from dpcheck.lowering.source.claims import Definition, definitions
+from dpcheck.lowering.source.finding import Finder
 from dpcheck.lowering.source.parsing import parse
 from dpcheck.lowering.source.spellings import Spellings
 from dpcheck.lowering.subjects import Target
-from dpcheck.lowering.syntax.modules import Project
 from dpcheck.project.sources import Sources
 from dpcheck.results import InputError
 
@@ -56,7 +56,7 @@ _DEPTH = 4  # of imports that are followed
 
 def find_unclaimed(path: Path, sources: Sources) -> list[Target]:
     """Raises `InputError` if the file cannot be read, or may draw noise and cannot be parsed."""
-    noisy = _Search(Project.around(path, sources)).noisy_definitions(path, _DEPTH)
+    noisy = _Search(Finder.around(path, sources)).noisy_definitions(path, _DEPTH)
     if not noisy:
         return []
     parsed = parse(path, sources.read(path))
@@ -74,8 +74,8 @@ def _takes_a_claim(definition: Definition) -> bool:
 
 
 class _Search:
-    def __init__(self, project: Project) -> None:
-        self.project, self.sources = project, project.sources
+    def __init__(self, finder: Finder) -> None:
+        self.finder, self.sources = finder, finder.sources
         self.known: dict[Path, list[Definition]] = {}
 
     def noisy_definitions(self, path: Path, depth: int) -> list[Definition]:
@@ -111,7 +111,7 @@ class _Search:
     def _modules(self, importer: Path, statement: re.Match[str], names: list[str]) -> Iterator[Path]:
         """The project's files that an import may name."""
         level, base = len(statement["dots"] or ""), statement["module"] or ""
-        roots = importer.parents[level - 1 : level] if level else self.project.roots
+        roots = importer.parents[level - 1 : level] if level else self.finder.roots
         for dotted in dict.fromkeys([base, *(f"{base}.{name}" for name in names)]):
             for folder in (root.joinpath(*dotted.split(".")) for root in roots):
                 files = (folder / "__init__.py", folder.parent / f"{folder.name}.py")

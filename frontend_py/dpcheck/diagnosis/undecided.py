@@ -19,8 +19,8 @@ from dpcheck.diagnosis.reporting import Mark, Story, input_marks, result
 from dpcheck.diagnosis.seeds import UNSEEDED, predictable_noise
 from dpcheck.lowering.runtime.machine import LIMIT
 from dpcheck.lowering.source.bindings import identifier, parameters_of
+from dpcheck.lowering.source.finding import NEVER_READ
 from dpcheck.lowering.subjects import Subject
-from dpcheck.lowering.syntax.modules import NEVER_READ
 from dpcheck.models.samplers.generators import KNOWN_NOISE
 from dpcheck.results import Result, Verdict
 

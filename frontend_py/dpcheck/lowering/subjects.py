@@ -13,6 +13,7 @@ from dpcheck import models
 from dpcheck.lowering import language
 from dpcheck.lowering.entry import Lowered, lower
 from dpcheck.lowering.inputs.guessing import Guesses
+from dpcheck.lowering.runtime.project import Project
 from dpcheck.lowering.source.bindings import dotted
 from dpcheck.lowering.source.claims import (
     Claim,
@@ -23,7 +24,7 @@ from dpcheck.lowering.source.claims import (
 )
 from dpcheck.lowering.source.parsing import parse
 from dpcheck.lowering.source.spellings import Spellings
-from dpcheck.lowering.syntax.modules import Project, top_level
+from dpcheck.lowering.syntax.modules import top_level
 from dpcheck.project.sources import Sources
 from dpcheck.results import InputError
 

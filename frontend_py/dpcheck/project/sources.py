@@ -26,20 +26,26 @@ _IMPORT = re.compile(
 )
 
 Observations = dict[str, str]  # a question, as "kind:path", and a digest of its answer
+Projects = dict[Path, dict[Path, bytes]]  # for a root, what each Python file below it holds
 
 
 class Sources:
-    """`root` is the project's folder. `overlay` stands in for files, as standard input does."""
+    """`root` is the project's folder. `overlay` stands in for files, as standard input does.
+
+    Those of one run may share `projects`, so that all the files of a project are read once and not for each claim.
+    """
 
     def __init__(
         self,
         root: Path | None = None,
         overlay: Mapping[Path, bytes] | None = None,
         imports: ImportSettings | None = None,
+        projects: Projects | None = None,
     ) -> None:
         self.root = root or Path.cwd()
         self._overlay = overlay or {}
         self._imports = imports or ImportSettings()
+        self._projects = {} if projects is None else projects
         self._versions: dict[str, Version | None] = {}
         self.observations: Observations = {}
 
@@ -80,7 +86,7 @@ class Sources:
     def importers(self, name: str) -> list[Path]:
         """The project's files with an import that has this word in it. The list is recorded, not what they hold."""
         word = re.compile(rb"\b%s\b" % re.escape(name.encode()) if name.isascii() else re.escape(name.encode()))
-        mentioning = ((path, data) for path, data in self._own_files.items() if name.encode() in data)
+        mentioning = ((path, data) for path, data in self._own_files().items() if name.encode() in data)
         files = [path for path, data in mentioning if any(map(word.search, _IMPORT.findall(data)))]
         self._record("importers", name, _digest(files))
         return files
@@ -142,13 +148,15 @@ class Sources:
             except InputError:
                 return
 
-    @cached_property
     def _own_files(self) -> dict[Path, bytes]:
+        if self.root in self._projects:
+            return self._projects[self.root]
         is_project = any(os.path.exists(self.root / marker) for marker in ("pyproject.toml", ".git"))
         files = {}
         for path in Walk((".py",), depth=math.inf if is_project else _LOOSE_DEPTH).files(self.root):
             with suppress(InputError):
                 files[path] = self._overlay[path] if path in self._overlay else read_file(str(path))
+        self._projects[self.root] = files
         return files
 
     @cached_property

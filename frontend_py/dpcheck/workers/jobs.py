@@ -7,14 +7,16 @@ import traceback
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from dpcheck.project.sources import Sources
+from dpcheck.project.sources import Projects, Sources
 from dpcheck.results import InputError, Problem, Result
 from dpcheck.workers import analysis, failures
 from dpcheck.workers.tasks import Found, Item, Lowered, Outcome, Task
 
+_PROJECTS: Projects = {}  # a worker lives for one run
+
 
 def perform(task: Task, overlay: Mapping[Path, bytes]) -> Outcome:
-    sources = task.sources(overlay)
+    sources = task.sources(overlay, _PROJECTS)
     start = time.monotonic()
     try:
         items = tuple(_search(task, sources)) if task.is_search else (_analyse(task, sources),)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from dpcheck.project.environments import ImportSettings
-from dpcheck.project.sources import Observations, Sources
+from dpcheck.project.sources import Observations, Projects, Sources
 from dpcheck.results import Problem, Result, Suggestion
 
 Job = Literal["find", "locate", "find-unclaimed", "check", "infer", "show-ir"]
@@ -31,8 +31,8 @@ class Task:
     position: int = 0  # which of the function's `@dp` lines
     imports: ImportSettings = field(default_factory=ImportSettings)
 
-    def sources(self, overlay: Mapping[Path, bytes]) -> Sources:
-        return Sources(Path(self.root), overlay, self.imports)
+    def sources(self, overlay: Mapping[Path, bytes], projects: Projects | None = None) -> Sources:
+        return Sources(Path(self.root), overlay, self.imports, projects)
 
     @property
     def is_search(self) -> bool:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import enum
 import re
-import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -22,8 +21,8 @@ from dpcheck.lowering.source.bindings import (
     targets_of,
 )
 from dpcheck.lowering.source.claims import ADJACENCIES, Definition, definitions, statements_in
+from dpcheck.lowering.source.finding import Finder, is_library, location_of
 from dpcheck.lowering.source.parsing import parse
-from dpcheck.lowering.syntax.modules import NEVER_READ, Project
 from dpcheck.project.sources import Sources
 from dpcheck.results import InputError
 
@@ -57,6 +56,7 @@ class Spellings:
 
     def __init__(self, path: Path, sources: Sources) -> None:
         self._path, self._sources = path, sources
+        self._finder = Finder.around(path, sources)
         self._tree = parse(path, sources.read(path)).tree
         self._open: set[tuple[Path, str, Scopes]] = set()  # the names being followed, so that `x = x.next` ends
         self._followed: dict[tuple[Path, tuple[str, ...], Scopes, bool], Meaning] = {}  # for the current question
@@ -117,27 +117,22 @@ class Spellings:
         top = "" if imported.level else steps[0]
         if top == "dpcheck":
             return steps[-1] if steps[1:-1] in ((), ("claim",)) and steps[-1] in _NAMES else Other.UNRELATED
-        if top in NEVER_READ or top in sys.stdlib_module_names or not (thorough or steps[-1] == "dp"):
+        if is_library(top) or not (thorough or steps[-1] == "dp"):
             return Other.UNRELATED
-        if imported.level:
-            places = list(importer.parents[imported.level - 1 : imported.level])
-        else:
-            roots = [*Project.around(self._path, self._sources).roots, *self._sources.site_paths()]
-            places = [*(root / top for root in roots), *filter(None, [self._sources.editable(top)])]
-        found = (self._in_module(place, steps[bool(top) :]) for place in places)
-        return next((meaning for meaning in found if meaning is not Other.UNTRACED), Other.UNTRACED)
+        if not imported.level:
+            return self._in_module(self._finder.in_project(top) or self._finder.installed(top), steps[1:])
+        packages = importer.parents[imported.level - 1 :]
+        return self._in_module(self._finder.folder(packages[0]) if packages else None, steps)
 
-    def _in_module(self, place: Path, steps: tuple[str, ...]) -> Meaning:
-        """`place` is a package's folder, or a module's file without `.py`."""
-        files = (place / "__init__.py", place.parent / f"{place.name}.py")
-        file = next(filter(self._sources.is_file, files), None)
-        if not steps:
-            return Other.UNRELATED if file else Other.UNTRACED
-        inner = self._in_module(place / steps[0], steps[1:]) if self._sources.is_dir(place) else Other.UNTRACED
-        if file is None or (inner is not Other.UNTRACED and len(steps) > 1):
+    def _in_module(self, module: Path | None, steps: tuple[str, ...]) -> Meaning:
+        if module is None or not steps:
+            return Other.UNRELATED if module else Other.UNTRACED
+        is_file = module.suffix == ".py"
+        inner = self._in_module(self._finder.inside(location_of(module) if is_file else module, steps[0]), steps[1:])
+        if not is_file or (inner is not Other.UNTRACED and len(steps) > 1):
             return inner
         try:
-            own = self._in_file(file, steps)
+            own = self._in_file(module, steps)
         except InputError:
             own = Other.UNTRACED
         return inner if own is Other.UNTRACED else own
