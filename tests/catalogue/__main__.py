@@ -38,7 +38,7 @@ def main():
         try:
             comparison, entries = row.lower()
             used |= entries
-            if not arguments.missing and not row.absent_libraries:
+            if not arguments.missing and not row.obstacle:
                 row.check(comparison, arguments.skip.split(","))
         except Exception as error:
             failures += 1

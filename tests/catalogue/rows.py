@@ -1,6 +1,7 @@
 """Reads the tables. docs/contributing.md describes their format."""
 
 import ast
+import importlib.metadata
 import importlib.util
 import itertools
 import os
@@ -55,6 +56,7 @@ IMPORTS = {
     "odp": "import opendp.prelude as odp",
     "pydp": "import pydp.algorithms.numerical_mechanisms",
 }
+BUILDER_API = "needs diffprivlib 0.3"
 OPTIONAL = ("torch", "jax", "tqdm")  # rows that use these are always lowered, and run only where they are installed
 
 
@@ -79,17 +81,19 @@ class Row:
         names = list(dict.fromkeys(node.id for node in used if node.id in INPUTS)) or ["a"]
         signature = ", ".join(f"{name}: {INPUTS[name]}" for name in names)
         body = "\n".join([*(FIRST_USES[name] for name in names if name in FIRST_USES), self.body])
-        if "raises" in self.options:  # the lowering refuses a function that never returns
-            signature, body = f"{signature}, spared: int", f"if spared == 5:\n    return\n{body}"
         text = f"{self.module}\ndef f({signature}):\n{textwrap.indent(body, '    ')}\n"
         roots = dict.fromkeys(re.findall(r"(?<![\w.])(\w+(?=\.\w)|NDArray)", text))
         imports = "".join(f"{IMPORTS[root]}\n" for root in roots if root in IMPORTS and root not in INPUTS)
         return imports + text, names[0]
 
     @property
-    def absent_libraries(self):
+    def obstacle(self):
+        """Why the row can only be lowered here, if that is so."""
         source = self.source()[0]
-        return [name for name in OPTIONAL if f"import {name}" in source and not importlib.util.find_spec(name)]
+        absent = [name for name in OPTIONAL if f"import {name}" in source and not importlib.util.find_spec(name)]
+        if BUILDER_API in self.options and not importlib.metadata.version("diffprivlib").startswith("0.3"):
+            absent.append("diffprivlib 0.3")
+        return f"lowered, but not run without {absent[0]}" if absent else None
 
     def lower(self):
         """The comparison, and the entries of the registry that lowering the row has used."""
@@ -97,7 +101,7 @@ class Row:
         default = ADJACENCY if re.match(r"list|np|ND|'?pd|torch", INPUTS[private]) else "anything()"
         adjacency = next((option for option in self.options if "(" in option), default)
         with recording(refusals="refused" in self.options) as used:
-            return Comparison(source, private, adjacency), used
+            return Comparison(source, f"dp(eps=1, private={{{private!r}: {adjacency}}})"), used
 
     def check(self, comparison, skipped=()):
         counts = comparison.run(skipped=skipped)
@@ -130,6 +134,8 @@ def rows_of(table):
         *steps, result = code.split("; ")
         body = block.strip() if code == "row:" else "\n".join([*steps, f"return {result}"])
         chosen = tuple(option for option in options.split("; ") if option)
-        assert all(option in ("raises", "refused") or "(" in option for option in chosen), f"{path.name}:{number}"
+        assert all(option in ("raises", "refused", BUILDER_API) or "(" in option for option in chosen), (
+            f"{path.name}:{number}"
+        )
         rows += [Row(f"{path.name}:{number}", each, module, chosen) for each in _spellings(body)]
     return rows

@@ -12,8 +12,8 @@ USED = {}  # by row, so that none is lowered twice
 @pytest.mark.parametrize("row", [row for rows in ROWS.values() for row in rows], ids=str)
 def test_a_row_does_what_the_library_does(row):
     comparison, USED[row] = row.lower()
-    if row.absent_libraries:
-        pytest.skip(f"lowered, but not run without {row.absent_libraries[0]}")
+    if row.obstacle:
+        pytest.skip(row.obstacle)
     row.check(comparison)
 
 

@@ -8,13 +8,17 @@ the same outcome, the real outcomes are the same too, which tests what the IR le
 import ast
 import contextlib
 import dataclasses
+import functools
+import math
 import os
+import random
 import re
 import zlib
 from collections import Counter
 from unittest import mock
 
 import hypothesis
+import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
@@ -26,6 +30,7 @@ from crse.prover import oracle_for
 from crse.semantics import Machine, TooLarge
 from crse.semantics.noise import LAWS
 from dpcheck.diagnosis.witnesses.calls import Calls, Unwritable
+from dpcheck.lowering import entry
 from dpcheck.lowering.data.values import Bool, Num, Str
 from dpcheck.lowering.runtime import observing
 from dpcheck.lowering.subjects import Subject
@@ -68,17 +73,22 @@ class Case:
 
 
 class Comparison:
-    """Of the function `f` in the source. Its annotations say what it is given, and names in capitals are matrices."""
+    """Of the function `f` in the source. Its annotations say what it is given, and names in capitals are matrices.
 
-    def __init__(self, source, private, adjacency):
-        self.private, self.missing = private, "missing" in adjacency
+    Any draws may explain a real outcome, unless they are `coupled`: `np.random.laplace` then gives the IR's own.
+    """
+
+    def __init__(self, source, claim, *, coupled=False):
+        self.private = private = re.search(r"private=\{.(\w+)", claim)[1]
+        self.missing, self.coupled = "missing" in claim, coupled
         self.code = compile(module_text(source), "<compared>", "exec")
         function = next(node for node in ast.parse(module_text(source)).body if getattr(node, "name", "") == "f")
         self.kinds = {a.arg: inputs.kind_of(a.annotation, matrix=a.arg.isupper()) for a in function.args.args}
         self.seed, self.counts = zlib.crc32(source.encode()), Counter()
-        self.obstacles = set()
-        with project(source) as (path, sources), _showing_classes():
-            target = analysis.locate(path, "f", f"dp(eps=1, private={{{private!r}: {adjacency}}})", sources)
+        self.obstacles = set()  # why runs were not compared
+        # No proof is tried for code that always raises, but what it raises is still to be compared.
+        with project(source) as (path, sources), _showing_classes(), mock.patch.object(entry, "require_live_code"):
+            target = analysis.locate(path, "f", claim, sources)
             subject = Subject.of(target, sources, Budget(None))
             self.proof, self.witness = subject.lowered, subject.replayable
         self.free = {each.symbol.name for each in self.proof.program.inputs}  # those that no input has bound so far
@@ -139,6 +149,8 @@ class Comparison:
         return any(a.kind in kinds and re.search(words, a.message) for a in self.proof.assumptions)
 
     def _is_excluded(self, case):
+        if case.variant == "categorical" and isinstance(self._really(case).error, TypeError):
+            return True  # pandas refuses to compute with categories, whatever the data are
         if int(pd.__version__.partition(".")[0]) < 3 and self._stated(["version"], "pandas"):
             return True
         return case.variant is not None and self._stated(*inputs.VARIANTS[case.variant])
@@ -176,8 +188,8 @@ class Comparison:
         except NotCovered as reason:
             raise Disagreement(f"{self._written(case)}\n  is not covered: {reason}") from None
         self.free -= {symbol.name for symbol in values}
-        real = self._really(case)
-        run = self._allowed(program, values, real, case, lambda: f"for a proof, {self._written(case)}")
+        really = functools.partial(self._really, case)
+        run, real = self._allowed(program, values, really, case, lambda: f"for a proof, {self._written(case)}")
         if run is None:
             return REFUSED
         key = self._appearance(run)
@@ -208,31 +220,66 @@ class Comparison:
         except (NotCovered, Unwritable):
             return
         if all(Machine(program, values).term(premise) is b.TRUE for premise in premises(program)):
-            names = self._module()
-            real = outcome_of(lambda: eval(call, names))
-            self._allowed(program, values, real, Case(case.data), lambda: f"for a witness, {call}")
+            really = functools.partial(outcome_of, functools.partial(eval, call, self._module()))
+            self._allowed(program, values, really, Case(case.data), lambda: f"for a witness, {call}")
 
-    def _allowed(self, program, values, real, case, call):
-        """The run, if the real outcome is one of its own. None if it may have met what is not modelled."""
-        machine = Machine(program, values, limit=12)
+    def _allowed(self, program, values, really, case, call):
+        """The run and the real outcome, which is one of its own. Neither, if it may have met what is not modelled."""
+        standard, choices = {}, random.Random(self.seed + self.counts.total())
+
+        def drawer(draw):
+            standard[draw.term] = choices.randint(-200, 200) / 64
+            return b.mul(draw.parameters[0], b.const(standard[draw.term]))
+
+        machine = Machine(program, values, drawer if self.coupled else None, limit=200 if self.coupled else 12)
         try:
             run = machine.run()
         except TooLarge:
             self.obstacles.add("the run is too large")
-            return None
+            return None, None
         stops = {stop.reason: stop for stop in run.unsupported} | {f"`{c.name}` is unread": c for c in run.calls}
         refused = b.or_(run.cut, *(stop.guard for stop in (*run.unsupported, *run.calls)))
-        given = b.and_(*map(machine.term, premises(program)), *map(_is_possible, run.draws))
+        given = b.and_(*map(machine.term, premises(program)), *map(_is_possible, () if self.coupled else run.draws))
         matcher = Matcher(
             classes=not self._stated(["scalar-class"]),
             widths=case.variant != "unsigned" and not self._stated(["floats"], "32|16|8|narrow"),
         )
-        if refused is not b.TRUE and _satisfiable(given, b.not_(refused), matcher.outcome(run.observations, real)):
-            return run
+        real = None
+        if refused is not b.TRUE:
+            with _drawing([standard[draw.term] for draw in run.draws]) if self.coupled else contextlib.nullcontext():
+                real = really()
+            if _satisfiable(given, b.not_(refused), matcher.outcome(run.observations, real)):
+                return run, real
         if _satisfiable(given, refused):
             self.obstacles.update(list(stops)[:1])
-            return None
+            return None, None
         raise Disagreement(f"{call()}\n  really {real}\n  in the IR {_described(run)}")
+
+
+def agrees(source, claim, *, trials=25, at_least=None):
+    """Compares a whole program, whose only sampler is `np.random.laplace`, on about `trials` random inputs.
+
+    Gives the number of inputs compared, and fails if that is under `at_least`, by default a third of the trials.
+    """
+    comparison = Comparison(source, claim, coupled=True)
+    counts = comparison.run(max(EXAMPLES, trials // 3))
+    compared = counts[RETURNED] + counts[RAISED]
+    enough = trials // 3 if at_least is None else at_least
+    assert compared >= enough, f"only {compared} runs compared: {comparison.obstacles}"
+    return compared
+
+
+def _drawing(standard):
+    """Has `np.random.laplace` scale and shift these draws."""
+    genuine = np.random.laplace
+
+    def laplace(loc=0.0, scale=1.0, size=None):
+        shape = np.shape(genuine(loc, scale, size))
+        draws = np.reshape([standard.pop(0) if standard else math.nan for _ in range(math.prod(shape))], shape)
+        result = np.asarray(loc, float) + np.asarray(scale, float) * draws
+        return result if shape else float(result)
+
+    return mock.patch.object(np.random, "laplace", laplace)
 
 
 def _is_possible(draw):

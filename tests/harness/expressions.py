@@ -2,7 +2,7 @@
 
 import re
 
-from harness.execution import agrees
+from harness.comparison import agrees
 from harness.snippets import verdict
 
 PARAMETERS = {

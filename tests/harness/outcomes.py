@@ -142,6 +142,8 @@ class Matcher:
         if shape.kind == NUMPY:
             return self.value(shape.parts[0].value, real, True)
         if type(real).__module__.startswith(("torch", "jax")) and hasattr(real, "dtype"):
+            if shape.kind == "opaque":  # a tensor's library, and then its contents
+                return self.value(shape.parts[-1].value, real)
             real = np.asarray(real)
             return Matcher(False, False).value(
                 shape, real if real.ndim or shape.kind.startswith("ndarray") else real[()]
