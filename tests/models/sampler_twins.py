@@ -19,6 +19,7 @@ import diffprivlib as dpl, jax, torch, opendp.prelude as odp
 from diffprivlib.mechanisms import *
 from pydp.algorithms.numerical_mechanisms import LaplaceMechanism
 from scipy import stats
+odp.enable_features("contrib")
 """
 _DIFFERENCE = re.compile(r"<([^<>|\n]*)\|([^<>|\n]*)>")
 

@@ -20,6 +20,8 @@ LAWS = """
     np.random.binomial(5, 0.3)
     np.random.choice([1, 5, 7], p=[0.1, 0.3, 0.6])
     np.random.choice(4, 2).sum()
+    np.random.permutation(3) @ np.array([1, 3, 9])
+    v = [1, 5, 7]; random.shuffle(v); v[0] - 10 * v[2] + sum(random.sample(range(4), 2))
     w = np.exp(np.array([0, x, 1])); np.random.choice(3, p=w / w.sum())
     np.random.multinomial(1, [0.2, 0.3, 0.5]) @ np.array([1, 2, 3])
     v = np.random.laplace([x, 0], 1); v[0] - v[1]

@@ -17,7 +17,7 @@ from dpcheck.lowering.data.comparing import numbers_ordered
 from dpcheck.lowering.data.values import Num, Value, integer, real
 from dpcheck.lowering.runtime.coercing import as_number, as_real, message, numpy_warning
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
-from dpcheck.lowering.runtime.observing import warn_if
+from dpcheck.lowering.runtime.observing import class_follows_value, warn_if
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.diffprivlib import checks
 from dpcheck.models.diffprivlib.checks import Settings, real_number, whole_number
@@ -78,7 +78,8 @@ def truncated(noise: Randomise, m: Machine, rng: Value, settings: Settings, valu
     lower, upper = as_number(m, settings["lower"]), as_number(m, settings["upper"])
     result = m.expect(noise(m, rng, settings, value), Num)
     if noise is not geometric:
-        return clamped(result, lower, upper)
+        class_follows_value(m, result := clamped(result, lower, upper))
+        return result
     if not m.impossible(
         b.or_(b.and_(lower.inf, b.lt(b.ZERO, lower.term)), b.and_(upper.inf, b.lt(upper.term, b.ZERO)))
     ):

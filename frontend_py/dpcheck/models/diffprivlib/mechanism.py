@@ -19,11 +19,21 @@ from dpcheck.lowering.runtime.registry import ALIASES, function, method
 from dpcheck.models.diffprivlib import checks
 from dpcheck.models.diffprivlib.checks import Check, Settings
 from dpcheck.models.numpy.cases import by_cases
-from dpcheck.models.samplers.generators import LEGACY, SYSTEM, SYSTEM_RANDOM, global_generator, is_global
+from dpcheck.models.samplers.generators import (
+    LEGACY,
+    MODERN,
+    SYSTEM,
+    SYSTEM_RANDOM,
+    Generator,
+    global_generator,
+    is_global,
+)
+from dpcheck.models.samplers.libraries import expect_version
 from dpcheck.models.samplers.seeding import as_random_state, seed_or_generator
 
 Randomise = Callable[[Machine, Value, Settings, Value], Value]  # takes the generator, the settings and the value
 
+VERSION = (0, 6, 6)
 PACKAGE = "diffprivlib.mechanisms"
 _CALIBRATING = ("epsilon", "delta", "sensitivity", "utility", "measure", "monotonic")
 _DEFAULTS: Settings = {"delta": real(0.0)}
@@ -102,9 +112,10 @@ def check(m: Machine, family: Family, settings: Settings) -> None:
 def _construct(name: str, m: Machine, /, *arguments: Value, **keywords: Value) -> Value:
     family = FAMILIES[name]
     if not arguments and not keywords and "utility" not in family.parameters:
-        m.notes["a mechanism that is built with setters comes from diffprivlib 0.3"] = None
+        expect_version(m, "diffprivlib", (0, 3))
         unset = tuple(family.parameters[p] or _DEFAULTS.get(p, NONE) for p in family.parameters)
         return m.new(Mechanism(name, global_generator(m, LEGACY), unset, ()))
+    expect_version(m, "diffprivlib", VERSION)
     random_state = keywords.pop("random_state", NONE)
     given = {p: keywords.get(p, default) for p, default in family.parameters.items()}
     settings = {p: value for p, value in given.items() if value is not None}
@@ -113,7 +124,10 @@ def _construct(name: str, m: Machine, /, *arguments: Value, **keywords: Value) -
     check(m, family, settings)
     settings.update({p: replace(checks.setting(m, settings[p]), is_float=b.TRUE) for p in _floats(family)})
     kept = tuple(m.freeze(m.resolve(value)) for value in settings.values())
-    return m.new(Mechanism(name, secure_generator(m, random_state), tuple(settings.values()), kept))
+    generator = secure_generator(m, random_state)
+    if name == "Staircase":  # it makes a generator of its own, whose state a copy would repeat
+        generator = m.split(generator, lambda case: m.new(Generator(MODERN)) if case == SYSTEM_RANDOM else case)
+    return m.new(Mechanism(name, generator, tuple(settings.values()), kept))
 
 
 def _floats(family: Family) -> list[str]:
@@ -148,7 +162,7 @@ def _randomise(m: Machine, subject: Value, value: Value = NONE) -> Value:
 @protocols.GET_ATTRIBUTE.register(Mechanism)
 def _get(m: Machine, subject: Value, name: str) -> Value:
     settings = {**_DEFAULTS, **m.expect(subject, Mechanism).settings}
-    if name not in settings:
+    if name not in settings or name in ("gamma", "monotonic"):  # the constructor does not keep those as given
         raise NotModelled
     return settings[name]
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.terms import Term, variable
-from dpcheck.lowering.data import sequences
+from dpcheck.lowering.data import arithmetic, sequences
 from dpcheck.lowering.data.comparing import equal
 from dpcheck.lowering.data.joining import join
 from dpcheck.lowering.data.values import NONE, Num, Value, boolean, real, string
-from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime import protocols, wrapping
 from dpcheck.lowering.runtime.coercing import as_real, constant_flag, given, message
 from dpcheck.lowering.runtime.iterating import items_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
@@ -22,6 +24,7 @@ from dpcheck.models.numpy.broadcasting import conformed
 from dpcheck.models.numpy.conversion import as_vector
 from dpcheck.models.samplers.draws import Sampler, noisy, source, weighted
 from dpcheck.models.samplers.vectors import anywhere, finite, is_negative
+from dpcheck.results import Assumption
 
 _EXPONENTIAL = Sampler("permute-and-flip", "exponential")
 
@@ -36,6 +39,8 @@ def _numbers(m: Machine, values: Value) -> Array:
 
 def _lists(m: Machine, settings: Settings) -> None:
     utility = _numbers(m, settings["utility"])
+    score = utility.number(variable("i"))
+    wrapping.note_result(m, replace(score, term=b.neg(score.term)))  # the library subtracts the largest score
     m.fail_if(utility.is_empty, "ValueError", message("there are no utilities"))
     for name in ("candidates", "measure"):
         if given(values := settings.get(name)):
@@ -71,6 +76,9 @@ def _exponential(m: Machine, rng: Value, settings: Settings, value: Value) -> Va
         measure = conformed(m, _numbers(m, settings["measure"]), utility.axes)
         empty = b.not_(anywhere(measure, lambda number: b.lt(b.ZERO, number.term)))
         m.give_up_if(b.or_(anywhere(measure, is_negative), empty), "the measure may be negative, or 0 everywhere")
+        if not m.impossible(anywhere(measure, arithmetic.is_zero)):
+            text = f"on line {m.span.outermost.line}, not all weights with a measure above 0 round to 0"
+            m.take_for_granted(Assumption("floats", text, "Leave out the candidates whose measure is 0."))
         weight = b.mul(measure.number(index).term, weight)
     slot = weighted(m, rng, index, axis.count, b.ite(axis.has(index), weight, b.ZERO))()
     return _candidate(m, settings, utility, slot, b.TRUE)

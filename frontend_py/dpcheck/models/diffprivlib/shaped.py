@@ -9,14 +9,15 @@ from functools import partial
 from crse.ir import build as b
 from crse.ir.terms import Constant, Role, Sort, Symbol, Term
 from dpcheck.lowering.data.values import NONE, Num, Value, real
-from dpcheck.lowering.runtime.coercing import as_real, given, message
+from dpcheck.lowering.runtime.coercing import as_number, as_real, given, message
 from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.observing import class_follows_value
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.diffprivlib import checks
 from dpcheck.models.diffprivlib.additive import BOUNDED, PLAIN, REAL
 from dpcheck.models.diffprivlib.checks import Settings
 from dpcheck.models.diffprivlib.mechanism import Calibrated, declare
-from dpcheck.models.diffprivlib.stand_ins import as_private_as_laplace, is_for_proof, private_for_each_step
+from dpcheck.models.diffprivlib.stand_ins import arbitrary, as_private_as_laplace, is_for_proof, private_for_each_step
 from dpcheck.models.samplers.draws import Sampler, draw
 
 HALF = b.const(Fraction(1, 2))
@@ -106,16 +107,18 @@ def _gamma(m: Machine, settings: Settings) -> Term:
 def _staircase(m: Machine, rng: Value, settings: Settings, value: Value) -> Value:
     epsilon, change = _terms(m, settings, "epsilon sensitivity")
     x, gamma, fall = _value(m, value), _gamma(m, settings), b.exp(b.neg(epsilon))
+    numpy = as_number(m, value).numpy
     if is_for_proof(m):
         m.float_samplers[m.span] = None
         stepped = partial(private_for_each_step, m, rng, x, change, epsilon, gamma)
-        return m.branch(b.eq(change, b.ZERO), lambda: real(x), stepped)
+        return Num(as_real(m, m.branch(b.eq(change, b.ZERO), lambda: real(x), stepped)), b.TRUE, numpy)
     rest = b.sub(b.ONE, gamma)
     on_lower_step = draw(m, rng, _COIN, b.div(b.mul(rest, fall), b.add(gamma, b.mul(rest, fall))))
     point = draw(m, rng, _UNIFORM)
     within = b.ite(b.eq(on_lower_step, b.ONE), b.add(gamma, b.mul(rest, point)), b.mul(gamma, point))
     size = b.mul(change, b.add(draw(m, rng, _GEOMETRIC, b.sub(b.ONE, fall)), b.const(-1), within))
-    return remember(m, real(b.add(x, b.ite(b.eq(draw(m, rng, _COIN, HALF), b.ONE), size, b.neg(size)))))
+    noise = b.ite(b.eq(draw(m, rng, _COIN, HALF), b.ONE), size, b.neg(size))
+    return remember(m, Num(b.add(x, noise), b.TRUE, numpy))
 
 
 def _power_of_two(least: Constant) -> Constant:
@@ -136,13 +139,21 @@ def _snapping(m: Machine, rng: Value, settings: Settings, value: Value) -> Value
     x = _clip(_value(m, value), lower, upper)
     m.give_up_if(b.eq(change, b.ZERO), "`Snapping` with a sensitivity of 0 is not modelled")
     if is_for_proof(m):
-        return as_private_as_laplace(m, rng, x, b.div(change, epsilon), epsilon, change, lower, upper)
+        output = as_private_as_laplace(m, rng, x, b.div(change, epsilon), epsilon, change, lower, upper).term
+        return _snapped(m, settings, output, arbitrary(m, "clamped", Sort.BOOL, output))
     middle, reach = b.mul(HALF, b.add(lower, upper)), b.div(b.sub(upper, lower), b.times(2, change))
     scale = b.div(b.add(b.ONE, b.times(12 * ROUNDING, reach)), b.sub(epsilon, b.const(2 * ROUNDING)))
     noisy = remember(m, real(b.add(x, draw(m, rng, _LAPLACE, b.mul(change, scale), hardened=True)))).term
     step = b.mul(change, b.apply(_GRID, scale))
     snapped = b.add(middle, b.mul(step, b.floor(b.add(b.div(b.sub(noisy, middle), step), HALF))))
-    return _numpy_float(m, _clip(snapped, lower, upper))
+    return _snapped(m, settings, _clip(snapped, lower, upper), b.or_(b.lt(snapped, lower), b.lt(upper, snapped)))
+
+
+def _snapped(m: Machine, settings: Settings, output: Term, was_clamped: Term) -> Num:
+    """A result that was clamped is computed from the bounds alone, and has their class."""
+    numpy = b.or_(b.not_(was_clamped), *(as_number(m, settings[name]).numpy for name in ("lower", "upper")))
+    class_follows_value(m, result := Num(output, b.TRUE, numpy))
+    return remember(m, result)
 
 
 declare(

@@ -13,6 +13,7 @@ from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import as_number, as_real, constant_flag, message
 from dpcheck.lowering.runtime.iterating import items_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.observing import warn_if
 from dpcheck.models.diffprivlib.shaped import bounded_domain
 from dpcheck.models.diffprivlib.stand_ins import arbitrary, as_private_as_laplace, is_for_proof
 from dpcheck.models.diffprivlib.tools import (
@@ -30,6 +31,7 @@ from dpcheck.models.numpy.conversion import as_array
 from dpcheck.models.samplers.draws import Sampler, draw, is_fresh, weighted
 from dpcheck.models.samplers.generators import LEGACY, global_generator
 from dpcheck.models.samplers.vectors import finite
+from dpcheck.results import Assumption
 
 LEAST_WIDTH = b.const(Fraction(1, 10**5))  # the library widens narrower bounds
 _UNIFORM = Sampler("quantile", "uniform")
@@ -46,6 +48,7 @@ def _variance(m: Machine, data: Clipped) -> Value:
     width, epsilon = b.sub(data.upper, data.lower), as_real(m, data.epsilon)
     m.give_up_if(b.eq(width, b.ZERO), "the variance within equal bounds never returns", "Assume that they differ.")
     if is_for_proof(m):
+        warn_if(m, b.eq(data.count, b.ZERO), message("the variance of no elements"))
         per_element(m, width, data)
         m.float_samplers[m.span] = None
         public = (data.count, data.lower, data.upper, epsilon)
@@ -70,6 +73,8 @@ def _quantile_of(share: Term, m: Machine, data: Clipped) -> Value:
     if is_for_proof(m):
         if not is_fresh(m, global_generator(m, LEGACY)):
             m.give_up("a quantile takes part of its noise from numpy's global generator, which is seeded")
+        text = f"the weights of the quantile on line {m.span.outermost.line} do not all round to 0, as with many ties"
+        m.take_for_granted(Assumption("floats", text, "Add a little random jitter to each value first."))
         array, point = finite(m, as_array(m, data.values)), arbitrary(m, "point", Sort.REAL)
         indices = fresh(array.rank)
         below = b.indicator(b.le(array.number(*indices).term, point))

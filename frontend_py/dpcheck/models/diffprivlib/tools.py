@@ -28,11 +28,12 @@ from dpcheck.lowering.runtime.observing import warn_if
 from dpcheck.lowering.runtime.registry import ALIASES, function
 from dpcheck.models.diffprivlib import additive, checks
 from dpcheck.models.diffprivlib.accountant import load_default
-from dpcheck.models.diffprivlib.mechanism import secure_generator
+from dpcheck.models.diffprivlib.mechanism import VERSION, secure_generator
 from dpcheck.models.numpy.array import Array, added_over, fresh, generate, is_true
 from dpcheck.models.numpy.cases import by_cases
 from dpcheck.models.numpy.conversion import as_array, need_rank
 from dpcheck.models.samplers.generators import LEGACY
+from dpcheck.models.samplers.libraries import expect_version
 from dpcheck.models.samplers.seeding import as_random_state
 from dpcheck.models.samplers.vectors import finite
 
@@ -73,6 +74,7 @@ def tool(submodule: str, *names: str) -> Callable[[Callable[..., Value]], object
 
 def begin(m: Machine, random_state: Value, unused: Mapping[str, Value]) -> Value:
     """Warns of the keywords that the library ignores, and gives the generator."""
+    expect_version(m, "diffprivlib", VERSION)
     for name in unused:
         warn_if(m, b.TRUE, message("this parameter is ignored", string(name)))
     return secure_generator(m, as_random_state(m, random_state, (LEGACY,)))
@@ -219,6 +221,7 @@ def _histogram(
 ) -> Value:
     rng, settings = begin(m, random_state, unused), {"epsilon": epsilon, "sensitivity": integer(1)}
     with charged(m, accountant, epsilon):
+        _must_not_be_none(m, range)
         warn_if(m, b.const(range is NONE), message("the range is taken from the data"))
         options = {"bins": bins or integer(10), "range": range, **({"weights": weights} if given(weights) else {})}
         exact, edges = static_items(m, numpy_call(m, "histogram", sample, **options))

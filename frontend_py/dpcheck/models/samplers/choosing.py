@@ -9,16 +9,16 @@ from functools import partial
 from crse.ir import binders
 from crse.ir import build as b
 from crse.ir.terms import Op, Term, subterms, variable
-from dpcheck.lowering.data.values import Num, Value, integer
-from dpcheck.lowering.runtime.coercing import as_integer, constant_flag, given, message
+from dpcheck.lowering.data.values import Bool, Container, Num, Str, Value, integer
+from dpcheck.lowering.runtime.coercing import constant_flag, given, message
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
-from dpcheck.models.numpy.array import Array, Axis, generate
+from dpcheck.models.numpy.array import Array, Axis, NDArray, generate
 from dpcheck.models.numpy.broadcasting import matched
 from dpcheck.models.numpy.conversion import as_vector, axis_of_length
 from dpcheck.models.samplers.draws import is_fresh, source, weighted
 from dpcheck.models.samplers.methods import sampler
 from dpcheck.models.samplers.numpy_random import BELOW, BOTH
-from dpcheck.models.samplers.vectors import anywhere, axes_of, is_negative
+from dpcheck.models.samplers.vectors import anywhere, axes_of, is_negative, whole
 
 TOLERANCE = b.const(Fraction(1, 2**26))  # how far from 1 numpy lets the chances add up
 
@@ -42,7 +42,8 @@ def _weight(m: Machine, chances: Array, index: Term, *, strict: bool = True) -> 
     """Raises unless the chances are a distribution. Those written as `w / sum(w)` give `w`, which is simpler."""
     axis = chances.axes[0]
     invalid = anywhere(chances, lambda p: b.or_(b.not_(p.finite), is_negative(p)))
-    m.fail_if(invalid, "ValueError", message("the probabilities are not valid"))
+    faults = anywhere(chances, lambda p: p.nan), anywhere(chances, is_negative)
+    m.fail_if(invalid, "ValueError", message("the probabilities are not valid", *map(Bool, faults)))
     weight = b.ite(axis.has(index), _finite_part(chances.number(index)), b.ZERO)
     for factor in (t for t in subterms(weight) if t.op is Op.INV and t.free <= set(m.indices)):
         plain, divisor = _without(weight, factor), factor.args[0]
@@ -68,9 +69,11 @@ def _finite_part(number: Num) -> Term:
 
 def _population(m: Machine, a: Value) -> tuple[Axis, Callable[[Term], Value]]:
     if isinstance(m.view(a, "is sequence"), Num):
-        axis = axis_of_length(m, as_integer(m, a))
+        axis = axis_of_length(m, whole(m, a))
         return axis, lambda slot: integer(axis.position_of(slot))
     array = as_vector(m, a)
+    if array.kind is Str and isinstance(m.view(a), Container | NDArray):  # a Series holds Python's own strings
+        return array.axes[0], lambda slot: Str(array.at(slot).term, b.TRUE)
     return array.axes[0], array.at
 
 

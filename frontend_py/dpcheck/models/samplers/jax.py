@@ -1,4 +1,4 @@
-"""`jax.random.laplace` and its keys, written from the published source. It was not run against jax.
+"""`jax.random.laplace` and its keys.
 
 A draw is a pure function of its key, so a key is a seed that each use turns into a generator anew.
 """
@@ -23,7 +23,7 @@ from dpcheck.models.numpy.conversion import as_array
 from dpcheck.models.samplers.draws import Sampler, noisy
 from dpcheck.models.samplers.generators import JAX, Generator, Predictable, Repeated
 from dpcheck.models.samplers.seeding import state_from
-from dpcheck.models.samplers.tensors import wrapped
+from dpcheck.models.samplers.tensors import with_own_exceptions, wrapped
 from dpcheck.models.samplers.vectors import ONE, ZERO, each_element, numbers
 
 LAPLACE = Sampler("jax.laplace", "laplace")
@@ -69,7 +69,7 @@ def _laplace(m: Machine, key: Value, shape: Value | None = None) -> Value:
     key, content = _unsplit(m, key)
     size = shape if shape and static_items(m, shape) else None
     standard = numbers(m, ZERO), numbers(m, ONE)
-    drawn = each_element(m, content.state, LAPLACE, standard, size, partial(noisy, m))
+    drawn = with_own_exceptions(m, partial(each_element, m, content.state, LAPLACE, standard, size, partial(noisy, m)))
     noise = join(m.decide(content.was_used), content.noise, fresh := as_array(m, drawn))
     if not isinstance(noise, Array) or noise.axes != fresh.axes:
         m.give_up("this key is used again, with another shape", _ADVICE)

@@ -66,7 +66,7 @@ def _uniform(m: Machine, rng: Value, /, low: Value = ZERO, high: Value = ONE, si
     return each_element(m, rng, UNIFORM, (numbers(m, low), numbers(m, high)), size, element)
 
 
-@sampler([LEGACY], "random_sample", "ranf", "sample")
+@sampler([LEGACY], "random_sample")
 @sampler(BOTH, "random")
 def _random(m: Machine, rng: Value, /, size: Value | None = None) -> Value:
     return each_element(m, rng, UNIFORM, (), size, lambda draw: real(draw()))
@@ -135,7 +135,7 @@ def _integers(
 
 
 _UNREAD = """beta bytes chisquare dirichlet f gamma hypergeometric logistic lognormal logseries
-multivariate_normal negative_binomial pareto permutation poisson power rayleigh shuffle standard_cauchy standard_gamma
+multivariate_normal negative_binomial pareto poisson power rayleigh standard_cauchy standard_gamma
 standard_t triangular vonmises wald weibull zipf"""
 sampler(BOTH, *_UNREAD.split())(unread_sampler)
 sampler([MODERN], "permuted")(unread_sampler)
@@ -170,6 +170,8 @@ for _name in ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64"):
 ALIASES.update(
     {
         "diffprivlib.utils.global_seed": "numpy.random.seed",
+        "numpy.random.ranf": "numpy.random.random_sample",
+        "numpy.random.sample": "numpy.random.random_sample",
         "numpy.random.mtrand": "numpy.random",
         "numpy.random._generator": "numpy.random",
         "sklearn.utils.validation.check_random_state": "sklearn.utils.check_random_state",

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from dpcheck.lowering.data.values import Num, Value, real
-from dpcheck.lowering.runtime.coercing import as_number, as_real, message
-from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.data.values import Bool, Num, Value, real
+from dpcheck.lowering.runtime.coercing import as_number, message
+from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import SHAPES, node
 from dpcheck.lowering.runtime.registry import attribute, function, method
 from dpcheck.models.samplers.draws import noisy, source
 from dpcheck.models.samplers.generators import SYSTEM_RANDOM
+from dpcheck.models.samplers.libraries import expect_version, require_64_bits
 from dpcheck.models.samplers.numpy_random import LAPLACE
 from dpcheck.models.samplers.vectors import ONE
 
@@ -30,6 +31,7 @@ class LaplaceMechanism(Value):
 
 @function("pydp.algorithms.numerical_mechanisms.LaplaceMechanism")
 def _construct(m: Machine, epsilon: Value, sensitivity: Value = ONE) -> Value:
+    expect_version(m, "python-dp", (1, 1, 5))
     numbers = as_number(m, epsilon), as_number(m, sensitivity)
     for number in numbers:
         invalid = b.or_(b.not_(number.finite), b.le(number.term, b.ZERO))
@@ -39,9 +41,16 @@ def _construct(m: Machine, epsilon: Value, sensitivity: Value = ONE) -> Value:
 
 @method(LaplaceMechanism, "add_noise")
 def _add_noise(m: Machine, mechanism: LaplaceMechanism, result: Value) -> Value:
+    """Only a `float`, such as numpy's float64, keeps its fraction. Even an array without axes is read as an int."""
+    if not isinstance(m.view(result, "number"), Num | Bool):
+        raise NotModelled
     value = as_number(m, result)
-    total = noisy(m, source(m, SYSTEM_RANDOM, LAPLACE, hardened=True), real(as_real(m, value)), mechanism.scale).term
-    return Num(b.ite(value.is_float, total, b.floor(b.add(total, b.const(Fraction(1, 2))))), value.is_float)
+    if not m.impossible(value.is_float):
+        require_64_bits(m, value, "PyDP", "truncates a float32 to an integer")
+    location = Num(b.ite(value.inf, b.ZERO, value.term), b.TRUE, nan=m.decide(b.not_(value.finite)))
+    total = noisy(m, source(m, SYSTEM_RANDOM, LAPLACE, hardened=True), location, mechanism.scale)
+    rounded = b.floor(b.add(total.term, b.const(Fraction(1, 2))))
+    return replace(total, term=b.ite(value.is_float, total.term, rounded), is_float=value.is_float)
 
 
 attribute(LaplaceMechanism, "diversity")(lambda m, mechanism: mechanism.scale)

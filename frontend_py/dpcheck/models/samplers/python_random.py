@@ -23,7 +23,7 @@ from dpcheck.models.samplers.draws import UNIFORM, Draw, Sampler, draw, is_fresh
 from dpcheck.models.samplers.generators import PYTHON, SYSTEM, SYSTEM_RANDOM
 from dpcheck.models.samplers.methods import read_state, sampler, unread_sampler, write_state
 from dpcheck.models.samplers.seeding import reseed, state_from
-from dpcheck.models.samplers.vectors import ONE, ZERO, anywhere, finite, is_negative
+from dpcheck.models.samplers.vectors import ONE, ZERO, anywhere, finite, is_negative, whole
 
 GAUSS = Sampler("gauss", "gaussian", lambda rng: rng.gauss(0, 1))
 NORMALVARIATE = Sampler("normalvariate", "gaussian", lambda rng: rng.normalvariate(0, 1))
@@ -72,8 +72,8 @@ def _below(m: Machine, rng: Value, count: Term, exception: str = "ValueError", *
 
 @sampler([PYTHON], "randrange")
 def _randrange(m: Machine, rng: Value, /, start: Value, stop: Value | None = None, step: Value = ONE) -> Value:
-    low, high = (as_integer(m, start), as_integer(m, stop)) if given(stop) else (b.ZERO, as_integer(m, start))
-    stride = constant_integer(m, step)
+    low, high = (whole(m, start), whole(m, stop)) if given(stop) else (b.ZERO, whole(m, start))
+    stride = constant_integer(m, integer(whole(m, step)))
     if stride == 0 or (stride != 1 and not given(stop)):
         raise NotModelled
     count = arithmetic.ceiling(b.div(b.sub(high, low), b.const(stride)))
@@ -83,7 +83,7 @@ def _randrange(m: Machine, rng: Value, /, start: Value, stop: Value | None = Non
 
 @sampler([PYTHON], "randint")
 def _randint(m: Machine, rng: Value, /, a: Value, b: Value) -> Value:
-    return _randrange(m, rng, a, protocols.binary(m, integer(as_integer(m, b)), "add", ONE))
+    return _randrange(m, rng, a, protocols.binary(m, integer(whole(m, b)), "add", ONE))
 
 
 @sampler([PYTHON], "getrandbits")
@@ -96,15 +96,14 @@ def _getrandbits(m: Machine, rng: Value, k: Value, /) -> Value:
 
 
 def _indexable(m: Machine, population: Value) -> Parts:
-    if not _is_indexed_by_position(m, population):
+    if {"collections.abc.Sequence", "numpy.ndarray"}.isdisjoint(class_names(m, population)):
         raise NotModelled
     return items_of(m, population)
 
 
-def _is_indexed_by_position(m: Machine, population: Value) -> bool:
+def class_names(m: Machine, population: Value) -> set[str]:
     content = m.view(population, "sequence")
-    names = protocols.TYPE_NAMES.get(type(content), lambda _: {})(content)
-    return "collections.abc.Sequence" in names or "numpy.ndarray" in names
+    return set(protocols.TYPE_NAMES.get(type(content), lambda _: {})(content))
 
 
 @sampler([PYTHON], "choice")
@@ -143,7 +142,15 @@ def _choices(m: Machine, rng: Value, /, population: Value, weights: Value | None
     return m.new(List(() if item is ABSENT else (Repeat(index, count, items(item)),)))
 
 
-_UNREAD = """betavariate binomialvariate gammavariate lognormvariate paretovariate randbytes sample shuffle triangular
+@function("secrets.randbelow")
+def _randbelow(m: Machine, exclusive_upper_bound: Value) -> Value:
+    count = whole(m, exclusive_upper_bound)
+    if not m.impossible(as_number(m, exclusive_upper_bound).numpy):
+        raise NotModelled  # it needs `bit_length`, which numpy's integers lack
+    return integer(_below(m, SYSTEM_RANDOM, count))
+
+
+_UNREAD = """betavariate binomialvariate gammavariate lognormvariate paretovariate randbytes triangular
 vonmisesvariate weibullvariate"""
 sampler([PYTHON], *_UNREAD.split())(unread_sampler)
 sampler([PYTHON], "seed")(lambda m, rng, /, a=None, version=None: reseed(m, rng, a))
@@ -154,7 +161,4 @@ function(PYTHON)(lambda m, x=None: m.new(state_from(m, PYTHON, x)))
 function(SYSTEM)(lambda m, x=None: m.new(SYSTEM_RANDOM))
 function("secrets.choice")(lambda m, seq: _choice(m, SYSTEM_RANDOM, seq))
 function("secrets.randbits")(lambda m, k, /: _getrandbits(m, SYSTEM_RANDOM, k))
-function("secrets.randbelow")(
-    lambda m, exclusive_upper_bound: integer(_below(m, SYSTEM_RANDOM, as_integer(m, exclusive_upper_bound)))
-)
 ALIASES["secrets.SystemRandom"] = SYSTEM

@@ -14,13 +14,13 @@ from crse.ir.terms import Constant, Role, Sort, Symbol, Term
 from dpcheck.lowering.data import arithmetic
 from dpcheck.lowering.data.values import NONE, Bool, Num, Value, integer, real, string
 from dpcheck.lowering.runtime import protocols
-from dpcheck.lowering.runtime.coercing import as_real, message
+from dpcheck.lowering.runtime.coercing import as_real, given, message
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import SHAPES, node
 from dpcheck.lowering.runtime.registry import function, method
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.numpy.array import Array
-from dpcheck.models.numpy.cases import by_cases
+from dpcheck.models.numpy.cases import by_cases, whether
 from dpcheck.models.samplers.draws import UNIFORM, Draw, Sampler, noisy
 from dpcheck.models.samplers.numpy_random import COIN, EXPONENTIAL, GEOMETRIC, LAPLACE, NORMAL, spread
 from dpcheck.models.samplers.seeding import as_random_state
@@ -70,7 +70,8 @@ def _bound(names: tuple[str, ...], arguments: tuple[Value, ...], keywords: Mappi
 
 
 def _continuous(m: Machine, sampler: Sampler, rng: Value, loc: Array, scale: Array, size: Value) -> Value:
-    m.fail_if(anywhere(scale, lambda s: b.or_(s.nan, is_negative(s))), "ValueError", message("domain error"))
+    outside = anywhere(scale, lambda s: b.or_(s.nan, is_negative(s)))
+    m.fail_if(b.and_(outside, b.not_(loc.is_empty)), "ValueError", message("domain error"))
     if sampler is not UNIFORM:
         return each_element(m, rng, sampler, (loc, scale), size, partial(noisy, m), numpy_scalar=True)
 
@@ -82,7 +83,7 @@ def _continuous(m: Machine, sampler: Sampler, rng: Value, loc: Array, scale: Arr
 
 def _discrete(m: Machine, law: Distribution, rng: Value, shape: Array, loc: Array, size: Value) -> Value:
     outside = anywhere(finite(m, shape), lambda parameter: b.not_(law.allowed(parameter.term)))
-    m.fail_if(outside, "ValueError", message("domain error"))
+    m.fail_if(b.and_(outside, b.not_(loc.is_empty)), "ValueError", message("domain error"))
 
     def element(draw: Draw, parameter: Num, start: Num) -> Num:
         total = remember(m, real(b.add(start.term, draw(parameter.term)))).term
@@ -91,12 +92,20 @@ def _discrete(m: Machine, law: Distribution, rng: Value, shape: Array, loc: Arra
     return each_element(m, rng, law.sampler, (shape, finite(m, loc)), size, element)
 
 
+def _squeezed(m: Machine, array: Array, least_rank: int) -> Array:
+    """scipy drops a parameter's leading axes of length 1, so that an array of one number gives a scalar."""
+    if array.rank <= least_rank or not whether(m, b.eq(array.axes[0].length, b.ONE)):
+        return array
+    only = array.axes[0].slot_at(m, b.ZERO)
+    return _squeezed(m, Array.of(array.axes[1:], lambda *slots: array.at(only, *slots)), least_rank)
+
+
 @method(Frozen, "rvs")
 @by_cases
 def _draw(m: Machine, frozen: Value, /, size: Value = NONE, random_state: Value = NONE) -> Value:
     content = m.expect(frozen, Frozen)
     law = DISTRIBUTIONS[content.name]
-    first, second = (numbers(m, parameter) for parameter in content.parameters)
+    first, second = (_squeezed(m, numbers(m, parameter), int(given(size))) for parameter in content.parameters)
 
     def one(rng: Value) -> Value:
         if law.shape:

@@ -9,7 +9,8 @@ from functools import partial
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term
 from dpcheck.lowering.data.values import NONE, Num, Str, Value, integer, real
-from dpcheck.lowering.runtime.coercing import given, message
+from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.runtime.coercing import as_integer, as_number, given, message
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import Array, Axes, as_num, generate
 from dpcheck.models.numpy.broadcasting import broadcast, broadcast_to
@@ -27,6 +28,16 @@ def numbers(m: Machine, value: Value) -> Array:
     if array.kind is Str:
         raise NotModelled
     return array
+
+
+def whole(m: Machine, value: Value) -> Term:
+    """A count or an end of a range. What a float does there differs between samplers, and between Python's versions."""
+    number = as_number(m, value, "int")
+    if number.is_float is not b.FALSE:
+        guessing.reconsider(m, number, "int")
+    if not m.impossible(number.is_float):
+        raise NotModelled
+    return as_integer(m, number)
 
 
 def anywhere(array: Array, test: Callable[[Num], Term]) -> Term:
