@@ -1,4 +1,4 @@
-"""Python's constructs mean in the IR what they mean in CPython."""
+"""Python's statements mean in the IR what they mean in CPython. tests/catalogue covers its functions and types."""
 
 import textwrap
 from pathlib import Path
@@ -15,9 +15,8 @@ from typing import NamedTuple
 def f(xs: list[float], ks: list[int], ws: list[str], x: float, n: int, w: str, flag: bool):
 """
 
-EXPRESSIONS = Path(__file__).with_name("expressions.txt").read_text().splitlines()
 BLOCKS = Path(__file__).with_name("blocks.txt").read_text().split("---")
-BODIES = [f"return {expression}" for expression in EXPRESSIONS] + [block.strip() for block in BLOCKS]
+BODIES = [block.strip() for block in BLOCKS]
 
 
 @pytest.mark.parametrize("adjacency", ["each(1)", "rows()"])

@@ -9,9 +9,14 @@ from dpcheck.lowering.data.comparing import equal
 from dpcheck.lowering.data.objects import Class, Descriptor, Function, Instance
 from dpcheck.lowering.data.values import (
     Bool,
+    Container,
     Dict,
     External,
+    Num,
     Pair,
+    Singleton,
+    Str,
+    Text,
     Tuple,
     Value,
     integer,
@@ -153,7 +158,11 @@ def _by_default(m: Machine, left: Value, name: str, right: Value) -> Value:
         raise NotModelled
     if any(isinstance(side, Instance) and side.member for side in (mine, theirs)):
         return Bool(equal(mine, theirs))
-    return Bool(identical(m, left, right))
+    if isinstance(mine, Instance) and isinstance(theirs, Instance):
+        return Bool(identical(m, left, right) if mine.cls == theirs.cls else b.FALSE)
+    if not all(isinstance(side, Instance | Num | Bool | Str | Text | Singleton | Container) for side in (mine, theirs)):
+        raise NotModelled
+    return Bool(b.FALSE)
 
 
 @protocols.ITERATE.register(Class)

@@ -63,7 +63,8 @@ def remember(m: Machine, number: Num) -> Num:
 def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
     if isinstance(left, Singleton) or isinstance(right, Singleton):
         if name not in ("eq", "ne"):
-            m.fail("TypeError", message("None is no operand"))
+            classes = (protocols.call(m, External("builtins.type"), [side]) for side in (left, right))
+            m.fail("TypeError", message(f"None is no operand of {name}", *classes))
         return Bool(b.const(name == "ne"))
     if isinstance(left, Bool) and isinstance(right, Bool):
         numpy = b.or_(left.numpy, right.numpy)
@@ -85,6 +86,9 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
     if name not in arithmetic.BINARY:
         raise NotModelled
     result, hazards = arithmetic.BINARY[name](x, y, m.decide)
+    if name in ("truediv", "floordiv", "mod"):  # the message names the operation and whether it is on floats
+        zero = b.and_(hazards[0].condition, b.not_(result.numpy))
+        m.fail_if(zero, "ZeroDivisionError", message(name, Bool(b.or_(x.is_float, y.is_float))))
     meet_hazards(m, hazards, result.numpy)
     # A power of Python's ints is exact, but one with a private exponent is a weight that will meet floats.
     if name == "pow" and (b.or_(result.is_float, result.numpy) is not b.FALSE or not y.term.is_constant):

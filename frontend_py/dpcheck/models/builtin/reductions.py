@@ -1,4 +1,4 @@
-"""`sum`, `min`, `max`, `any`, `all`, `sorted`, and their kin in `heapq`."""
+"""`sum`, `min`, `max`, `any`, `all`, `sorted`, and their kin in `heapq` and `bisect`."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ from dpcheck.lowering.data.values import (
     Slice,
     Str,
     Text,
+    Tuple,
     Value,
     at,
     integer,
@@ -41,7 +42,7 @@ from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import function, method
 from dpcheck.lowering.runtime.store import Namespace
 from dpcheck.models.builtin.lists import EXTREME, being_built, holds, parts_of, sliced, some_item
-from dpcheck.models.builtin.numbers import as_computed, remember
+from dpcheck.models.builtin.numbers import as_computed, compare, remember
 
 
 def total_of(numbers: Parts) -> Num:
@@ -237,3 +238,23 @@ def first_of_sorted(m: Machine, n: Value, parts: Parts, key: Value | None, desce
 
 function("heapq.nlargest")(lambda m, n, iterable, key=None: first_of_sorted(m, n, items_of(m, iterable), key, True))
 function("heapq.nsmallest")(lambda m, n, iterable, key=None: first_of_sorted(m, n, items_of(m, iterable), key, False))
+
+
+def _bisect(before: str, m: Machine, a: Value, x: Value) -> Value:
+    """In a sorted list of numbers, the place for `x` is the number of items that come `before` it."""
+    if not isinstance(m.view(a, "sequence"), List | Tuple):
+        raise NotModelled
+    numbers, wanted = map_items(m, items_of(m, a), lambda item: as_number(m, item)), as_number(m, x)
+    slots = sequences.dense(numbers)
+    if slots.value is ABSENT:
+        return integer(0)
+    item = m.expect(slots.value, Num)
+    rises = compare("le", item, at(item, slots.index, b.add(slots.index, b.ONE)))
+    unsorted = binders.exists(slots.index, b.maximum(b.sub(slots.count, b.ONE), b.ZERO), b.not_(rises))
+    nan = b.or_(wanted.nan, sequences.some(numbers, lambda number: as_number(m, number).nan))
+    m.give_up_if(b.or_(unsorted, nan), "the list that `bisect` searches may not be sorted", "Sort it first.")
+    return integer(sequences.total(numbers, lambda n: b.indicator(compare(before, as_number(m, n), wanted))))
+
+
+function("bisect.bisect", "bisect.bisect_right")(partial(_bisect, "le"))
+function("bisect.bisect_left")(partial(_bisect, "lt"))

@@ -10,6 +10,7 @@ from dpcheck.lowering.data import arithmetic, sequences
 from dpcheck.lowering.data.values import (
     Num,
     Value,
+    boolean,
     integer,
     real,
 )
@@ -27,7 +28,7 @@ from dpcheck.models.builtin.reductions import sorted_parts, total_of
 def _mean(m: Machine, data: Value, *, always_float: bool) -> Value:
     numbers = map_items(m, sequences.unordered(items_of(m, data)), lambda item: as_number(m, item))
     size, total = sequences.length(numbers), total_of(numbers)
-    m.fail_if(b.eq(size, b.ZERO), "statistics.StatisticsError", message("no data"))
+    m.fail_if(b.eq(size, b.ZERO), "statistics.StatisticsError", message("no data", boolean(always_float)))
     if total.numpy is not b.FALSE and not always_float:
         raise NotModelled
     mean = arithmetic.divide(replace(total, numpy=b.FALSE), integer(size), m.decide)[0]
@@ -35,13 +36,13 @@ def _mean(m: Machine, data: Value, *, always_float: bool) -> Value:
     return remember(m, replace(mean, is_float=m.decide(fractional)))
 
 
-def _variance(m: Machine, data: Value, *, lost: int) -> Value:
+def _variance(m: Machine, data: Value, name: str) -> Value:
     """Of floats only: of ints the result is an int or a float, depending on their values."""
     numbers = map_items(m, sequences.unordered(items_of(m, data)), lambda item: as_number(m, item))
-    size = sequences.length(numbers)
+    size, lost = sequences.length(numbers), 0 if name.startswith("p") else 1
     if not m.impossible(sequences.some(numbers, lambda item: b.not_(_is_plain_float(as_number(m, item))))):
         raise NotModelled
-    m.fail_if(b.le(size, b.const(lost)), "statistics.StatisticsError", message("too little data"))
+    m.fail_if(b.le(size, b.const(lost)), "statistics.StatisticsError", message(f"too little data for {name}"))
     total = total_of(numbers).term
     squares = sequences.total(numbers, lambda item: b.mul(*[as_number(m, item).term] * 2))
     return remember(m, real(b.div(b.sub(squares, b.div(b.mul(total, total), size)), b.sub(size, b.const(lost)))))
@@ -66,10 +67,10 @@ def _median(m: Machine, data: Value) -> Value:
     return m.branch(b.eq(b.times(2, half), size), between, lambda: upper)
 
 
-function("statistics.variance")(lambda m, data: _variance(m, data, lost=1))
-function("statistics.pvariance")(lambda m, data: _variance(m, data, lost=0))
-function("statistics.stdev")(lambda m, data: real(b.sqrt(as_number(m, _variance(m, data, lost=1)).term)))
-function("statistics.pstdev")(lambda m, data: real(b.sqrt(as_number(m, _variance(m, data, lost=0)).term)))
+function("statistics.variance")(lambda m, data: _variance(m, data, "variance"))
+function("statistics.pvariance")(lambda m, data: _variance(m, data, "pvariance"))
+function("statistics.stdev")(lambda m, data: real(b.sqrt(as_number(m, _variance(m, data, "stdev")).term)))
+function("statistics.pstdev")(lambda m, data: real(b.sqrt(as_number(m, _variance(m, data, "pstdev")).term)))
 function("statistics.mean")(lambda m, data: _mean(m, data, always_float=False))
 function("statistics.fmean")(lambda m, data: _mean(m, data, always_float=True))
 EXCEPTION_BASES["statistics.StatisticsError"] = "builtins.ValueError"
