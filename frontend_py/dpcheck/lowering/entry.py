@@ -18,7 +18,7 @@ from dpcheck.lowering.enclosing_scopes import Home, find_home
 from dpcheck.lowering.endings import observe_endings
 from dpcheck.lowering.example_calls import RECEIVER, ExampleCall, alias
 from dpcheck.lowering.inputs.adjacency import Privacy
-from dpcheck.lowering.inputs.assumptions import about_inputs
+from dpcheck.lowering.inputs.assumptions import about_inputs, cells_without_gaps
 from dpcheck.lowering.inputs.discrete import suit_discrete_noise
 from dpcheck.lowering.inputs.guessing import Guessed, Guesses, Reguess
 from dpcheck.lowering.inputs.parameters import (
@@ -50,6 +50,7 @@ class Lowered:
     assumptions: tuple[Assumption, ...]
     warnings: tuple[Notice, ...]
     float_samplers: tuple[Span, ...]
+    leaves_out_nan: bool  # it assumes that an array or a table has none
 
 
 def lower(
@@ -88,8 +89,9 @@ class _Entry:
         m, privacy = self.m, self.privacy
         m.collect(self._run)
         require_live_code(m)
-        require_neighbours(m, privacy.with_distances(), self.claim.span)
         suit_discrete_noise(m, [place for place, _ in privacy.private.values()])
+        read = {symbol for each, _ in walk(m.statements) for term in own_terms(each) for symbol in term.symbols}
+        require_neighbours(m, privacy.with_distances(), read, self.claim.span)
         body = pruned([*m.prelude, *m.statements], m.secrets)
         terms = [term for statement, _ in walk(body) for term in own_terms(statement)]
         terms += (privacy.eps, privacy.delta, *m.assumptions, *privacy.distances.values())
@@ -101,9 +103,18 @@ class _Entry:
         program = Program(inputs, adjacencies, tuple(m.assumptions), privacy.eps, privacy.delta, body, m.origins)
         granted = tuple(each for each, about in m.granted.items() if about is None or about & used)
         assumptions = (*about_inputs(self.roots, used, privacy.ranked()), *granted)
-        warnings = tuple(privacy.warnings(used)) if Unsupported not in (type(s) for s, _ in walk(body)) else ()
-        notes, samplers = tuple(m.notes), tuple(m.float_samplers)
-        return Lowered(program, call, m.modes_differ, privacy.describe(), notes, assumptions, warnings, samplers)
+        warnings = tuple(privacy.warnings(read)) if Unsupported not in (type(s) for s, _ in walk(body)) else ()
+        return Lowered(
+            program,
+            call,
+            m.modes_differ,
+            privacy.describe(),
+            tuple(m.notes),
+            assumptions,
+            warnings,
+            tuple(m.float_samplers),
+            any(cell.in_array for root in self.roots for cell in cells_without_gaps(root, used)),
+        )
 
     def _run(self) -> None:
         m, syntax = self.m, self.definition.node

@@ -107,6 +107,10 @@ class Subject:
         """For proofs: it covers whatever other code may have done before the call."""
         return self._lower(replayable=False)
 
+    def with_missing_values(self) -> Subject:
+        """The same claim, about arrays and tables that may all hold NaN."""
+        return replace(self, guesses=replace(self.guesses, all_missing=True))
+
     @cached_property
     def replayable(self) -> Lowered:
         """For witnesses: it does what a call does in a new process."""

@@ -34,12 +34,12 @@ def require_live_code(m: Machine) -> None:
         _stop(m, "this line seems never to finish, whatever the input", "Mend it, or annotate the parameters.", dead[0])
 
 
-def require_neighbours(m: Machine, private: Iterable[tuple[Place, Term | None]], span: Span) -> None:
+def require_neighbours(m: Machine, private: Iterable[tuple[Place, Term | None]], used: set[Symbol], span: Span) -> None:
     """Each private input that is read must be able to differ. It comes with its distance, if it has one."""
     for place, distance in private:
         secret = place.secret
         assert secret
-        if secret.present or not secret.symbols:
+        if secret.present or used.isdisjoint(secret.symbols):
             continue
         if not any(_can_differ(m, symbol, distance if secret.kind in DISTANCES else None) for symbol in secret.symbols):
             advice = "Check its adjacency, its bounds and `assume`, or annotate it."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 from crse.budget import Budget, OutOfTime
@@ -48,7 +49,7 @@ def _decide(subject: Subject, max_length: int | None) -> Result:
     for effort in ("quick", "full"):
         outcome = find_proof(program, budget, effort)
         if isinstance(outcome, Proof):
-            return diagnosis.proved(subject, outcome)
+            return _without_needless_assumptions(subject, diagnosis.proved(subject, outcome))
         from dpcheck.diagnosis.witnesses import refute  # loads numpy, which a proof does without
 
         replayable = subject.replayable
@@ -64,6 +65,17 @@ def _decide(subject: Subject, max_length: int | None) -> Result:
     if length is None:
         return diagnosis.unknown(subject, outcome)
     return diagnosis.bounded(subject, outcome, length, max_length)
+
+
+def _without_needless_assumptions(subject: Subject, result: Result) -> Result:
+    """Much code on tables copes with NaN as it stands, so the claim is tried again with missing values admitted."""
+    if not subject.lowered.leaves_out_nan:
+        return result
+    with suppress(OutOfTime):
+        wider = subject.with_missing_values()
+        if isinstance(find_proof(wider.lowered.program, subject.budget, "quick"), Proof):
+            return min(result, replace(result, assumptions=wider.lowered.assumptions), key=lambda r: len(r.assumptions))
+    return result
 
 
 def show_ir(target: Target, sources: Sources) -> str:

@@ -235,7 +235,7 @@ class Privacy:
                 problem = problem if len(self.private) == 1 else f"the private input `{name}` is never read"
                 yield self.claim.warning("DP303", problem, "name the sensitive input in `private`")
                 continue
-            read = {inner.field_name or "" for inner in place.descendants()}
+            read = {p.field_name or "" for p in place.descendants() if any(s in used for s in p.symbols.values())}
             for column in given.bounds if given and not any(each.endswith("?") for each in read) else ():
                 if column is not None and column not in read:
                     problem = f"`bounds` names `{column}`, which the function never reads{suggestion(column, read)}"

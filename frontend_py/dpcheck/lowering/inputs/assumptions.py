@@ -62,7 +62,7 @@ def about_inputs(roots: Sequence[Place], used: Collection[Symbol], ranked: Colle
             if place.path in guessed(place.m).guesses.rectangular:
                 remedy = "Pass it as an array with two axes."
                 yield Assumption("type", f"the rows of `{place.name}` have one public length", remedy)
-        if any(map(_lacks_gaps, values_read(root))):
+        if cells_without_gaps(root, used):
             yield _no_gaps(root)
 
 
@@ -130,6 +130,10 @@ def _rank(place: Place) -> Assumption:
         axes, test = "one axis", "== 1"
     remedy = f'Add `assume="{place.name}.ndim {test}"` to the claim.' if not place.indices else "Check it in the code."
     return Assumption("type", f"`{place.name}` has {axes}", remedy)
+
+
+def cells_without_gaps(root: Place, used: Collection[Symbol]) -> list[Place]:
+    return [cell for cell in root.descendants() if cell.symbols.get("") in used and _lacks_gaps(cell)]
 
 
 def _lacks_gaps(cell: Place) -> bool:

@@ -104,6 +104,7 @@ class Guesses:
     rejected: set[str] = field(default_factory=set)  # those whose first guess fails a validation
     optional_fields: set[str] = field(default_factory=set)  # those that a record may lack
     infinite: set[str] = field(default_factory=set)  # those in which the code looks for an infinity
+    whole: set[str] = field(default_factory=set)  # floats that a witness gives as ints, since that truncates something
     all_missing: bool = False  # every array and table may hold NaN
     unexplained: set[object] = field(default_factory=set)  # handlers of exceptions that no model raises
     missing: set[str] = field(default_factory=set)  # those in which the code looks for NaN or None

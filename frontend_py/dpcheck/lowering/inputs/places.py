@@ -209,10 +209,17 @@ class Place:
         excluded = guessed(self.m).guesses.excluded.get(self.path)
         if not excluded:
             return kinds
-        left = tuple(kind for kind in kinds if kind.rstrip("?") not in excluded)
-        if left and kinds[0].endswith("?"):  # the use asks for nothing in particular
-            return (next((kind for kind in left if kind.endswith("?")), "opaque"), *left, "opaque")
-        return (*left, "opaque")
+        left = (*(kind for kind in kinds if kind.rstrip("?") not in excluded), "opaque")
+        return tuple(
+            sorted(
+                left,
+                key=lambda kind: (
+                    kind in ("tuple", "row"),
+                    not kind.endswith("?"),
+                    kind not in (*NUMBERS, "list", "array"),
+                ),
+            )
+        )
 
     def _kinds_for(self, use: str | None) -> tuple[str, ...]:
         kinds = USES.get(use, ("object", "frame"))
@@ -304,7 +311,9 @@ class Place:
         return at(self.built, self.indices, indices) if indices != self.indices else self.built
 
     def _scalar(self, kind: str) -> Value:
-        term, m = self.symbol("", _SORTS[kind]), self.m
+        m = self.m
+        kind = "int" if kind == "float" and m.replayable and self.path in guessed(m).guesses.whole else kind
+        term = self.symbol("", _SORTS[kind])
         if self.secret and self.secret.missing and not self.in_array:
             self.admit(_NONE)
         if kind in ("bool", "str"):

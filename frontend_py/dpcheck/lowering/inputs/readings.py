@@ -63,7 +63,7 @@ def validating(m: Machine) -> Iterator[list[Place]]:
 
 
 def reconsider_validation(m: Machine, let_off: Iterable[Place]) -> None:
-    """The test rejects the reading that was guessed for these inputs, so they need the others after all."""
+    """The test rejects the guess, or its failure may show private data, so these inputs need other readings too."""
     guesses = guessed(m).guesses
     if paths := {place.origin for place in let_off} - guesses.rejected:
         guesses.rejected |= paths

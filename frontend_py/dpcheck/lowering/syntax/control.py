@@ -42,8 +42,10 @@ def _if(m: Machine, scope: Scope, node: cst.If) -> None:
         elif node.orelse:
             execute(m, scope, node.orelse.body)
 
-    if _only_raises(node.body) or (isinstance(node.orelse, cst.Else) and _only_raises(node.orelse.body)):
-        condition = validation(m, scope, node.test, raises_if=_only_raises(node.body))
+    if _only_raises(node.body):
+        condition = validation(m, scope, node.test, node.body, raises_if=True)
+    elif isinstance(node.orelse, cst.Else) and _only_raises(node.orelse.body):
+        condition = validation(m, scope, node.test, node.orelse, raises_if=False)
     else:
         condition = test(m, scope, node.test)
     m.branch(condition, lambda: execute(m, scope, node.body), otherwise)

@@ -61,7 +61,7 @@ def _assert(m: Machine, scope: Scope, node: cst.Assert) -> None:
     def fail() -> None:
         m.fail("AssertionError", *([evaluate(m, scope, node.msg)] if node.msg else []))
 
-    m.branch(validation(m, scope, node.test, raises_if=False), lambda: None, fail)
+    m.branch(validation(m, scope, node.test, node, raises_if=False), lambda: None, fail)
 
 
 def _protected(m: Machine, scope: Scope, action: Action) -> tuple[list[Path], list[Path]]:

@@ -44,7 +44,7 @@ from dpcheck.lowering.runtime.identity import identical
 from dpcheck.lowering.runtime.iterating import items_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import TAKE_BOUNDS
-from dpcheck.lowering.source.bindings import dotted, identifier
+from dpcheck.lowering.source.bindings import dotted, identifier, names_read
 from dpcheck.lowering.syntax.dispatch import evaluate, lowers
 from dpcheck.lowering.syntax.names import bind
 
@@ -89,12 +89,14 @@ def test(m: Machine, scope: Scope, node: cst.BaseExpression) -> Term:
         return noted(m, protocols.truth(m, value))
 
 
-def validation(m: Machine, scope: Scope, node: cst.BaseExpression, *, raises_if: bool) -> Term:
-    """Like `test`, where one answer leads straight to a `raise`."""
+def validation(m: Machine, scope: Scope, node: cst.BaseExpression, failure: cst.CSTNode, *, raises_if: bool) -> Term:
+    """Like `test`, where one answer leads straight to `failure`, which raises."""
     with readings.validating(m) as let_off:
         condition = test(m, scope, node)
-    if let_off and m.decide(condition) is b.const(raises_if):
-        readings.reconsider_validation(m, let_off)
+    if let_off:
+        involved = [m.read((scope, name)) for name in scope.names & (names_read(node) | names_read(failure))]
+        if m.decide(condition) is b.const(raises_if) or any(map(m.may_be_private, involved)):
+            readings.reconsider_validation(m, let_off)
     return condition
 
 
