@@ -4,6 +4,8 @@ A symbol is named by the path of its place and a part: `x.length`, `x[]` or `df[
 describes, such as a public unknown, stays free, and may then have whichever value explains the real outcome.
 """
 
+import zlib
+
 import numpy as np
 import pandas as pd
 
@@ -25,6 +27,8 @@ def facts(path, value):
         found = _sized(path, len(value)) | _labels(path, value.index)
         for name, column in value.items():
             found |= _cells(f"{path}[].{name}", column.tolist(), column.dtype)
+            found[f"{path}.has_{name}"] = True
+        found |= _all_columns(f"{path}[].{path}.columns?", value)
         return found | _sized(f"{path}.columns", value.shape[1]) | {f"{path}.columns": tuple(value.columns)}
     if isinstance(value, pd.Series):
         return _sized(path, len(value)) | _labels(path, value.index) | _cells(f"{path}[]", value.tolist(), value.dtype)
@@ -57,13 +61,22 @@ def _cells(path, values, dtype):
     def nested(values, read):
         return tuple(nested(value, read) if isinstance(value, list) else read(value) for value in values)
 
+    stored = dtype.categories.dtype if dtype.name == "category" else dtype
     return {
         path: nested(values, lambda value: value),
         f"{path}.is_nan": nested(values, lambda value: value != value),
-        f"{path}.is_float": dtype.kind == "f",
+        f"{path}.is_float": stored.kind == "f",
+        f"{path}.holds_none": False,
         f"{path}.is_unsigned": dtype.kind == "u",
         f"{path}.is_categorical": dtype.name == "category",
     }
+
+
+def _all_columns(path, frame):
+    """What a proof reads when it goes through every column. It takes the cells for numbers, so text gets a code."""
+    numbers = frame.astype(object).map(lambda cell: zlib.crc32(cell.encode()) if isinstance(cell, str) else cell)
+    is_whole = all(dtype.kind in "iu" for dtype in frame.dtypes)
+    return _cells(path, numbers.to_numpy().tolist(), np.dtype(int if is_whole else float))
 
 
 def _labels(path, index):

@@ -6,12 +6,26 @@ from functools import partial
 
 from crse.ir import build as b
 from dpcheck.lowering.data import sequences
-from dpcheck.lowering.data.values import NONE, Bool, Dict, Lazy, List, Num, Parts, Str, Text, Tuple, Value, tuple_of
+from dpcheck.lowering.data.values import (
+    NONE,
+    Bool,
+    Dict,
+    Lazy,
+    List,
+    Num,
+    Parts,
+    Str,
+    Text,
+    Tuple,
+    Value,
+    integer,
+    tuple_of,
+)
 from dpcheck.lowering.inputs.kinds import Record, expect_width
 from dpcheck.lowering.inputs.places import Place
 from dpcheck.lowering.loops.rounds import map_items
 from dpcheck.lowering.runtime import protocols
-from dpcheck.lowering.runtime.coercing import given, static_items
+from dpcheck.lowering.runtime.coercing import given, message, static_items
 from dpcheck.lowering.runtime.iterating import items_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import Array, Axis, NDArray
@@ -111,6 +125,9 @@ def _from_matrix(m: Machine, array: Array, names: Value, index: Index | None) ->
     header, rows = index_from(m, names), index or Index.counting(array.axes[0])
     if header.labels.plain.kind is not Str or header.is_sorted or rows.is_sorted or header.distinct is not b.TRUE:
         raise NotModelled
+    lengths = [axis.length for axis in (*array.axes, rows.axis, header.axis)]
+    fits = b.and_(*map(b.eq, lengths[:2], lengths[2:]))
+    m.fail_if(b.not_(fits), "ValueError", message("the shape does not fit", *map(integer, lengths)))
     return Frame(rows, source=Block(header.labels.data, conformed(m, array, [rows.axis, header.axis])))
 
 

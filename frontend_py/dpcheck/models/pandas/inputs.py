@@ -20,7 +20,7 @@ from dpcheck.lowering.runtime.observing import SHAPES, Describe, node, node_of, 
 from dpcheck.models.numpy.array import Array, Axis, fresh
 from dpcheck.models.numpy.conversion import stacked
 from dpcheck.models.numpy.inputs import array_shape, element_type, first_axis, typed_element
-from dpcheck.models.pandas.assumptions import assume_labels, column_owners
+from dpcheck.models.pandas.assumptions import assume_labels, assume_not_categorical, column_owners
 from dpcheck.models.pandas.columns import header_of, listed, matrix_of
 from dpcheck.models.pandas.dtypes import filled, refuse_fallback
 from dpcheck.models.pandas.labelled import Column, Frame, Index, Series, Source
@@ -37,7 +37,7 @@ def _cell(cell: Place, owner: str) -> Value:
     value = Str(cell.symbol("", Sort.STR)) if cell.use(None) == "str" else typed_element(cell, owner)
     if cell.may_be_missing:
         value = _possibly_missing(cell, owner, value)
-    if not cell.type.kind:
+    if cell.type.kind in (None, "str"):
         column_owners(m).update(dict.fromkeys(cell.symbols.values(), owner))
     return value
 
@@ -66,7 +66,9 @@ def _series(place: Place) -> Value:
     axis, span = first_axis(place)
     cell = place.child(None, element_type(place), span)
     data = Array.over([axis], span[:1], _cell(cell, place.path))
-    return Series(Index.counting(axis, of_input=True), Column(data, may_be_categorical=b.const(not cell.type.kind)))
+    return Series(
+        Index.counting(axis, of_input=True), Column(data, may_be_categorical=b.const(cell.type.kind in (None, "str")))
+    )
 
 
 def _series_argument(place: Place) -> Shape:
@@ -220,6 +222,7 @@ def _series_shape(m: Machine, series: Series, describe: Describe) -> Node:
 
 
 def _column_shape(m: Machine, index: Index, column: Column, describe: Describe) -> Shape:
+    assume_not_categorical(m, column)
     if column.categories:
         return node("opaque", node_of("list", index.parts(column.item), describe))
     refuse_fallback(m, column.fallback.condition)
@@ -253,6 +256,7 @@ def _unlisted(m: Machine, frame: Frame, describe: Describe) -> Shape:
 
 def _index_shape(m: Machine, index: Index, describe: Describe) -> Shape:
     assume_labels(m, index)
+    assume_not_categorical(m, index.labels)
     return node("opaque", node_of("list", index.parts(index.labels.item), describe), describe(index.name))
 
 
@@ -268,6 +272,7 @@ def _observed_frame(m: Machine, frame: Frame, describe: Describe) -> Shape:
 def _observed_series(m: Machine, series: Series, describe: Describe) -> Shape:
     """No event reads a name, but a proof must cover it."""
     assume_labels(m, series.index)
+    assume_not_categorical(m, series.column)
     refuse_fallback(m, b.and_(series.column.fallback.condition, b.not_(series.index.axis.is_empty)))
     shape, names = _series_shape(m, series, describe), (series.name, series.index.name)
     if m.replayable or all(name is NONE for name in names):
