@@ -44,7 +44,6 @@ from dpcheck.models.pandas.dtypes import (
     narrowest,
     refuse_fallback,
     typed,
-    with_float_flag,
 )
 from dpcheck.models.pandas.inputs import InputColumns
 from dpcheck.models.pandas.labelled import Column, Frame, Labelled, Series
@@ -115,28 +114,13 @@ def _compared(m: Machine, name: str, left: Column, right: Column) -> Column:
         return Column(answer)
     if name not in ("eq", "ne"):
         refuse_fallback(m, b.or_(left.fallback.condition, right.fallback.condition))
+    elif b.FALSE in (is_missing(left.data.element), is_missing(right.data.element)):
+        return Column(answer)  # what is missing equals no string
 
     def kernel(usual: Scalar, x: Scalar, y: Scalar) -> Scalar:
         return Bool(b.ite(b.or_(is_missing(x), is_missing(y)), b.const(name == "ne"), usual.term))
 
-    if name in ("eq", "ne") and b.FALSE in (is_missing(left.data.element), is_missing(right.data.element)):
-        return Column(answer)  # what is missing equals no string
     return Column(apply(m, kernels.plain(kernel), answer, left.data, right.data))
-
-
-def _whole_division(m: Machine, name: str, left: Array, right: Array) -> Array:
-    """pandas divides integers by zero as it does floats."""
-    answer = operate(m, name, left, right, quiet=True)
-    by_zero = m.decide(b.and_(b.not_(answer.is_empty), right.some(lambda x: arithmetic.is_zero(as_num(x)))))
-    if by_zero is b.FALSE:
-        return answer
-
-    def kernel(usual: Scalar, quotient: Scalar, divisor: Scalar) -> Scalar:
-        special = as_num(quotient) if name == "floordiv" else NAN
-        return arithmetic.choose(arithmetic.is_zero(as_num(divisor)), special, as_num(usual))
-
-    patched = apply(m, kernels.plain(kernel), answer, operate(m, "truediv", left, right, quiet=True), right)
-    return with_float_flag(patched, b.or_(answer.is_float, by_zero))
 
 
 def _operated(m: Machine, name: str, left: Column, right: Column) -> Column:
@@ -145,7 +129,7 @@ def _operated(m: Machine, name: str, left: Column, right: Column) -> Column:
     x, y = left.plain, right.plain
     if name == "truediv" and x.kind is y.kind is Bool:
         raise NotModelled
-    answer = _whole_division(m, name, x, y) if name in ("floordiv", "mod") else operate(m, name, x, y, quiet=True)
+    answer = operate(m, name, x, y, quiet=True)
     if name not in ("and", "or", "xor"):
         return carried(m, answer, left, right)
     both = b.and_(left.fallback.condition, right.fallback.condition)

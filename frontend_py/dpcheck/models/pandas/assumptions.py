@@ -90,7 +90,9 @@ def assume_floats(m: Machine, is_float: Term, when: Term) -> None:
         return
     m.no_witness_if(among_integers, "this puts floats into a column of integers")
     for owner in owners:
-        m.take_for_granted(Assumption("type", f"`{owner}` is of floats", "Convert it first, with `.astype(float)`."))
+        m.take_for_granted(
+            Assumption("type", f"`{owner}` has a dtype of floats", "Convert it first, with `.astype(float)`.")
+        )
 
 
 @dataclass(frozen=True)

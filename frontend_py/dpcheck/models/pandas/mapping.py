@@ -20,7 +20,7 @@ from dpcheck.models.numpy.array import Array, Scalar
 from dpcheck.models.numpy.cases import attribute, method
 from dpcheck.models.numpy.conversion import as_array, as_vector, stacked
 from dpcheck.models.numpy.dtypes import python_scalar
-from dpcheck.models.numpy.elementwise import selected, settle_types, used_as
+from dpcheck.models.numpy.elementwise import apply, selected, settle_types, used_as
 from dpcheck.models.numpy.ranking import alike
 from dpcheck.models.numpy.traversal import mapped
 from dpcheck.models.pandas.alignment import same_rows
@@ -39,6 +39,8 @@ from dpcheck.models.pandas.missing import NAN, NAN_TEXT, if_present, is_missing,
 from dpcheck.models.pandas.records import Row, columns_index
 from dpcheck.models.pandas.reductions import axis_of
 from dpcheck.models.pandas.versions import PANDAS_3, PANDAS_3_1, is_before, surely_before
+
+_UFUNCS = {name: kernel for names, kernel in kernels.UNARY.items() for name in names.split()}
 
 
 @method(Series, "map")
@@ -96,10 +98,12 @@ def _apply(m: Machine, subject: Value, func: Value, *, args: Value | None = None
     if "axis" in keywords:
         used_as_a_frame(m, series)
     if isinstance(func, External) and func.name.startswith("numpy.") and not (args or keywords):
-        if func.name not in " ".join(kernels.UNARY).split():
+        if func.name not in _UFUNCS:
             raise NotModelled
-        answer = m.expect(protocols.call(m, func, [subject]), Series)
-        return m.new(series.holding(inferred(m, answer.data, series.column)))
+        if func.name in ("numpy.isnan", "numpy.isfinite"):
+            look_for_missing(m, series.column)
+        answer = apply(m, _UFUNCS[func.name], series.data, quiet=True)
+        return m.new(series.holding(inferred(m, answer, series.column)))
     if not keywords.keys().isdisjoint(("convert_dtype", "by_row")):
         raise NotModelled
     function = Bound(m.resolve(func, "call"), (), tuple(keywords.items())) if keywords else func
