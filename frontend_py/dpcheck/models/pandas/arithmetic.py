@@ -31,7 +31,6 @@ from dpcheck.models.numpy.elementwise import (
     rounded,
     selected,
     settle_types,
-    used_as,
 )
 from dpcheck.models.pandas.alignment import by_position, same_rows, union, values_for
 from dpcheck.models.pandas.assumptions import assume_floats, assume_not_categorical, assume_numbers, table_of
@@ -44,6 +43,7 @@ from dpcheck.models.pandas.dtypes import (
     narrowest,
     refuse_fallback,
     typed,
+    used_as_text,
 )
 from dpcheck.models.pandas.inputs import InputColumns
 from dpcheck.models.pandas.labelled import Column, Frame, Labelled, Series
@@ -293,7 +293,8 @@ def _fillna(m: Machine, subject: Value, value: Value) -> Value:
     frame = m.view(subject)
     if isinstance(frame, Frame) and isinstance(m.view(value, "elementwise"), Dict):
         return m.new(_by_name(m, frame, value, lambda column, fill: filled(m, column, _scalar(m, fill))))
-    if not (isinstance(frame, Frame) and isinstance(source := frame.source, InputColumns)):
+    is_scalar = isinstance(m.view(value, "elementwise"), Num | Bool | Str | Text)
+    if not (is_scalar and isinstance(frame, Frame) and isinstance(source := frame.source, InputColumns)):
         return computed(m, lambda column, fill: filled(m, column, typed(m, fill)), [subject, value])
     fill = _scalar(m, value)
     if source.fill or not m.impossible(is_missing(fill.at())):
@@ -325,7 +326,7 @@ def converted(m: Machine, column: Column, dtype: Value) -> Column:
     wanted = read_dtype(m, dtype)
     array = as_numpy(m, Column(column.plain))  # no values are of any dtype
     if wanted.kind is Str:
-        used_as(m, array, "str?")
+        used_as_text(m, column)
     if wanted.kind is Num and wanted.is_float is b.FALSE and array.kind is Num:
         m.fail_if(
             array.some(lambda x: b.not_(as_num(x).finite)), "pandas.errors.IntCastingNaNError", message("not finite")

@@ -77,6 +77,12 @@ def as_numpy(m: Machine, column: Column) -> Array:
     return typed(m, column)
 
 
+def used_as_text(m: Machine, column: Column) -> None:
+    """An input's column that was taken for numbers only for want of a use is then one of strings."""
+    if column.data.kind is Num and column.may_be_categorical is not b.FALSE:
+        used_as(m, column.data, "str?")
+
+
 def look_for_missing(m: Machine, column: Column) -> None:
     """The code looks for missing values in the column, so the inputs behind it may hold some."""
     if column.data.kind is Bool and column.may_be_categorical is not b.FALSE:
@@ -112,7 +118,7 @@ def narrowest(m: Machine, old: Array, new: Array) -> Array:
 def filled(m: Machine, column: Column, fill: Array) -> Column:
     """The column with its missing values replaced."""
     if fill.kind is Str:
-        used_as(m, column.data, "str?")
+        used_as_text(m, column)
     look_for_missing(m, column)
     data = column.plain
     if is_missing(data.element) is b.FALSE:

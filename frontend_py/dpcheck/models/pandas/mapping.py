@@ -31,6 +31,7 @@ from dpcheck.models.pandas.dtypes import (
     inferred,
     look_for_missing,
     narrowest,
+    used_as_text,
     with_float_flag,
 )
 from dpcheck.models.pandas.guesses import used_as_a_frame
@@ -188,7 +189,7 @@ class Strings(Value):
 @attribute(Series, "str")
 def _strings(m: Machine, subject: Value) -> Value:
     series = table_of(m, subject, Series)
-    used_as(m, series.data, "str?")
+    used_as_text(m, series.column)
     if series.data.kind is not Str:
         raise NotModelled
     m.fail_if(series.column.fallback.condition, "AttributeError", message("the column is not of strings"))

@@ -24,5 +24,6 @@ argmax argmin argsort array autocorr between case_when cat divmod dt dtype facto
 is_monotonic_increasing is_unique item list name nbytes rdivmod repeat searchsorted str struct to_frame to_list tolist
 unique
 """
-FRAME_MEMBERS = frozenset((_SHARED + _FRAME).split())
-SERIES_MEMBERS = frozenset((_SHARED + _SERIES).split())
+_OF_PANDAS_2 = "backfill bool first last pad swapaxes"
+FRAME_MEMBERS = frozenset((_SHARED + _FRAME + _OF_PANDAS_2).split())
+SERIES_MEMBERS = frozenset((_SHARED + _SERIES + _OF_PANDAS_2).split())

@@ -153,16 +153,17 @@ def _rows(m: Machine, table: Labelled, key: Value) -> Value:
     test = positions(m, table.index, key) if isinstance(key, Slice) else mask_of(m, table.index, key)
     if test is None:
         raise NotModelled
-    if not isinstance(table, Frame) or not isinstance(mask := m.view(key), Series):
+    if not isinstance(table, Frame) or not isinstance(mask := m.view(key), Series | List):
         return rows_where(m, table, test, is_slice=isinstance(key, Slice))
-    # A mask that is not of booleans is an empty list of names.
+    # With nothing to show that it is a mask, an empty key is a list of no names.
+    is_names = mask.column.fallback.condition if isinstance(mask, Series) else table.index.axis.is_empty
     nothing = Frame(table.where(test).index)
-    return m.branch(mask.column.fallback.condition, lambda: m.new(nothing), lambda: _masked(m, table, mask, test))
+    return m.branch(is_names, lambda: m.new(nothing), lambda: _masked(m, table, mask, test))
 
 
-def _masked(m: Machine, frame: Frame, mask: Series, test: Test) -> Value:
+def _masked(m: Machine, frame: Frame, mask: Value, test: Test) -> Value:
     """pandas warns if the mask does not have exactly the frame's rows."""
-    mine, theirs = frame.index, mask.index
+    mine, theirs = frame.index, mask.index if isinstance(mask, Series) else frame.index
     if not same_rows(m, theirs, mine):
 
         def differs(slot: Term) -> Term:
