@@ -56,7 +56,7 @@ from dpcheck.models.pandas.ordering import index_as_column, keys_of, unstable_be
 from dpcheck.models.pandas.reductions import FOLDS, OF_ANY_TYPE, operand
 from dpcheck.models.pandas.selection import as_label
 from dpcheck.models.pandas.sharing import rows_where
-from dpcheck.models.pandas.versions import PANDAS_3, is_before, may_be_before
+from dpcheck.models.pandas.versions import PANDAS_3, is_before, may_be_before, surely_before
 
 _AGGREGATES: dict[str, folds.Fold] = {**FOLDS, "size": lambda decide, lane: (integer(lane.size), [])}
 
@@ -307,7 +307,8 @@ def _iterate(m: Machine, groups: Groups) -> Value:
     labels = groups.current(m).index.labels
 
     def pair(slot: Term) -> Value:
-        label = tuple_of(labels.item(slot)) if groups.listed_key and not labels.levels else labels.item(slot)
+        label = groups.index.label(slot) if labels.levels and surely_before(m, PANDAS_3) else labels.item(slot)
+        label = tuple_of(label) if groups.listed_key and not labels.levels else label
         return tuple_of(label, groups.table.where(groups.has(labels.at(slot))))
 
     if labels.categories:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from crse.ir import build as b
-from crse.ir.terms import Term
+from crse.ir.terms import Sort, Term
 from dpcheck.lowering.data.values import NONE, Cell, Ref, Str, Unusable, Value, contents
 from dpcheck.lowering.runtime.coercing import message
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
@@ -72,9 +72,11 @@ def restructure(m: Machine, subject: Value, new: Labelled) -> None:
 
 def warn_if_chained(m: Machine, subject: Value) -> None:
     """For an assignment, such as `df["a"][mask] = 0`, to an object that is then thrown away."""
-    warns = m.expect(subject, Labelled).sharing.is_view is b.TRUE or not surely_before(m, PANDAS_3)
-    if warns and not _is_named(m, subject):
+    is_view, is_old = m.expect(subject, Labelled).sharing.is_view is b.TRUE, surely_before(m, PANDAS_3)
+    if (is_view or not is_old) and not _is_named(m, subject):
         warn_if(m, b.TRUE, message("a chained assignment"))
+    elif is_view and is_old:  # this goes by the dtypes of the frame's other columns
+        warn_if(m, m.any_public("whether pandas warns of a change to a view", Sort.BOOL), message("a view is changed"))
 
 
 def overwrite(m: Machine, subject: Value, new: Labelled, *, is_stored_back: bool = False) -> None:
