@@ -64,3 +64,15 @@ STALE = "a = df.a.astype(float); old = a[:]; a[a > 0] = 1; a[a < 0] = 0; return 
 )
 def test_a_verdict_follows_the_release(body, release, expected):
     assert outcome(body, release) == expected
+
+
+def test_the_order_of_ties_may_depend_on_the_other_rows():
+    body = (
+        "if len(df) != 3: return None\n"
+        "    return (df.day.abs() + 1).where(np.arange(3) == 2, 0).sort_values(kind={!r}).index[0]"
+    )
+    stable, unstable = (
+        outcome(body.format(kind), adjacency="rows(replace=True)")[0] for kind in ("stable", "quicksort")
+    )
+    assert stable in ("proved", "bounded")
+    assert unstable == "unknown"
