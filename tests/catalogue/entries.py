@@ -65,7 +65,7 @@ def recording(*, refusals):
             return super().__getitem__(name)
 
         def get(self, name, default=None):
-            used.add(name)
+            used.update({name} & self.keys())
             return super().get(name, default)
 
     with contextlib.ExitStack() as stack:

@@ -29,6 +29,7 @@ INPUTS = {
     "strings": "list[str]",
     "table": "list[list[float]]",
     "pairs": "list[tuple[int, float]]",
+    "records": "list[dict]",
     "scores": "dict[str, float]",
     "members": "set[int]",
     "tally": "collections.Counter[str]",

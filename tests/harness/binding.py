@@ -37,6 +37,11 @@ def facts(path, value):
         for cells in (f"{path}[]",) if value.ndim == 1 else (f"{path}[][]", f"{path}.2[]"):
             found |= _cells(cells, value.tolist(), value.dtype)
         return found | ({f"{path}.width": value.shape[1]} if value.ndim == 2 else {})
+    if isinstance(value, dict) and path.endswith("[]"):  # a record
+        fields = {
+            name: fact for key in ("age", "pay") for name, fact in facts(f"{path}.{key}", value.get(key, 0.0)).items()
+        }
+        return fields | {f"{path}.lacks_{key}": key not in value for key in ("age", "pay")}
     if isinstance(value, dict):
         return _sized(path, len(value)) | _each(f"{path}.keys", value) | _each(f"{path}[]", value.values())
     if isinstance(value, set):
@@ -45,7 +50,8 @@ def facts(path, value):
         return _sized(path, len(value)) | _each(f"{path}[]", value)
     if isinstance(value, tuple):
         return {name: fact for k, item in enumerate(value) for name, fact in facts(f"{path}.{k}", item).items()}
-    return {path: value, f"{path}.is_nan": value != value, f"{path}.is_float": isinstance(value, float)}
+    flags = {"is_nan": value != value, "is_fraction": isinstance(value, float), "is_infinite": False, "is_none": False}
+    return {path: value} | {f"{path}.{name}": flag for name, flag in flags.items()}
 
 
 def _sized(path, length):

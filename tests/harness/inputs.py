@@ -19,6 +19,7 @@ SCALARS = {
 COLUMNS = {"age": "int", "pay": "float", "city": "str"}
 LENGTHS = (3, 2, 4, 1, 0)
 DTYPES = {"float": np.float64, "int": np.int64, "bool": np.bool_, "str": np.str_}
+_WITH_DTYPE = ("ndarray", "matrix", "Series", "Tensor")
 ODD_LABELS = {"shuffled index": (7, 2, 0, 5, 1), "repeated index": (1, 0, 1, 1, 0)}
 
 # For each variant: the kinds of assumption that may exclude it, and words of which such an assumption has one.
@@ -33,7 +34,7 @@ VARIANTS = {
 
 @dataclass(frozen=True)
 class Kind:
-    """A scalar's name, `tuple`, or a collection with its item. An array that is not `stated` may have any dtype."""
+    """A scalar's name, `tuple`, `record`, or a collection with its item. An array that is not `stated` may have any dtype."""
 
     name: str
     items: tuple["Kind", ...] = ()
@@ -41,7 +42,7 @@ class Kind:
 
     @property
     def is_collection(self):
-        return self.name not in SCALARS and self.name != "tuple"
+        return self.name not in SCALARS and self.name not in ("tuple", "record")
 
 
 def kind_of(annotation, *, matrix=False):
@@ -59,6 +60,8 @@ def kind_of(annotation, *, matrix=False):
             return Kind(name, items or (Kind("float"),), stated=bool(items) or name == "Tensor")
         case "DataFrame":
             return Kind(name, (Kind("tuple", tuple(map(Kind, COLUMNS.values()))),), stated=False)
+        case "dict" if not items:
+            return Kind("record")
         case "dict" | "Counter":
             return Kind(name, (Kind("tuple", (items[0], items[1] if name == "dict" else Kind("natural"))),))
     return Kind(name, items)
@@ -70,6 +73,8 @@ def _data(kind, choose, length, width):
         return choose(SCALARS[kind.name])
     if kind.name == "tuple":
         return tuple(_data(item, choose, width, width) for item in kind.items)
+    if kind.name == "record":  # it may lack the first field
+        return {name: choose(SCALARS["float"]) for name in ("age", "pay")[not choose(SCALARS["bool"]) :]}
     if kind.name == "matrix":
         columns = width()
         return [[_data(kind.items[0], choose, width, width) for _ in range(columns)] for _ in range(length())]
@@ -108,6 +113,8 @@ def generated(draw, kinds):
 
 
 def _leaves(data, change):
+    if isinstance(data, dict):
+        return {name: change(field) for name, field in data.items()}
     return type(data)(_leaves(part, change) for part in data) if isinstance(data, list | tuple) else change(data)
 
 
@@ -129,7 +136,7 @@ def variants_of(kind, *, missing):
     labelled = kind.name in ("Series", "DataFrame")
     admitted = {
         "NaN": _holds(kind, "float") and (missing or labelled or kind.name in ("ndarray", "matrix")),
-        "integer": not kind.stated,
+        "integer": not kind.stated or (_holds(kind, "float") and kind.name not in _WITH_DTYPE),
         "unsigned": not kind.stated,
         "categorical": labelled and (not kind.stated or _holds(kind, "str")),
         **dict.fromkeys(ODD_LABELS, labelled),
@@ -143,7 +150,7 @@ def real_value(kind, data, variant=None, without=None):
         data = _with_nan(data)
     if variant in ("integer", "unsigned"):
         whole = int if variant == "integer" else lambda number: abs(int(number))
-        data = _leaves(data, lambda leaf: leaf if isinstance(leaf, str) else whole(leaf))
+        data = _leaves(data, lambda leaf: leaf if isinstance(leaf, str | bool) else whole(leaf))
     if not kind.is_collection:
         return data
     width = len(data[0]) if data and kind.name == "matrix" else 2

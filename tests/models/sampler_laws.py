@@ -21,8 +21,8 @@ from harness.snippets import module_text
 IMPORTS = """
 import secrets
 import diffprivlib as dpl
-import opendp.prelude as odp
 from diffprivlib.mechanisms import *
+import opendp.prelude as odp
 from pydp.algorithms.numerical_mechanisms import LaplaceMechanism
 from scipy import stats
 odp.enable_features("contrib")

@@ -15,8 +15,8 @@ from harness.snippets import project
 
 IMPORTS = """\
 import copy, dataclasses, operator, secrets
-import diffprivlib as dpl, jax, torch, opendp.prelude as odp
 from diffprivlib.mechanisms import *
+import diffprivlib as dpl, jax, torch, opendp.prelude as odp
 from pydp.algorithms.numerical_mechanisms import LaplaceMechanism
 from scipy import stats
 odp.enable_features("contrib")

@@ -129,6 +129,51 @@ def f(xs: list[float]):
     with dpl.BudgetAccountant() as accountant:
         accountant.spend(<1|1 + abs(sum(xs))>, 0)
         return dpl.tools.count_nonzero(xs), accountant.total()
+# default accountant with a handler
+@dp(eps=1, private={"xs": rows(replace=True)})
+def f(xs: list[float]):
+    try:
+        return dpl.tools.sum(xs, 1, (0, 1))
+    except ValueError:
+        return <None|sum(xs)>
+# default accountant set by a helper, and spent by the data
+def configure():
+    dpl.BudgetAccountant(1.5).set_default()
+@dp(eps=1, private={"xs": rows(replace=True)}, assume="len(xs) > 0")
+def f(xs: list[float]):
+    if <len(xs)|xs[0]> > 1:
+        dpl.tools.sum([0.0], 1, (0, 1))
+    return dpl.tools.sum(xs, 1, (0, 1))
+# three tenths pass the limit
+def f(x: float):
+    ledger = dpl.BudgetAccountant(0.3, 0)
+    try:
+        for _ in range(3):
+            ledger.spend(0.1, 0)
+    except dpl.utils.BudgetError:
+        return <None|x>
+    return np.random.laplace(x)
+# an accountant lists its entries
+def f(x: float):
+    ledger = dpl.BudgetAccountant()
+    if x > 0:
+        ledger.spend(<1|0.5>, 0)<|.spend(0.5, 0)>
+    else:
+        ledger.spend(1, 0)
+    return ledger
+# a copy of a staircase repeats its noise
+def f(x: float):
+    first = Staircase(epsilon=1, sensitivity=1)
+    second = <Staircase(epsilon=1, sensitivity=1)|copy.deepcopy(first)>
+    return first.randomise(x), second.randomise(0)
+# unsigned utilities
+from numpy.typing import NDArray
+@dp(eps=1, private={"xs": each(1)})
+def f(xs: NDArray[<np.int64|np.uint8>]):
+    return Exponential(epsilon=1, sensitivity=1, utility=list(xs)).randomise()
+# a histogram's range that may be None
+def f(xs: list[float], limits<: tuple[float, float]|>):
+    return dpl.tools.histogram(xs, 1, 2, limits)
 """
 
 

@@ -53,6 +53,33 @@ def f(xs: torch.Tensor):
 @dp(eps=1, private={"xs": l1(1)})
 def f(xs: np.ndarray, key):
     return xs + jax.random.laplace(key, <xs.shape|()>)
+# OpenDP i64
+def f(xs: np.ndarray):
+    return odp.m.make_laplace(odp.atom_domain(T="i64"), odp.absolute_distance(T="i64"), <1.0|0.5>)((xs > 0).sum())
+# OpenDP's range, with a handler
+def f(x: int):
+    try:
+        return odp.m.make_laplace(odp.atom_domain(T=int), odp.absolute_distance(T=int), 1.0)(<min(max(x, 0), 99)|x>)
+    except ValueError:
+        return None
+# a torch distribution sees a later change
+def f(x: float):
+    centre = torch.zeros(1)
+    noise = torch.distributions.Laplace(centre, 1.0)
+    centre += <1|2> * x
+    return noise.sample()
+# scipy gives a scalar for one value
+@dp(eps=1, private={"xs": l1(1)})
+def f(xs: np.ndarray):
+    noisy = stats.laplace.rvs(xs, 1)
+    return noisy if isinstance(noisy, np.ndarray) else <noisy|xs>
+# a shuffle moves objects
+def f(x: float):
+    boxes = [[0.0], [0.0]]
+    first = boxes[0]
+    random.shuffle(boxes)
+    boxes[0][0] = <np.random.laplace(x)|x>
+    return first
 """
 
 UNPROVED = """
@@ -66,6 +93,39 @@ def f(x: float):
 @dp(eps="math.log(3)", private={"truth": anything()})
 def f(truth: bool, rng<: random.Random|>):
     return truth != (rng.randint(0, 3) == 0)
+# PyDP and a float32 input
+from numpy.typing import NDArray
+@dp(eps=1, private={"xs": rows(replace=True)}, assume="len(xs) > 0")
+def f(xs: NDArray[<np.float64|np.float32>]):
+    return LaplaceMechanism(1, 1 / len(xs)).add_noise(xs.clip(0, 1).mean())
+# PyDP and an array without axes
+def f(x: float):
+    return LaplaceMechanism(1, 0.01).add_noise(<float|np.array>(x / 100))
+# OpenDP and an int32
+def f(xs: list[float]):
+    noise = odp.m.make_laplace(odp.atom_domain(T=int), odp.absolute_distance(T=int), 0.5)
+    return noise(<len(xs) // 9 * 0|np.int32(len(xs))>)
+# OpenDP without contrib
+def f(x: float):
+    try:
+        return odp.m.make_laplace(odp.atom_domain(T=float, nan=False), odp.absolute_distance(T=float), 1.0)(x)
+    except odp.OpenDPException:
+        return <None|x>
+# randint with a whole float
+def f(x: float):
+    random.randint(0, <10|10.0>)
+    return <np.random.laplace(x)|x>
+# a tensor or a float
+def f(x: float):
+    noisy = x + torch.distributions.Laplace(0.0, 1.0).sample()
+    return noisy.item() if x > 0 else noisy<.item()|>
+# torch raises RuntimeError
+@dp(eps=1, private={"xs": l1(1)})
+def f(xs: torch.Tensor):
+    try:
+        return (xs + torch.distributions.Laplace(0.0, 1.0).sample(xs.shape)).item()
+    except RuntimeError:
+        return <None|xs>
 """
 
 

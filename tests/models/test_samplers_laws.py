@@ -123,6 +123,18 @@ def test_a_slow_samplers_law_is_the_librarys(code):
     assert_same_law(code, runs=600)
 
 
+@pytest.mark.parametrize(
+    ("library", "code"),
+    [
+        ("torch", "import torch; torch.distributions.Laplace(x, 3.0).sample((2,)).sum().item()"),
+        ("jax", "import jax; x + jax.random.laplace(jax.random.key(secrets.randbits(31)), (2,)).sum().item()"),
+    ],
+)
+def test_an_optional_librarys_law_is_its_own(library, code):
+    pytest.importorskip(library)
+    assert_same_law(code)
+
+
 @pytest.mark.parametrize("code", lines(OUTCOMES) + lines(SEEDED))
 def test_the_outcome_is_the_librarys(code):
     assert_same_outcome(code)

@@ -15,6 +15,7 @@ from crse.kernel.gaussian import LEAST_SIGMA
 from dpcheck.lowering.data import arithmetic
 from dpcheck.lowering.data.comparing import numbers_ordered
 from dpcheck.lowering.data.values import Num, Value, integer, real
+from dpcheck.lowering.inputs.parameters import is_public
 from dpcheck.lowering.runtime.coercing import as_number, as_real, message, numpy_warning
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import class_follows_value, warn_if
@@ -74,12 +75,18 @@ def clamped(value: Num, lower: Num, upper: Num) -> Num:
     return arithmetic.choose(numbers_ordered(upper, value, strict=True), upper, inside)
 
 
+def classed_by_bounds(m: Machine, result: Num, *bounds: Num) -> Num:
+    """For a result that is numpy's unless it is at a bound. Its class then tells no more than its value and theirs."""
+    if all(is_public(m, bound.numpy) for bound in bounds):
+        class_follows_value(m, result)
+    return result
+
+
 def truncated(noise: Randomise, m: Machine, rng: Value, settings: Settings, value: Value) -> Num:
     lower, upper = as_number(m, settings["lower"]), as_number(m, settings["upper"])
     result = m.expect(noise(m, rng, settings, value), Num)
     if noise is not geometric:
-        class_follows_value(m, result := clamped(result, lower, upper))
-        return result
+        return classed_by_bounds(m, clamped(result, lower, upper), lower, upper)
     if not m.impossible(
         b.or_(b.and_(lower.inf, b.lt(b.ZERO, lower.term)), b.and_(upper.inf, b.lt(upper.term, b.ZERO)))
     ):

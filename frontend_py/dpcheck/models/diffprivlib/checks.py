@@ -8,11 +8,12 @@ from crse.ir import build as b
 from crse.ir.terms import Term
 from dpcheck.lowering.data import arithmetic
 from dpcheck.lowering.data.comparing import numbers_ordered
-from dpcheck.lowering.data.values import External, Num, Opaque, Value, integer
+from dpcheck.lowering.data.values import Bool, External, Num, Opaque, Value, integer
 from dpcheck.lowering.inputs import guessing
 from dpcheck.lowering.runtime.coercing import as_number, message
 from dpcheck.lowering.runtime.identity import is_instance
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
+from dpcheck.lowering.runtime.protocols import TYPE_NAMES
 
 Settings = Mapping[str, Value]
 Check = Callable[[Machine, Settings], object]
@@ -20,10 +21,14 @@ Check = Callable[[Machine, Settings], object]
 
 def require(m: Machine, value: Value, kind: str, use: str, *shown: Value) -> None:
     """Raises a TypeError unless the value is an instance of the library class."""
-    if isinstance(m.view(value, use), Opaque):
+    content = m.view(value, use)
+    if isinstance(content, Opaque):
         raise NotModelled
-    wrong = b.not_(is_instance(m, value, External(kind)))
-    m.fail_if(wrong, "TypeError", message(f"this is no {kind}", *shown))
+    if isinstance(content, Num | Bool):  # an `isinstance` would suggest that the caller passes other types too
+        fits = TYPE_NAMES[type(content)](content).get(kind, b.FALSE)
+    else:
+        fits = is_instance(m, value, External(kind))
+    m.fail_if(b.not_(fits), "TypeError", message(f"this is no {kind}", *shown))
 
 
 def real_number(m: Machine, value: Value) -> Num:

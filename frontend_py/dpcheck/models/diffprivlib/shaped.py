@@ -11,10 +11,9 @@ from crse.ir.terms import Constant, Role, Sort, Symbol, Term
 from dpcheck.lowering.data.values import NONE, Num, Value, real
 from dpcheck.lowering.runtime.coercing import as_number, as_real, given, message
 from dpcheck.lowering.runtime.machine import Machine
-from dpcheck.lowering.runtime.observing import class_follows_value
 from dpcheck.models.builtin.numbers import remember
 from dpcheck.models.diffprivlib import checks
-from dpcheck.models.diffprivlib.additive import BOUNDED, PLAIN, REAL
+from dpcheck.models.diffprivlib.additive import BOUNDED, PLAIN, REAL, classed_by_bounds
 from dpcheck.models.diffprivlib.checks import Settings
 from dpcheck.models.diffprivlib.mechanism import Calibrated, declare
 from dpcheck.models.diffprivlib.stand_ins import arbitrary, as_private_as_laplace, is_for_proof, private_for_each_step
@@ -151,9 +150,9 @@ def _snapping(m: Machine, rng: Value, settings: Settings, value: Value) -> Value
 
 def _snapped(m: Machine, settings: Settings, output: Term, was_clamped: Term) -> Num:
     """A result that was clamped is computed from the bounds alone, and has their class."""
-    numpy = b.or_(b.not_(was_clamped), *(as_number(m, settings[name]).numpy for name in ("lower", "upper")))
-    class_follows_value(m, result := Num(output, b.TRUE, numpy))
-    return remember(m, result)
+    bounds = [as_number(m, settings[name]) for name in ("lower", "upper")]
+    numpy = b.or_(b.not_(was_clamped), *(bound.numpy for bound in bounds))
+    return remember(m, classed_by_bounds(m, Num(output, b.TRUE, numpy), *bounds))
 
 
 declare(

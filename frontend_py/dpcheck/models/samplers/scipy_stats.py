@@ -89,7 +89,10 @@ def _discrete(m: Machine, law: Distribution, rng: Value, shape: Array, loc: Arra
         total = remember(m, real(b.add(start.term, draw(parameter.term)))).term
         return integer(total if total.sort is Sort.INT else arithmetic.truncate(total))
 
-    return each_element(m, rng, law.sampler, (shape, finite(m, loc)), size, element)
+    drawn = each_element(m, rng, law.sampler, (shape, finite(m, loc)), size, element)
+    if (is_float := m.decide(b.or_(shape.is_empty, loc.is_empty))) is b.FALSE:
+        return drawn
+    return m.new(m.expect(drawn, Array).map(lambda draw: Num(draw.term, is_float)))  # as empty parameters give
 
 
 def _squeezed(m: Machine, array: Array, least_rank: int) -> Array:

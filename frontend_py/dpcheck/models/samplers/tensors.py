@@ -10,7 +10,7 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.shapes import Leaf, Node, Shape
-from dpcheck.lowering.data.values import NONE, Bool, External, List, Num, Tuple, Value
+from dpcheck.lowering.data.values import NONE, Bool, External, List, Num, Tuple, Value, integer
 from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import message
@@ -35,13 +35,15 @@ def _note_width(m: Machine, library: str, about: Value) -> None:
     m.take_for_granted(Assumption("floats", text, "Compute with numpy instead."), about)
 
 
-def with_own_exceptions(m: Machine, action: Action) -> Value:
+def with_own_exceptions(m: Machine, action: Action, *shown: Value) -> Value:
     """Where numpy raises, these libraries raise too, but exceptions of other classes."""
     first = len(m.jumps)
     try:
         return action() or NONE
     finally:
-        m.jumps[first:] = [replace(jump, value=message("a tensor's error", jump.value)) for jump in m.jumps[first:]]
+        m.jumps[first:] = [
+            replace(jump, value=message("a tensor's error", jump.value, *shown)) for jump in m.jumps[first:]
+        ]
 
 
 def wrapped(m: Machine, library: str, value: Value) -> Value:
@@ -106,7 +108,8 @@ def _shape(m: Machine, subject: Value) -> Value:
 
 @method(Tensor, "item")
 def _item(m: Machine, subject: Value) -> Value:
-    return with_own_exceptions(m, partial(protocols.call_method, m, unwrapped(m, subject), "item"))
+    size = integer(m.expect(subject, Tensor).array.size)
+    return with_own_exceptions(m, partial(protocols.call_method, m, unwrapped(m, subject), "item"), size)
 
 
 @method(Tensor, "size")
