@@ -1,51 +1,36 @@
-"""A proof lists what it leans on, and nothing else. The remedy that it offers removes the assumption."""
+"""A proof states `floats` and `scalar-class` where it leans on them, and nowhere else."""
 
 import pytest
 
-from harness import check
+from harness.snippets import lowered
 
-NOISE = "np.random.laplace(0, 1 / eps)"
-CLIPPED = f"sum(min(max(v, 0), 1) for v in xs) + {NOISE}"
-ARRAY = f"np.clip(xs, 0, 1).sum() + {NOISE}"
-COLUMN = f"xs['age'].clip(0, 1).sum() + {NOISE}"
-
-
-def assumptions(parameters, result, adjacency="rows()", more=""):
-    found = check(f"@dp(eps='eps', private={{'xs': {adjacency}}}{more})\ndef f({parameters}):\n    return {result}")
-    assert found.verdict == "proved", found.message
-    return found.assumptions
+NOISE = "np.random.laplace(0, 1)"
 
 
 @pytest.mark.parametrize(
-    ("arguments", "expected"),
+    ("result", "kinds"),
     [
-        (("xs: list[float], eps: float", CLIPPED), []),
-        (("xs, eps", f"xs + {NOISE}", "within(1)"), []),  # the claim says that both are numbers
-        (("xs, eps", f"len(xs) + {NOISE}"), []),
-        (("xs: np.ndarray, eps", f"len(xs) + {NOISE}"), []),
-        (("xs: pd.DataFrame, eps", f"(xs['city'] == 'a').sum() + {NOISE}"), []),
-        (("xs, eps", CLIPPED), ["type", "missing"]),
-        (("xs, eps", CLIPPED, "rows()", ", types={'xs': 'list[float]'}"), []),
-        (("xs: list[float], eps, shift", f"{CLIPPED} + shift"), ["type"]),
-        (("xs: list[float], eps, draw=np.random.laplace", "len(xs) + draw(0, 1 / eps)"), ["type"]),
-        (("xs: np.ndarray, eps", ARRAY), ["type", "missing"]),
-        (("xs: np.ndarray, eps", ARRAY, "rows(bounds=(0, 9))", ", assume='xs.ndim == 1'"), []),
-        (("xs: pd.DataFrame, eps", COLUMN), ["type"]),  # the sum skips NaN
-        (("xs: pd.DataFrame, eps", COLUMN, "rows()", ", types={'xs.age': 'float'}"), []),
+        ("[math.exp(eps * v) for v in xs]", ["floats"]),
+        ("[math.exp(-abs(v)) for v in xs]", ["floats"]),
+        ("[math.exp(eps * (v - min(xs))) for v in xs]", ["floats"]),
+        ("[math.exp(eps * (v - max(xs))) for v in xs]", []),
+        ("[math.exp(min(max(v, -5), 5)) for v in xs]", []),
+        (f"math.exp(xs[0] + {NOISE}), math.exp(eps)", []),
+        (f"math.exp(xs[0] + ({NOISE} if eps > 1 else 0))", ["floats"]),
+        ("2.0 ** xs[0]", ["floats"]),
+        ("xs[0] ** 2", ["floats"]),
+        ("float(int(xs[0]))", ["floats"]),
+        ("float(len(xs)), len(xs) ** 2.0", []),
+        ("[i * 0.1 >= 0.3 for i in range(len(xs))]", ["floats"]),
+        ("[i * 0.5 >= 1 for i in range(len(xs))]", []),
+        ("np.float64(1) if xs[0] > 0 else 1.0", ["scalar-class"]),
+        ("[np.float64(v) for v in xs if v > 0] + [v for v in xs if v <= 0]", ["scalar-class"]),
+        ("np.float64(1) if eps > 1 else 1.0", []),
+        ("float(np.float64(1) if xs[0] > 0 else 1.0)", []),
+        ("repr(np.float64(1) if xs[0] > 0 else 1.0)", []),
     ],
 )
-def test_the_kinds_listed(arguments, expected):
-    assert [assumption.kind for assumption in assumptions(*arguments)] == expected
-
-
-def test_a_guess_is_spelled_as_an_annotation():
-    guess, gaps = assumptions("xs, eps, shift", f"{CLIPPED} + shift")
-    assert "`xs: list[float]`, `shift: float`" in guess.message
-    assert "rows(missing=True)" in gaps.remedy
-
-
-def test_the_remedy_for_a_field_can_be_pasted():
-    result = f"sum(1 for p in xs if p['age'] > 18) + {NOISE}"
-    (field, _) = assumptions("xs: list[dict], eps", result)
-    assert field.message == "`xs.age` holds numbers, in every record"
-    assert assumptions("xs: list[dict], eps", result, more=", " + field.remedy.split("`")[1]) == ()
+def test_states_only_what_it_leans_on(result, kinds):
+    source = f"def f(xs: list[float], eps: float):\n    return {result}"
+    assumptions = lowered(source, "dp(eps='eps', private={'xs': each(1)})").assumptions
+    assert [each.kind for each in assumptions] == kinds

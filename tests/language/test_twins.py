@@ -8,7 +8,12 @@ from pathlib import Path
 
 import pytest
 
+from crse.budget import Budget
+from crse.kernel.outcomes import Stuck
+from crse.synthesis.search import find_proof
+from dpcheck.lowering.subjects import Subject, find_claims
 from harness import verdict
+from harness.snippets import project
 
 CASES = dict(
     f"{path.stem}: {case.strip()}".split("\n", 1)
@@ -30,4 +35,6 @@ def test_proves_the_private_program(case):
 
 @pytest.mark.parametrize("case", CASES)
 def test_does_not_prove_its_twin(case):
-    assert verdict(*variant(case, 2)) != "proved"
+    with project(*variant(case, 2)) as (path, sources):
+        subject = Subject.of(find_claims(path, sources)[-1], sources, Budget(120))
+        assert isinstance(find_proof(subject.lowered.program, subject.budget), Stuck)

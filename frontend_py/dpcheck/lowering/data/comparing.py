@@ -6,7 +6,20 @@ from crse.ir import build as b
 from crse.ir.terms import Sort, Term
 from dpcheck.lowering.data import rounding, sequences, texts
 from dpcheck.lowering.data.objects import Class, Function, Instance
-from dpcheck.lowering.data.values import ABSENT, Bool, External, Lazy, Num, Singleton, Str, Text, Tuple, Union, Value
+from dpcheck.lowering.data.values import (
+    ABSENT,
+    NONE,
+    Bool,
+    External,
+    Lazy,
+    Num,
+    Singleton,
+    Str,
+    Text,
+    Tuple,
+    Union,
+    Value,
+)
 from dpcheck.lowering.runtime.machine import NotModelled
 
 _PLAIN = (Num, Str, Singleton, Tuple, Instance, Class, Function, External)
@@ -46,6 +59,8 @@ def equal(left: Value, right: Value) -> Term:
         return b.or_(*(b.and_(case.guard, equal(case.value, right)) for case in left.cases))
     if isinstance(left, Singleton) or isinstance(right, Singleton):
         other = right if isinstance(left, Singleton) else left
+        if isinstance(other, Lazy) and NONE in (left, right):
+            other.place.may_be_none()
         if isinstance(other, (*_PLAIN, Lazy, Bool, Text)):
             return b.const(left == right)
     left = as_scalar(left, right)
@@ -75,7 +90,7 @@ def key_terms(value: Value) -> tuple[Term, ...]:
     """Terms that are equal exactly when two keys of this structure are, and that sort as the keys do."""
     value = as_scalar(value)
     if isinstance(value, Num) and value.finite is b.TRUE:
-        return (b.const(known[0]) if value.rounded and (known := rounding.values_of(value)) else value.term,)
+        return (rounding.as_rounded(value).term,)
     if isinstance(value, Str):
         return (value.term,)
     if isinstance(value, Tuple) and (values := sequences.static_values(value.parts)) is not None:

@@ -34,6 +34,12 @@ def values_of(*numbers: Num) -> list[float] | None:
     return values if len(values) == len(numbers) else None
 
 
+def as_rounded(number: Num) -> Num:
+    """The number as exactly the float that CPython has, if that is known, for a step whose answer is discrete."""
+    known = value_of(number) if number.rounded else None
+    return number if known is None else replace(number, term=b.const(known), rounded=None)
+
+
 def is_uncertain(number: Num) -> bool:
     """Whether the number was rounded on its way from constants, as in a loop, to a value that is not known."""
     return number.rounded is not None and value_of(number) is None

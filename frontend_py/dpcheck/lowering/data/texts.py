@@ -64,8 +64,7 @@ def _piece_term(piece: Value) -> Term:
     assert isinstance(piece, Formatted)
     value = piece.value
     if isinstance(value, Num) and value.finite is b.TRUE and (value.numpy is b.FALSE or piece.conversion in ("", "s")):
-        known = rounding.value_of(value)
-        term = value.term if known is None else b.const(known)
+        term = rounding.as_rounded(value).term
         whole, fractional = (b.apply(_formatter(kind, piece.conversion, piece.spec), term) for kind in (int, float))
         return b.ite(value.is_float, fractional, whole)
     if isinstance(value, Str | Bool) and value.numpy is b.FALSE:

@@ -189,6 +189,7 @@ class Dict(Container):
     distinct: Term = b.TRUE  # no key is logged twice
     table: Table | None = None
     factory: Value = NONE
+    history: Term = b.ZERO  # of a set: stands for what else its order depends on, such as members that it has lost
 
 
 @dataclass(frozen=True)

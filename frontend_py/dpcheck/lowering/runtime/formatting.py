@@ -11,7 +11,7 @@ from itertools import product
 from crse.ir import build as b
 from crse.ir.terms import Term
 from dpcheck.lowering.data import sequences, texts
-from dpcheck.lowering.data.objects import Derived, Instance, Stream
+from dpcheck.lowering.data.objects import Class, Derived, Instance, Scope, Stream
 from dpcheck.lowering.data.values import (
     Bool,
     Container,
@@ -28,7 +28,6 @@ from dpcheck.lowering.data.values import (
     Value,
     contents,
     string,
-    tuple_of,
 )
 from dpcheck.lowering.runtime import protocols, unread
 from dpcheck.lowering.runtime.coercing import as_number, message
@@ -52,8 +51,7 @@ def format_value(m: Machine, value: Value, conversion: str = "", spec: str = "")
                         m, m.split(text, partial(_as_text, m)), "", "" if hook == "__format__" else spec
                     )
                 if hook == "__repr__" and cls.info.options.get("repr") and not spec:
-                    shown = (protocols.get_attribute(m, case, name) for name in cls.info.options["repr"])
-                    return _unspelled(tuple_of(content.cls, *(format_value(m, value, "r") for value in shown)))
+                    return _fields_shown(m, case, content.cls, cls.info.options["repr"])
         if isinstance(content, Opaque):
             return _unspelled(unread.call(m, "format", [content]) if spec else content)
         if spec:
@@ -82,6 +80,17 @@ def joined(m: Machine, pieces: Iterable[Value]) -> Value:
     for piece in pieces:
         result = protocols.binary(m, result, "add", piece)
     return result
+
+
+def _fields_shown(m: Machine, subject: Value, cls: Class, names: list[str]) -> Value:
+    """The `repr` of a dataclass."""
+    scope = cls.info.namespace
+    nested = not isinstance(scope, Scope) or not scope.parent or scope.parent.parent is not None
+    pieces = [_unspelled(cls) if nested else string(cls.name), string("(")]
+    for position, name in enumerate(names):
+        shown = format_value(m, protocols.get_attribute(m, subject, name), "r")
+        pieces += [string(f"{', ' if position else ''}{name}="), shown]
+    return joined(m, [*pieces, string(")")])
 
 
 def _as_text(m: Machine, value: Value) -> Value:

@@ -238,7 +238,12 @@ def _class_shows(m: Machine, cls: Class) -> list[Value]:
 
 def _mapping_shape(m: Machine, mapping: Dict, describe: Describe) -> Shape:
     if mapping.kind in ("set", "frozenset"):
-        return node_of("set", sequences.mapped(mapping.parts, lambda pair: mappings.pair_of(pair).key), describe)
+        keys = node_of("set", sequences.mapped(mapping.parts, lambda pair: mappings.pair_of(pair).key), describe)
+        # Its order may show its history. A witness reads only the members.
+        m.modes_differ |= mapping.history is not b.ZERO
+        return (
+            keys if mapping.history is b.ZERO or m.replayable else node("opaque", keys, Leaf("float", mapping.history))
+        )
     try:
         m.modes_differ |= mapping.kind == "OrderedDict"
         kind = "dict" if mapping.kind == "OrderedDict" and m.replayable else mapping.kind

@@ -13,6 +13,7 @@ from crse.ir import build as b
 from crse.ir.program import Loop, walk
 from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms
 from dpcheck.lowering.data.values import Num
+from dpcheck.lowering.runtime.handlers import catches
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.results import Assumption
 
@@ -22,12 +23,13 @@ _SHIFT = "Subtract the largest score before taking the exponential."
 
 def note_exponential(m: Machine, exponent: Term, where: Term = b.TRUE) -> None:
     """For `exp(exponent)`. `where` says which values of an array's indices are in range."""
+    large = b.and_(where, *_extremes(exponent), b.lt(b.const(MAX_EXPONENT), exponent))
+    _refuse_if_expected(m, exponent, large)
     if not is_bare(m, exponent):
         return
-    where = b.and_(where, *_extremes(exponent))
-    overflows = not m.impossible(b.and_(where, b.lt(b.const(MAX_EXPONENT), exponent)))
     # After the largest score has been subtracted, one weight is 1, and it does no harm that others come out as 0.
-    if overflows or not (_is_shifted(exponent) or m.impossible(b.and_(where, b.lt(exponent, b.const(-MAX_EXPONENT))))):
+    small = b.FALSE if _is_shifted(exponent) else b.and_(where, b.lt(exponent, b.const(-MAX_EXPONENT)))
+    if not m.impossible(b.or_(large, small)):
         _state(m, "exponential", f"its exponent stays between -{MAX_EXPONENT} and {MAX_EXPONENT}", _SHIFT, exponent)
 
 
@@ -48,15 +50,36 @@ def note_conversion(m: Machine, number: Term, where: Term = b.TRUE) -> None:
     _note_size(m, "conversion to float", number, 300, where)
 
 
+def note_test(m: Machine, number: Term) -> None:
+    """For code that looks for an infinity in the number, which no assumption may then rule out."""
+    powers = (t for t in subterms(number) if t.op is Op.EXP or (t.op is Op.APPLY and t.data.name == "power"))
+    if any(is_bare(m, power) and any((_state, s) in m.scratch for s in power.symbols) for power in powers):
+        m.give_up("this looks for the overflow of an exponential, which is not modelled", _SHIFT)
+
+
 def _note_size(m: Machine, step: str, term: Term, digits: int, where: Term) -> None:
-    large = b.lt(b.const(10**digits), b.absolute(term))
-    if is_bare(m, term, counts=False) and not m.impossible(b.and_(where, large)):
+    large = b.and_(where, b.lt(b.const(10**digits), b.absolute(term)))
+    _refuse_if_expected(m, term, large)
+    if is_bare(m, term, counts=False) and not m.impossible(large):
         _state(m, step, f"its operand stays below 1e{digits}", "Clip the value first, or give it `bounds`.", term)
+
+
+def _refuse_if_expected(m: Machine, operand: Term, large: Term) -> None:
+    """A handler that names the overflow expects it of any operand, and a general one matters for a bare operand."""
+    m.fail_if(b.FALSE, "OverflowError")  # tells a handler that this step accounts for it
+    names = {name.rpartition(".")[2] for handler in m.catching for name in handler.classes}
+    named = not names.isdisjoint(("OverflowError", "ArithmeticError", "FloatingPointError"))
+    if (named or (catches(m, "builtins.OverflowError") and is_bare(m, operand))) and not m.impossible(large):
+        when = large if large.free <= set(m.indices) else b.TRUE
+        m.give_up_if(when, "an `except` waits for this to overflow, which is not modelled", "Clip the operand first.")
 
 
 def _state(m: Machine, step: str, because: str, remedy: str, about: Term) -> None:
     message = f"the {step} of a private value on line {m.span.outermost.line} fits a float: {because}"
-    m.take_for_granted(Assumption("floats", message, remedy), about=Num(about, b.TRUE))
+    # A loop is read several times, and only the states of its last reading count.
+    direct = not about.symbols.isdisjoint(m.private)
+    m.take_for_granted(Assumption("floats", message, remedy), about=None if direct else Num(about, b.TRUE))
+    m.scratch.update({(_state, symbol): True for symbol in about.symbols})
 
 
 def _extremes(term: Term) -> list[Term]:
@@ -111,6 +134,9 @@ def is_bare(m: Machine, term: Term, *, counts: bool = True) -> bool:
 
 
 def _is_noise(term: Term) -> bool:
+    """Whether the term holds a draw whichever way its choices go. A coin that picks between constants is no noise."""
     if term.op is Op.APPLY:
         return term.data.role is Role.DRAW
-    return term.op is not Op.PICK and any(map(_is_noise, term.args[term.op is Op.ITE :]))
+    if term.op is Op.ITE:
+        return _is_noise(term.args[1]) and _is_noise(term.args[2])
+    return term.op is not Op.PICK and term.sort is not Sort.BOOL and any(map(_is_noise, term.args))

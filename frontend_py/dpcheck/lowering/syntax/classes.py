@@ -37,7 +37,7 @@ from dpcheck.lowering.data.values import (
     string,
     tuple_of,
 )
-from dpcheck.lowering.runtime import protocols, unread
+from dpcheck.lowering.runtime import protocols, snapshots, unread
 from dpcheck.lowering.runtime.coercing import constant_text, message, static_items
 from dpcheck.lowering.runtime.identity import library_subclass
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
@@ -212,6 +212,7 @@ def _instance_attribute(m: Machine, subject: Value, name: str) -> Value:
     if name == "__class__":
         return instance.cls
     if name == "__dict__" and _has_room(instance.cls, name):
+        snapshots.note_taken(m, subject, "the object's `__dict__`")
         return m.view(_as_dict(m, instance))
     if instance.cls.extends("typing.NamedTuple") and name in _TUPLE_METHODS:
         return Native(_TUPLE_METHODS[name], (instance,))
@@ -272,6 +273,7 @@ def store_attribute(m: Machine, subject: Value, name: str, value: Value) -> None
     elif is_property or not _has_room(instance.cls, name):
         m.fail("AttributeError", message("the attribute cannot be set", string(name)))
     else:
+        snapshots.before_change(m, subject)
         m.update(subject, instance.having(name, m.stamped(value)))
 
 
@@ -320,6 +322,8 @@ def instantiate(m: Machine, cls: Class, arguments: Sequence[Value], keywords: Ke
     if cls.extends("typing.TypedDict"):
         return protocols.call(m, External("builtins.dict"), arguments, keywords)
     bases = [base.name for owner in cls.info.lineage for base in owner.info.library_bases]
+    if m.depth and is_abstract(cls):  # a claim's own receiver stands for an instance of any subclass
+        m.fail("TypeError", message("the class is abstract", cls))
     instance = Instance(cls)
     if cls.info.options["exception"]:
         instance = instance.having("args", tuple_of(*arguments))

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any, cast
 
 from crse.ir import build as b
-from crse.ir.terms import Sort, variable
+from crse.ir.terms import Role, Sort, Symbol, Term, variable
 from dpcheck.lowering.data import mappings, sequences, texts
-from dpcheck.lowering.data.comparing import equal
+from dpcheck.lowering.data.comparing import equal, key_terms
 from dpcheck.lowering.data.joining import cases_of, guarded, join
 from dpcheck.lowering.data.mappings import pair_of
 from dpcheck.lowering.data.objects import Derived, Instance, Stream
@@ -25,13 +27,17 @@ from dpcheck.lowering.data.values import (
     Opaque,
     Pair,
     Parts,
+    S,
     Tuple,
     Value,
     View,
     contents,
     integer,
     items,
+    map_fields,
+    real,
     string,
+    terms_in,
     tuple_of,
 )
 from dpcheck.lowering.inputs.guessing import compared_with_text
@@ -42,7 +48,8 @@ from dpcheck.lowering.runtime.iterating import for_each, items_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import function, method
 from dpcheck.lowering.syntax.classes import has_unknown_base
-from dpcheck.models.builtin.groups import group
+from dpcheck.models.builtin.groups import group, note_read
+from dpcheck.models.builtin.lists import with_positions
 
 SETS = ("set", "frozenset")
 
@@ -72,13 +79,27 @@ def as_key(m: Machine, mapping: Dict, key: Value) -> Value:
     return key
 
 
+def copy_of(m: Machine, subject: Value, **changes: Any) -> Value:
+    mapping = m.expect(subject, Dict)
+    copy = m.new(replace(mapping, parts=tuple(sequences.readable(mapping.parts)), **changes))
+    note_read(m, subject)
+    note_read(m, copy)
+    return copy
+
+
 def entries_of(m: Machine, subject: Value) -> Parts:
+    note_read(m, subject)
+    return _entries(m, subject)
+
+
+def _entries(m: Machine, subject: Value) -> Parts:
     return mappings.entries(m.expect(subject, Dict), m.impossible)
 
 
 def _get(m: Machine, subject: Value, key: Value, otherwise: Callable[[], Value]) -> Value:
     mapping = mapping_of(m, subject)
     key = as_key(m, mapping, key)
+    note_read(m, subject)
     return mappings.own_entry(mapping, key, m.impossible) or m.branch(
         mappings.has(mapping, key), lambda: mappings.lookup(mapping, key), otherwise
     )
@@ -87,6 +108,7 @@ def _get(m: Machine, subject: Value, key: Value, otherwise: Callable[[], Value])
 def _get_or(m: Machine, subject: Value, key: Value, default: Value) -> Value:
     mapping = mapping_of(m, subject)
     key = as_key(m, mapping, key)
+    note_read(m, subject)
     if own := mappings.own_entry(mapping, key, m.impossible):
         return own
     there, value = m.decide(mappings.has(mapping, key)), mappings.lookup(mapping, key)
@@ -152,7 +174,32 @@ def remove_key(m: Machine, subject: Value, key: Value) -> None:
     kept = sequences.transform(
         entries_of(m, subject), lambda pair: guarded(b.not_(equal(pair_of(pair).key, key)), items(pair))
     )
-    m.update(subject, replace(mapping, parts=kept, distinct=b.TRUE, table=None))
+    history = history_of(m, mapping, Dict(items(Pair(key, NONE)))) if mapping.kind in SETS else b.ZERO
+    m.update(subject, replace(mapping, parts=kept, distinct=b.TRUE, table=None, history=history))
+
+
+HASH_ORDER = Symbol("hash order", Role.FUNCTION, Sort.REAL)
+
+
+def _scalars_of(m: Machine, thing: S) -> S:
+    settled = m.view(thing, "key") if isinstance(thing, Lazy) else thing
+    return map_fields(cast(S, settled), partial(_scalars_of, m))
+
+
+def history_of(m: Machine, *sets: Dict) -> Term:
+    """Stands for all that decides the order of a set that is made from these. Equal histories give equal orders."""
+
+    def written(place: Term, pair: Value) -> Parts:
+        key = pair_of(pair).key
+        try:
+            return items(real(HASH_ORDER(place, *key_terms(key))))
+        except NotModelled:  # such as None, or a member of an enum
+            return items(real(HASH_ORDER(place, *terms_in(_scalars_of(m, key)))))
+
+    logs = (
+        sequences.total(with_positions(each.parts, written), lambda step: m.expect(step, Num).term) for each in sets
+    )
+    return HASH_ORDER(*logs, *(each.history for each in sets))
 
 
 @protocols.DELETE_ITEM.register(Dict)
@@ -168,15 +215,13 @@ def _contains(m: Machine, subject: Value, key: Value) -> Value:
     return m.split(key, lambda case: Bool(mappings.has(mapping, as_key(m, mapping, case))))
 
 
-protocols.LENGTH.register(Dict)(lambda m, subject: integer(sequences.length(entries_of(m, subject))))
+protocols.LENGTH.register(Dict)(lambda m, subject: integer(sequences.length(_entries(m, subject))))
 protocols.TRUTH.register(Dict)(lambda m, subject: Bool(b.lt(b.ZERO, sequences.length(m.view(subject).parts))))
 method(Dict, "get", split=False)(
     lambda m, subject, key, default=NONE, /: m.split(key, lambda case: _get_or(m, subject, case, default))
 )
 
-method(Dict, "copy")(
-    lambda m, subject: m.new(replace(m.view(subject), parts=tuple(sequences.readable(m.view(subject).parts))))
-)
+method(Dict, "copy")(lambda m, subject: copy_of(m, subject))
 
 
 @method(Dict, "clear")
@@ -200,7 +245,7 @@ def _pop(m: Machine, subject: Value, key: Value, default: Value | None = None, /
 
 
 def keys_of(m: Machine, subject: Value) -> Parts:
-    return sequences.mapped(entries_of(m, subject), lambda pair: pair_of(pair).key)
+    return sequences.mapped(_entries(m, subject), lambda pair: pair_of(pair).key)
 
 
 def values_in(m: Machine, subject: Value) -> Parts:
@@ -256,8 +301,8 @@ def _write_all(m: Machine, subject: Value, source: Value | None, keywords: dict[
 @function("builtins.dict")
 def _dict(m: Machine, source: Value | None = None, /, **keywords: Value) -> Value:
     content = m.view(source, ".items" if isinstance(source, Lazy) else None) if source else None
-    if isinstance(content, Dict) and content.kind not in SETS and not keywords:
-        return m.new(replace(content, parts=tuple(sequences.readable(content.parts)), kind="dict", factory=NONE))
+    if source and isinstance(content, Dict) and content.kind not in SETS and not keywords:
+        return copy_of(m, source, kind="dict", factory=NONE)
     result = m.new(Dict(()))
     _write_all(m, result, source, keywords)
     return result
@@ -291,6 +336,9 @@ def _update(m: Machine, subject: Value, source: Value | None = None, /, **keywor
         raise NotModelled
     elif kind == "set":
         for_each(m, source, lambda item: protocols.call_method(m, subject, "add", [item]))
+        if isinstance(other := m.view(source), Dict):  # the table grows first, to hold all of the other's keys
+            own = m.expect(subject, Dict)
+            m.update(subject, replace(own, history=history_of(m, own, other)))
     else:
 
         def add(key: Value, amount: Value) -> None:

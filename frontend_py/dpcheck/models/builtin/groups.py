@@ -23,6 +23,7 @@ from dpcheck.lowering.data.values import (
     map_terms,
     terms_in,
 )
+from dpcheck.lowering.runtime import snapshots
 from dpcheck.lowering.runtime.iterating import items_of
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.registry import method
@@ -66,6 +67,12 @@ def _additions(mapping: Dict) -> list[bool]:
     return [isinstance(mappings.pair_of(pair).value, Additions) for pair in sequences.leaves(seen)]
 
 
+def note_read(m: Machine, subject: Value) -> None:
+    """The lists that are read out of such a dict are snapshots."""
+    if any(_additions(m.expect(subject, Dict))):
+        snapshots.note_taken(m, subject, "a list that was read out of this dict")
+
+
 def group(m: Machine, subject: Value, key: Value) -> Value | None:
     """The list at a key, made if it is not there. None if the dict's lists are better kept as objects."""
     mapping, subject = m.expect(subject, Dict), m.resolve(subject)
@@ -78,6 +85,8 @@ def group(m: Machine, subject: Value, key: Value) -> Value | None:
 
 
 def _add(m: Machine, appender: _Appender, parts: Parts) -> None:
+    if parts:
+        snapshots.before_change(m, appender.mapping)
     mapping = m.expect(appender.mapping, Dict)
     log, added = mapping.parts, Pair(appender.key, Additions(parts))
     if log[-1:] == items(Pair(appender.key, Additions(()))):

@@ -22,6 +22,7 @@ from dpcheck.lowering.data.values import (
     Earlier,
     External,
     Item,
+    Lazy,
     List,
     Num,
     Opaque,
@@ -104,13 +105,13 @@ def counting(m: Machine, start: Term, count: Term, stride: Term = b.ONE) -> Part
     return replace(slots, value=integer(b.add(start, b.mul(stride, slots.position)))).parts
 
 
-def position_in(m: Machine, key: Value, size: Term, exception: str = "IndexError") -> Term:
-    """An index as a position from the front. Raises where it is out of range."""
+def position_in(m: Machine, key: Value, size: Term, exception: str = "IndexError", step: str = "") -> Term:
+    """An index as a position from the front. Raises where it is out of range, with a message that names the step."""
     index = as_integer(m, key)
     position = b.ite(m.decide(b.lt(index, b.ZERO)), b.add(index, size), index)
     if not _names_a_slot(m, position, size):
         outside = b.or_(m.decide(b.lt(position, b.ZERO)), m.decide(b.le(size, position)))
-        m.fail_if(outside, exception, message("index out of range"))
+        m.fail_if(outside, exception, message(f"{step} index out of range"))
     return position
 
 
@@ -169,7 +170,7 @@ def _get_item(m: Machine, subject: Value, key: Value) -> Value:
     parts = parts_of(m, subject)
     if isinstance(content, Tuple) and sequences.length(parts) is b.ONE and key in (integer(1), integer(-2)):
         guessing.reconsider(m, content, "matrix", only=("array",))  # it may be the shape of an array
-    return sequences.nth(parts, position_in(m, key, sequences.length(parts)), m.certain)
+    return sequences.nth(parts, position_in(m, key, sequences.length(parts), step=type(content).__name__), m.certain)
 
 
 def with_positions(parts: Parts, change: Callable[[Term, Value], Parts], start: Term = b.ZERO) -> Parts:
@@ -194,7 +195,7 @@ def _set_item(m: Machine, subject: Value, key: Value, value: Value) -> None:
     if key == Slice(NONE, NONE, NONE):
         m.update(subject, List(items_of(m, value)))
         return
-    position = position_in(m, key, sequences.length(parts))
+    position = position_in(m, key, sequences.length(parts), step="assignment")
     if len(parts) == 1 and isinstance(parts[0], Repeat):
         slots = sequences.as_slots(parts)
         here = b.eq(slots.index, slots.slot_at(position, m.certain))
@@ -218,12 +219,13 @@ def _remove_at(m: Machine, subject: Value, position: Term) -> None:
 
 @protocols.DELETE_ITEM.register(List)
 def _delete_item(m: Machine, subject: Value, key: Value) -> None:
-    _remove_at(m, subject, position_in(m, key, protocols.length(m, subject)))
+    _remove_at(m, subject, position_in(m, key, protocols.length(m, subject), step="assignment"))
 
 
 @method(List, "pop")
 def _pop(m: Machine, subject: Value, index: Value | None = None, /) -> Value:
-    position = position_in(m, index or integer(-1), protocols.length(m, subject))
+    m.fail_if(b.eq(size := protocols.length(m, subject), b.ZERO), "IndexError", "pop from empty list")
+    position = position_in(m, index or integer(-1), size, step="pop")
     value = sequences.nth(parts_of(m, subject), position)
     _remove_at(m, subject, position)
     return value
@@ -264,6 +266,9 @@ def _same_item(m: Machine, left: Value, right: Value) -> Term:
     """Equality as containers test it: an object equals itself, even if it is a NaN or has its own `__eq__`."""
     if isinstance(left, Ref) and left == right:
         return b.TRUE
+    for side, opposite in ((left, right), (right, left)):
+        if isinstance(side, Lazy) and opposite is NONE:
+            side.place.may_be_none()
     same = protocols.truth(m, protocols.binary(m, left, "eq", right))
     for one, other in product(cases_of(m.resolve(left)), cases_of(m.resolve(right))):
         if isinstance(one.value, Num) and isinstance(other.value, Num):
@@ -317,12 +322,16 @@ def _count(m: Machine, subject: Value, item: Value, /) -> Value:
 
 @method(SEQUENCES, "index")
 def _index(m: Machine, subject: Value, item: Value, /) -> Value:
+    return _find(m, subject, item, message(f"not in the {type(m.view(subject)).__name__.lower()}", item))
+
+
+def _find(m: Machine, subject: Value, item: Value, complaint: Value) -> Value:
     found = sequences.as_slots(matches(m, parts_of(m, subject), item))
     there = b.and_(found.present, holds(found.value)) if found.count is not b.ZERO else b.FALSE
     if (best := m.scratch.get((EXTREME, m.freeze(subject), item))) is not None:
         assert isinstance(best, Term)
         return integer(best)
-    m.fail_if(b.not_(binders.exists(found.index, found.count, there)), "ValueError", message("not in the list", item))
+    m.fail_if(b.not_(binders.exists(found.index, found.count, there)), "ValueError", complaint)
     return integer(at(found.position, found.index, binders.pick(found.index, found.count, b.ZERO, there)))
 
 
@@ -331,7 +340,7 @@ EXTREME = "the position at which `max` or `min` found this value in this list"
 
 @method(List, "remove")
 def _remove(m: Machine, subject: Value, item: Value, /) -> None:
-    _remove_at(m, subject, m.expect(_index(m, subject, item), Num).term)
+    _remove_at(m, subject, m.expect(_find(m, subject, item, message("nothing to remove")), Num).term)
 
 
 @protocols.IN_PLACE.register(List)

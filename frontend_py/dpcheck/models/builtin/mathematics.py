@@ -14,7 +14,7 @@ from crse.ir.terms import Symbol
 from dpcheck.lowering.data import arithmetic, rounding, sequences
 from dpcheck.lowering.data.arithmetic import Decide, Outcome
 from dpcheck.lowering.data.values import Bool, Num, Opaque, Value, integer, real
-from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.inputs import guessing, readings
 from dpcheck.lowering.loops.rounds import map_items
 from dpcheck.lowering.runtime import overflow, protocols, unread
 from dpcheck.lowering.runtime.coercing import as_number, as_real, meet_hazards
@@ -52,9 +52,14 @@ def _exp(m: Machine, x: Value, /) -> Value:
     return _applied(m, arithmetic.exp, exponent)
 
 
-def _tested(m: Machine, x: Value) -> Num:
+def _tested(m: Machine, x: Value, *, nan: bool, inf: bool) -> Num:
+    """The code looks for NaN or for an infinity, so the inputs may hold them."""
     number = _float(m, x)
-    guessing.admit_missing(m, number)
+    if nan:
+        guessing.admit_missing(m, number)
+    if inf:
+        readings.admit_infinite(m, readings.inputs_behind(m, number))
+        overflow.note_test(m, number.term)
     return number
 
 
@@ -146,9 +151,9 @@ function("math.degrees")(lambda m, x, /: protocols.binary(m, _float(m, x), "mul"
 function("math.fabs")(lambda m, x, /: arithmetic.absolute(_float(m, x)))
 function("math.floor")(lambda m, x, /: whole(m, x, "math.floor", b.floor))
 function("math.ceil")(lambda m, x, /: whole(m, x, "math.ceil", arithmetic.ceiling))
-function("math.isnan")(lambda m, x, /: Bool(_tested(m, x).nan))
-function("math.isinf")(lambda m, x, /: Bool(_tested(m, x).inf))
-function("math.isfinite")(lambda m, x, /: Bool(_tested(m, x).finite))
+function("math.isnan")(lambda m, x, /: Bool(_tested(m, x, nan=True, inf=False).nan))
+function("math.isinf")(lambda m, x, /: Bool(_tested(m, x, nan=False, inf=True).inf))
+function("math.isfinite")(lambda m, x, /: Bool(_tested(m, x, nan=True, inf=True).finite))
 
 
 for _name in ("sin", "cos", "atan", "tanh", "erf", "erfc"):

@@ -204,7 +204,7 @@ def whole(m: Machine, x: Value, name: str, to_whole: Callable[[Term], Term]) -> 
     number = as_number(m, content)
     m.fail_if(number.nan, "ValueError", "cannot convert float NaN to integer")
     m.fail_if(number.inf, "OverflowError", "cannot convert float infinity to integer")
-    term = number.term if (known := rounding.value_of(number)) is None else b.const(Fraction(known))
+    term = rounding.as_rounded(number).term
     edge = b.add(term, b.const(Fraction(1, 2))) if name == "round" else term
     _note_rounding(m, b.eq(b.floor(edge), edge), number)
     return integer(term if term.sort is Sort.INT else to_whole(term))
@@ -254,7 +254,7 @@ def _divmod(m: Machine, x: Value, y: Value, /) -> Value:
 def _is_integer(m: Machine, number: Num) -> Value:
     if not hasattr(int, "is_integer"):  # before Python 3.12
         m.fail_if(b.not_(b.or_(number.is_float, number.numpy)), "AttributeError", message("an int has no `is_integer`"))
-    term = number.term if (known := rounding.value_of(number)) is None else b.const(known)
+    term = rounding.as_rounded(number).term
     _note_rounding(m, is_whole := b.eq(b.floor(term), term), number)
     return Bool(b.and_(number.finite, is_whole))
 

@@ -9,7 +9,7 @@ from crse.ir import build as b
 from crse.ir.program import Channel
 from crse.ir.terms import Term
 from dpcheck.lowering.data import mappings, sequences, texts
-from dpcheck.lowering.data.objects import Class, Derived, Stream
+from dpcheck.lowering.data.objects import Derived, Stream
 from dpcheck.lowering.data.values import (
     NONE,
     Bool,
@@ -19,7 +19,6 @@ from dpcheck.lowering.data.values import (
     Num,
     Pair,
     S,
-    Singleton,
     Str,
     Text,
     Tuple,
@@ -29,7 +28,6 @@ from dpcheck.lowering.data.values import (
     integer,
     map_fields,
     string,
-    terms_in,
     tuple_of,
 )
 from dpcheck.lowering.runtime import protocols, unread
@@ -54,15 +52,24 @@ def _print(
         piece for value in objects for piece in (sep if given(sep) else string(" "), format_value(m, value, "s"))
     ][1:]
     text = joined(m, [*pieces, end if given(end) else string("\n")])
+    _show(m, text, file)
+
+
+def _show(m: Machine, text: Value, stream: Value) -> None:
     observe(m, Channel.PRINT, text, "print")
+    if stream == External("sys.stderr"):  # which of the two streams has it can be seen too
+        observe(m, Channel.WRITE, stream)
 
 
-@function("sys.stdout.write", "sys.stderr.write")
-def _write(m: Machine, text: Value, /) -> Value:
+def _write(stream: Value, m: Machine, text: Value, /) -> Value:
     if not isinstance(m.view(text, "str"), Str | Text):
         raise NotModelled
-    observe(m, Channel.PRINT, format_value(m, text), "print")
+    _show(m, format_value(m, text), stream)
     return message("a length", text)
+
+
+for _stream in _STREAMS:
+    function(f"{_stream.name}.write")(partial(_write, _stream))
 
 
 @dataclass(frozen=True)
@@ -143,8 +150,8 @@ def _configure(m: Machine, *settings: Value) -> None:
 @function("warnings.warn", split=False)
 def _warn(m: Machine, message: Value, category: Value = NONE, stacklevel: Value = NONE) -> None:
     observe(m, Channel.PRINT, format_value(m, message, "s"), "warning")
-    if not isinstance(category, Singleton | External | Class) or any(not t.is_constant for t in terms_in(stacklevel)):
-        observe(m, Channel.WRITE, tuple_of(category, stacklevel))
+    if given(category) or given(stacklevel) or not isinstance(m.view(message), Str | Text):
+        observe(m, Channel.WRITE, tuple_of(category, stacklevel, message))
 
 
 def _refused_by_json(m: Machine, value: Value) -> Term:

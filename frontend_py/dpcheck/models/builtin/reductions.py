@@ -32,6 +32,7 @@ from dpcheck.lowering.data.values import (
     at,
     integer,
     items,
+    string,
 )
 from dpcheck.lowering.inputs import guessing
 from dpcheck.lowering.loops.rounds import map_items
@@ -180,7 +181,7 @@ def _extreme(m: Machine, name: str, arguments: tuple[Value, ...], key: Value | N
         wins = holds(m.branch(b.and_(part.guard, found), beats, partial(Bool, part.guard)))
         best, found = join(wins, candidate, best), b.or_(found, part.guard)
     if default is None:
-        m.fail_if(b.not_(found), "ValueError", message("the argument is empty"))
+        m.fail_if(b.not_(found), "ValueError", message("the argument is empty", string(name)))
     if best is ABSENT:
         return default or NONE
     result = pair_of(best).value if given(key) else pair_of(best).key

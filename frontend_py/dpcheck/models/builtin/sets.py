@@ -6,31 +6,32 @@ from dataclasses import replace
 from functools import partial
 
 from crse.ir import build as b
-from crse.ir.terms import Role, Sort, Symbol
 from dpcheck.lowering.data import mappings, sequences
-from dpcheck.lowering.data.comparing import key_terms
 from dpcheck.lowering.data.joining import guarded
 from dpcheck.lowering.data.mappings import pair_of
-from dpcheck.lowering.data.values import NONE, Bool, Dict, External, Pair, Parts, Value, View, integer, items, tuple_of
+from dpcheck.lowering.data.values import NONE, Bool, Dict, External, Pair, Parts, Value, View, items
 from dpcheck.lowering.loops.rounds import map_items
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.iterating import members
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import function, method
-from dpcheck.models.builtin.dicts import SETS, as_key, keys_of, remove_key, set_item
-from dpcheck.models.builtin.lists import with_positions
+from dpcheck.models.builtin.dicts import HASH_ORDER, SETS, as_key, history_of, keys_of, remove_key, set_item
 
 
-def _made(m: Machine, kind: str, keys: Parts) -> Value:
-    result = Dict(sequences.mapped(keys, lambda key: Pair(key, NONE)), kind, b.FALSE)
+def _made(m: Machine, kind: str, keys: Parts, *operands: Dict) -> Value:
     map_items(m, sequences.unordered(keys), partial(as_key, m, Dict(())))
-    return m.new(result)
+    log = sequences.mapped(keys, lambda key: Pair(key, NONE))
+    return m.new(Dict(log, kind, b.FALSE, history=history_of(m, *operands) if operands else b.ZERO))
 
 
-function("builtins.set")(lambda m, iterable=None, /: _made(m, "set", members(m, iterable) if iterable else ()))
-function("builtins.frozenset")(
-    lambda m, iterable=None, /: _made(m, "frozenset", members(m, iterable) if iterable else ())
-)
+def _set(kind: str, m: Machine, iterable: Value | None = None, /) -> Value:
+    content = m.view(iterable, "sequence") if iterable else None
+    sets = [content] if isinstance(content, Dict) and content.kind in SETS else []
+    return _made(m, kind, members(m, iterable) if iterable else (), *sets)
+
+
+for _kind in SETS:
+    function(f"builtins.{_kind}")(partial(_set, _kind))
 
 
 @protocols.ITERATE.register(Dict)
@@ -44,14 +45,8 @@ def _iterate(m: Machine, subject: Value) -> Value:
     if m.certain(b.le(size, b.ONE)):
         return View(keys, "keys")
     slots = sequences.as_slots(keys)
-    log = with_positions(
-        m.expect(subject, Dict).parts, lambda place, pair: items(tuple_of(integer(place), pair_of(pair).key))
-    )
-    history = sequences.total(log, lambda step: _HASH_ORDER(*key_terms(step)))
-    return View(replace(slots, order=(_HASH_ORDER(slots.index, history),)).parts, "keys")
-
-
-_HASH_ORDER = Symbol("hash order", Role.FUNCTION, Sort.REAL)
+    history = history_of(m, m.expect(subject, Dict))
+    return View(replace(slots, order=(HASH_ORDER(slots.index, history),)).parts, "keys")
 
 
 def _set_of(m: Machine, subject: Value) -> Dict:
@@ -105,15 +100,12 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
     mine, theirs = _set_of(m, left), _set_of(m, right)
     keys = sequences.mapped(mine.parts, lambda pair: pair_of(pair).key)
     if name == "or":
-        return _made(m, mine.kind, (*keys, *sequences.mapped(theirs.parts, lambda pair: pair_of(pair).key)))
+        added = sequences.mapped(theirs.parts, lambda pair: pair_of(pair).key)
+        return _made(m, mine.kind, (*keys, *added), mine, theirs)
     if name in ("and", "sub"):
-        return _made(
-            m,
-            mine.kind,
-            sequences.transform(
-                keys, lambda k: guarded(b.eq(mappings.has(theirs, k), b.const(name == "and")), items(k))
-            ),
-        )
+        wanted = b.const(name == "and")
+        kept = sequences.transform(keys, lambda key: guarded(b.eq(mappings.has(theirs, key), wanted), items(key)))
+        return _made(m, mine.kind, kept, mine, theirs)
     if name == "le":
         return Bool(b.not_(sequences.some(keys, lambda key: b.not_(mappings.has(theirs, key)))))
     raise NotModelled
@@ -121,7 +113,5 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
 
 for _name, _operator in (("union", "or"), ("intersection", "and"), ("difference", "sub"), ("issubset", "le")):
     method(Dict, _name)(
-        lambda m, subject, other, /, *, _operator=_operator: _binary(
-            m, subject, _operator, _made(m, "set", members(m, other))
-        )
+        lambda m, subject, other, /, *, _operator=_operator: _binary(m, subject, _operator, _set("set", m, other))
     )

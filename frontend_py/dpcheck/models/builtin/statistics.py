@@ -56,7 +56,7 @@ def _is_plain_float(number: Num) -> Term:
 def _median(m: Machine, data: Value) -> Value:
     ordered = sorted_parts(m, items_of(m, data), None, False)
     size = sequences.length(ordered)
-    m.fail_if(b.eq(size, b.ZERO), "statistics.StatisticsError", message("no data"))
+    m.fail_if(b.eq(size, b.ZERO), "statistics.StatisticsError", message("no median"))
     half = b.floor(b.div(size, b.const(2)))
     upper = sequences.nth(ordered, half)
 
