@@ -47,7 +47,7 @@ class Builder:
         """A draw of the given scale over eps."""
         symbol = Symbol(f"z{len(self.indices)}.{len(self.body)}", Role.DRAW, Sort.REAL)
         scale = b.const(scale) if isinstance(scale, int | float) else scale
-        self.body.append(Sample(guard, symbol, law, (b.div(scale, self.eps),), SPAN))
+        self.body.append(Sample(guard, symbol, law, () if law == "uniform" else (b.div(scale, self.eps),), SPAN))
         return symbol(*self.indices)
 
     def state(self, name, sort=Sort.REAL):

@@ -10,12 +10,12 @@ from crse.ir import build as b
 from crse.ir.binders import substitute
 from crse.ir.program import Norm, Sample, Unsupported
 from crse.ir.terms import Role, Sort, Symbol, variable
-from crse.kernel.certificate import Account, Case, Certificate, Coupling, Induction, Postcondition, Shift, Treatment
+from crse.kernel.certificate import Account, Case, Certificate, Coupling, Induction, Shift, Treatment
 from crse.kernel.check import Proof, check
 from crse.kernel.outcomes import Obligation
 from crse.kernel.right import Right
-from crse.prover import pair_of
-from crse.synthesis.search import find_bounded_proof, find_proof, least_budget, prove_pair
+from crse.prover import Prover, pair_of
+from crse.synthesis.search import find_bounded_proof, find_proof, least_budget
 from proof.builder import SPAN, Builder
 
 
@@ -34,7 +34,7 @@ def shifting(shifts, **more):
 
 
 def failed(pair, certificate):
-    outcome = check(pair, certificate)
+    outcome = check(pair.program, certificate, Budget(None), Prover())
     return None if isinstance(outcome, Proof) else outcome.obligation
 
 
@@ -63,7 +63,7 @@ def sparse_vector(scale):
 @pytest.fixture(scope="module")
 def proved():
     pair = paired(sparse_vector(4))
-    return pair, prove_pair(pair, "full").certificate
+    return pair, find_proof(pair.program, Budget(None)).certificate
 
 
 def test_the_laplace_mechanism():
@@ -189,10 +189,8 @@ def test_a_shift_is_well_sorted_and_reads_only_the_program():
 
 def test_a_budget_is_public():
     pair, noise, amount = laplace()
-    assert (
-        check(pair, shifting({noise: amount}), b.mul(b.absolute(amount), pair.program.eps)).obligation
-        is Obligation.FORM
-    )
+    private = replace(pair.program, eps=b.add(pair.program.eps, b.absolute(pair.program.inputs[-1].symbol())))
+    assert failed(pair_of(private, Budget(None)), shifting({noise: amount})) is Obligation.BUDGET
 
 
 def test_a_function_gives_equal_results_only_for_equal_arguments():
@@ -233,7 +231,7 @@ def test_code_that_is_not_modelled_must_be_unreachable():
 
 def test_sparse_vector_needs_its_invariants(proved):
     pair, certificate = proved
-    assert certificate.coupling.postcondition is Postcondition.POINTWISE
+    assert not all(shift.label.is_constant for shift in certificate.coupling.shifts.values())
     assert failed(pair, certificate) is None
     assert failed(pair, replace(certificate, inductions=())) is Obligation.BUDGET
 
@@ -250,7 +248,8 @@ def test_an_invariant_must_start_true_and_stay_true(proved):
 
 def test_a_certificate_does_not_prove_a_smaller_budget(proved):
     pair, certificate = proved
-    assert check(pair, certificate, b.times(Fraction(99, 100), pair.program.eps)).obligation is Obligation.BUDGET
+    smaller = replace(pair.program, eps=b.times(Fraction(99, 100), pair.program.eps))
+    assert failed(pair_of(smaller, Budget(None)), certificate) is Obligation.BUDGET
 
 
 def test_the_least_budget_is_what_is_spent():

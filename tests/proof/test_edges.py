@@ -10,7 +10,7 @@ from crse.confirm.sampling import count_hits
 from crse.ir import build as b
 from crse.ir.terms import Role, Sort, Symbol
 from crse.kernel.certificate import Account, Case, Certificate, Coupling, Shift
-from crse.kernel.check import Proof, check
+from crse.kernel.check import Proof, coupling_failure
 from crse.kernel.outcomes import Obligation
 from crse.kernel.right import Right
 from crse.prover import pair_of
@@ -218,7 +218,10 @@ def test_a_label_cannot_hide_in_a_loop_that_never_runs():
     pair = pair_of(builder.program(), Budget(None))
     amount = b.neg(Right(pair, Coupling()).change(b.indicator(positive)))
     coupling = Coupling({noise.data: Shift((Case(negative(b.ZERO), amount),))}, equal_states=frozenset({negative}))
-    assert check(pair, Certificate(coupling, (), (Account((noise.data,), b.ONE),))).obligation is Obligation.LABEL
+    assert (
+        coupling_failure(pair, Certificate(coupling, (), (Account((noise.data,), b.ONE),))).obligation
+        is Obligation.LABEL
+    )
 
 
 @pytest.mark.parametrize("tie", ["sum", "quotient"])

@@ -12,11 +12,9 @@ import pytest
 from crse.budget import Budget
 from crse.kernel.check import Proof, check
 from crse.prover import pair_of
-from crse.synthesis.forms import equivalents
-from crse.synthesis.instances import by_zero_budget
-from crse.synthesis.search import prove_pair
+from crse.synthesis.search import find_proof
 from harness import lowered
-from proof.mutations import Mutator, Transplant, mapped
+from proof.mutations import Mutator, transplanted
 from proof.test_mechanisms import PREAMBLE, cases
 
 QUICK = (
@@ -29,26 +27,16 @@ QUICK = (
 )
 
 
-def forms(source):
-    program = by_zero_budget(lowered(PREAMBLE + source + "\n").program)[0]
-    return (pair_of(form, Budget(None)) for form in equivalents(program, Budget(None)))
-
-
 def outcomes(source, old, new, mutants):
-    for private, leaking in zip(forms(source), forms(source.replace(old, new)), strict=False):
-        if isinstance(proof := prove_pair(private, "full"), Proof):
-            certificate = mapped(proof.certificate, Transplant(private, leaking).leaf)
-            yield from attack(random.Random(source), leaking, certificate, mutants)
-            return
-
-
-def attack(rng, leaking, certificate, mutants):
-    mutate = Mutator(rng, leaking, certificate)
+    private, leaking = (lowered(PREAMBLE + text + "\n").program for text in (source, source.replace(old, new)))
+    proof, rng = find_proof(private, Budget(None)), random.Random(source)
+    certificate, pair = transplanted(proof.certificate, pair_of(private, Budget(None)), pair_of(leaking, Budget(None)))
+    mutate = Mutator(rng, pair, certificate)
     for number in range(mutants):
         mutant = certificate
         for _ in range(rng.choice([1, 1, 2, 4]) if number else 0):
             mutant = mutate(mutant)
-        outcome = check(leaking, mutant)
+        outcome = check(leaking, mutant, Budget(None), pair.empty.tactic)
         yield "ACCEPTED" if isinstance(outcome, Proof) else outcome.obligation.name
 
 
@@ -56,7 +44,7 @@ def attack(rng, leaking, certificate, mutants):
 def test_no_mutant_is_accepted(source, old, new):
     counts = Counter(outcomes(source, old, new, 30))
     assert "ACCEPTED" not in counts
-    assert counts.keys() - {"FORM"}, "no mutant got as far as the obligations"
+    assert counts.keys() - {"FORM", "RULE"}, "no mutant got as far as the obligations"
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
 import sys
+from dataclasses import replace
 
 import pytest
 
 from crse.budget import Budget
 from crse.ir import build as b
 from crse.kernel.check import Proof
+from crse.kernel.prices import PRICES
 from crse.semantics import noise
 from crse.synthesis.search import find_proof
 from dpcheck.diagnosis.witnesses import refute
@@ -30,6 +32,7 @@ def _logistic(tmp_path, monkeypatch):
     (tmp_path / "logistic.py").write_text(LOGISTIC)
     monkeypatch.setattr(noise, "__path__", [*noise.__path__, str(tmp_path)])
     monkeypatch.setitem(noise.LAWS, "logistic", noise.find_laws()["logistic"])
+    monkeypatch.setitem(PRICES, "logistic", replace(PRICES["laplace"], below=None))
     yield
     del sys.modules["crse.semantics.noise.logistic"], noise.logistic
 
@@ -42,7 +45,7 @@ def mechanism(scale):
 
 
 @pytest.mark.usefixtures("_logistic")
-def test_one_file_adds_a_law_to_proofs_and_witnesses():
+def test_one_file_and_one_price_add_a_law_to_proofs_and_witnesses():
     private, leaky = mechanism(1), mechanism(0.9)
     assert isinstance(find_proof(private, Budget(None), "quick"), Proof)
     assert refute(private, p.call_of(private), Budget(None), "quick") is None

@@ -6,6 +6,7 @@ Build terms with `crse.ir.build` and `crse.ir.binders`, which keep them in norma
 from __future__ import annotations
 
 import enum
+import functools
 import itertools
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -74,6 +75,12 @@ class Symbol:
 
     def __call__(self, *arguments: Term) -> Term:
         return make(Op.APPLY, self.sort, arguments, self)
+
+
+@functools.cache
+def companion(symbol: Symbol, name: str, sort: Sort | None = None) -> Symbol:
+    """A symbol that belongs to another, and is the same whenever it is asked for. `{}` stands for the other's name."""
+    return Symbol(name.replace("{}", symbol.name), symbol.role, sort or symbol.sort, symbol.natural and sort is None)
 
 
 class Term:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import enum
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 from crse.ir import build as b
-from crse.ir.program import Loop
+from crse.ir.program import Loop, Program
 from crse.ir.terms import Symbol, Term
 
 
@@ -17,11 +18,6 @@ class Treatment(enum.Enum):
     SHIFTED = "Lap-Gen"  # moved, at a cost
     KEPT = "Avoc"  # the same noise, for free
     UNCOUPLED = "No-Coup"  # nothing is known about it
-
-
-class Postcondition(enum.Enum):
-    EQUALITY = "equality"  # one coupling makes all outputs equal
-    POINTWISE = "pointwise"  # each value of a label has its own coupling
 
 
 @dataclass(frozen=True)
@@ -64,23 +60,29 @@ class Shift:
 
 
 @dataclass(frozen=True)
+class Range:
+    """Limits on one continuous draw of the left run. They may read both inputs, and no draw."""
+
+    draw: Term
+    low: Term | None = None
+    high: Term | None = None
+    when: Term = b.TRUE
+
+
+@dataclass(frozen=True)
 class Coupling:
     """Defines the right run in terms of the left. A draw that is not named is the same in both."""
 
     shifts: Mapping[Symbol, Shift] = field(default_factory=dict)
     uncoupled: frozenset[Symbol] = frozenset()
     equal_states: frozenset[Symbol] = frozenset()
-    rare: Term | None = None  # a Laplace draw whose upper tail, of chance delta, is excused from agreement
+    usually: tuple[Range, ...] = ()  # runs outside these ranges are excused, and delta pays for them
+    untied: Mapping[Symbol, Term] = field(default_factory=dict)  # noisy values that differ from round to round
 
     def treatment(self, draw: Symbol) -> Treatment:
         if draw in self.uncoupled:
             return Treatment.UNCOUPLED
         return Treatment.SHIFTED if draw in self.shifts else Treatment.KEPT
-
-    @property
-    def postcondition(self) -> Postcondition:
-        labelled = any(not shift.label.is_constant for shift in self.shifts.values())
-        return Postcondition.POINTWISE if labelled else Postcondition.EQUALITY
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,7 @@ class Induction:
 
     loop: Loop
     facts: tuple[Term, ...]
+    anywhere: bool = False  # even where the loop's guard does not hold
 
 
 @dataclass(frozen=True)
@@ -101,9 +104,29 @@ class Account:
     repeated: int = 0  # the bound is for each round of this many outermost loops
 
 
+class Rewriting(Protocol):
+    """One of the rules in `crse.kernel.rewritings`."""
+
+    def apply(self, pair: Any) -> Program: ...
+
+
 @dataclass(frozen=True)
 class Certificate:
+    """A coupling for the program that the rewritings give."""
+
     coupling: Coupling
     inductions: tuple[Induction, ...] = ()
     accounts: tuple[Account, ...] = ()
     ceiling: Term | None = None  # a constant bound on the part of eps that Gaussian noise spends
+    rewritings: tuple[Rewriting, ...] = ()
+
+
+@dataclass(frozen=True)
+class Cases:
+    """A certificate under each of some conditions on the public inputs."""
+
+    branches: tuple[tuple[Term, Derivation], ...]
+    rewritings: tuple[Rewriting, ...] = ()
+
+
+Derivation = Certificate | Cases

@@ -2,16 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from crse.ir.program import Call
+from crse.budget import Budget
+from crse.ir import build as b
+from crse.ir.program import Call, Program, walk
 from crse.ir.terms import Term
 from crse.kernel import obligations, spending
-from crse.kernel.certificate import Certificate
-from crse.kernel.outcomes import Cost, Obligation, Stuck
+from crse.kernel.certificate import Cases, Certificate, Derivation
+from crse.kernel.outcomes import Cost, Obligation, Refused, Stuck, require
 from crse.kernel.pair import Pair
+from crse.kernel.rewritings import arms, densities, keys, simplifying, unread, unrolling, variables
 from crse.kernel.runs import Runs
-from crse.kernel.scopes import CONDITION, NUMBER
+from crse.kernel.scopes import CONDITION
+from crse.kernel.solver import Refuter
+from crse.kernel.theory import Tactic, Theory
+
+REWRITINGS = (
+    *(
+        simplifying.Simplify,
+        unrolling.Unroll,
+        unrolling.ListItems,
+        unread.SkipUnread,
+        keys.DifferingRowLast,
+        arms.JoinReturns,
+    ),
+    *(arms.ShareDraw, variables.InvertUniform, variables.SignExponential, variables.Rescale, densities.Marginalise),
+)
 
 
 @dataclass(frozen=True)
@@ -19,48 +36,51 @@ class Proof:
     """The program is `eps`-private, for all inputs and all lengths."""
 
     eps: Term
-    certificate: Certificate
-    costs: tuple[Cost, ...]  # one for each sampling statement
+    certificate: Derivation
     calls: tuple[Call, ...]  # unread code, taken to depend only on what it is given
+    costs: tuple[Cost, ...] = ()  # for the report. The search adds them
 
 
-def check(pair: Pair, certificate: Certificate, eps: Term | None = None) -> Proof | Stuck:
-    """Checks the certificate from nothing but the program, against its own claim unless `eps` is given."""
-    eps = pair.program.eps if eps is None else eps
+def check(program: Program, certificate: Derivation, budget: Budget, tactic: Tactic) -> Proof | Stuck:
+    """Replays the certificate from nothing but the program, on a new solver."""
+    try:
+        stuck = _replay(replace(program, origins={}), certificate, Theory(Refuter(budget), tactic))
+    except (Refused, RecursionError):
+        return Stuck(Obligation.RULE, None)
+    return stuck or Proof(program.eps, certificate, tuple(s for s, _ in walk(program.body) if isinstance(s, Call)))
+
+
+def _replay(program: Program, certificate: Derivation, empty: Theory) -> Stuck | None:
+    pair = Pair(program, empty)
+    for rewriting in certificate.rewritings:
+        require(type(rewriting) in REWRITINGS)
+        pair = Pair(rewriting.apply(pair), empty)
+    if isinstance(certificate, Certificate):
+        return coupling_failure(pair, certificate)
+    return next(filter(None, (_replay(*claim, empty) for claim in _by_cases(pair, certificate))), None)
+
+
+def _by_cases(pair: Pair, cases: Cases) -> list[tuple[Program, Derivation]]:
+    """Both runs are in the same case, since the conditions are public, and they are in some case."""
+    conditions = [condition for condition, _ in cases.branches]
+    require(all(pair.scope.admits(condition, CONDITION) and pair.is_public(condition) for condition in conditions))
+    require(pair.theory().proves(b.or_(*conditions)))
+    return [(pair.assuming(condition), certificate) for condition, certificate in cases.branches]
+
+
+def coupling_failure(pair: Pair, certificate: Certificate) -> Stuck | None:
+    """The coupling rule, on a program that is already rewritten."""
     if stuck := obligations.malformed(pair, certificate.coupling):
         return stuck
-    if not _is_well_formed(pair, certificate, eps):
-        return Stuck(Obligation.FORM, None)
     runs = Runs(pair, certificate.coupling)
     runs.define_tallies()
     for induction in certificate.inductions:
-        if not runs.is_inductive(induction):
+        if not runs.accepts(induction, (*pair.neighbours.unknowns, *pair.right_only)):
             return Stuck(Obligation.INVARIANT, induction.loop)
-        runs.learn(induction)
     if stuck := next(obligations.failures(runs), None):
         return stuck
     accounts = certificate.accounts
-    if not all(spending.is_sound(runs, account) for account in accounts) or not spending.fits(
-        runs, accounts, eps, certificate.ceiling
-    ):
+    sound = all(spending.is_sound(runs, account) for account in accounts)
+    if not sound or not spending.fits(runs, accounts, pair.program.eps, certificate.ceiling):
         return Stuck(Obligation.BUDGET, None)
-    return Proof(eps, certificate, spending.costs(runs, accounts), tuple(site.statement for site in pair.calls))
-
-
-def _is_well_formed(pair: Pair, certificate: Certificate, eps: Term) -> bool:
-    admits, both = pair.scope.admits, (*pair.neighbours.unknowns, *pair.right_only)
-    for induction in certificate.inductions:
-        site = next((site for site in pair.loops if site.statement is induction.loop), None)
-        if site is None:
-            return False
-        variables = (*site.indices, site.statement.index, *(k for r in pair.states.values() for k in r.state.keys))
-        if not all(admits(fact, CONDITION, variables, both) for fact in induction.facts):
-            return False
-    for account in certificate.accounts:
-        if not account.draws or not certificate.coupling.shifts.keys() >= set(account.draws):
-            return False
-        depth = min(len(pair.samples[draw].loops) for draw in account.draws)
-        bounded = account.bound is None or admits(account.bound, NUMBER, (), both)
-        if not bounded or not 0 <= account.repeated <= depth or account.tallied < 0:
-            return False
-    return admits(eps, NUMBER) and pair.is_public(eps)
+    return None

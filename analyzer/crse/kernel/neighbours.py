@@ -7,7 +7,7 @@ from collections.abc import Callable
 from crse.ir import build as b
 from crse.ir.binders import Replacement, total
 from crse.ir.program import Anything, Distance, Norm, Program, Rows
-from crse.ir.terms import Role, Sort, Symbol, Term
+from crse.ir.terms import Role, Sort, Symbol, Term, companion
 from crse.kernel.theory import Theory
 from crse.kernel.theory.arithmetic import never_negative
 from crse.kernel.theory.declarations import for_all_arguments, within_bounds
@@ -29,7 +29,7 @@ class Neighbours:
         self._partners: dict[Symbol, Symbol] = {}
         for adjacency in program.adjacencies:
             match adjacency:
-                case Distance():
+                case Distance() if adjacency.symbols:
                     self._distance(adjacency)
                 case Rows():
                     self._rows(adjacency)
@@ -46,18 +46,16 @@ class Neighbours:
         for assumption in program.assumptions:
             theory.assume(assumption)
 
-    def _unknown(self, name: str, sort: Sort) -> Symbol:
-        symbol = Symbol(name, Role.INPUT, sort)
-        self.unknowns.add(symbol)
+    def _unknown(self, owner: Symbol, name: str, sort: Sort) -> Symbol:
+        self.unknowns.add(symbol := companion(owner, name, sort))
         return symbol
 
     def _partner(self, symbol: Symbol, name: str = "{}'") -> Symbol:
-        self._partners[symbol] = self._unknown(name.format(symbol.name), symbol.sort)
+        self._partners[symbol] = self._unknown(symbol, name, symbol.sort)
         return self._partners[symbol]
 
     def _place(self, symbol: Symbol | None = None) -> Term:
-        symbol = symbol or Symbol(f"place{len(self.places) or ''}", Role.INPUT, Sort.INT)
-        self.unknowns.add(symbol)
+        self.unknowns.add(symbol := symbol or companion(ROW, f"place{len(self.places) or ''}"))
         self.places.append(symbol())
         return self.places[-1]
 
@@ -76,8 +74,8 @@ class Neighbours:
             self.directions.append(in_right)
 
     def _distance(self, distance: Distance) -> None:
-        rising = self._unknown("rising", Sort.BOOL)()
-        chosen = self._unknown("chosen", Sort.INT)()
+        rising = self._unknown(distance.symbols[0], "rising", Sort.BOOL)()
+        chosen = self._unknown(distance.symbols[0], "chosen", Sort.INT)()
         if distance.monotone:
             self.directions.append(rising)
 

@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from crse.ir import build as b
 from crse.ir.binders import substitute
 from crse.ir.program import Loop, Sample, State, Unsupported
-from crse.ir.terms import Term
+from crse.ir.terms import Sort, Symbol, Term
 from crse.kernel import odds
 from crse.kernel.agreement import disagreement
-from crse.kernel.certificate import Coupling, Shift
-from crse.kernel.order import is_triangular, reads_of
+from crse.kernel.certificate import Coupling, Range, Shift
+from crse.kernel.order import are_well_founded, reads_of
 from crse.kernel.outcomes import Obligation, Stuck
-from crse.kernel.pair import Pair, Site
+from crse.kernel.pair import Pair, Site, is_undrawn
 from crse.kernel.prices import allows, is_tilted, price_of
 from crse.kernel.right import Right
 from crse.kernel.runs import Runs
 from crse.kernel.scopes import CONDITION, NUMBER
+from crse.kernel.theory import BY_CASES
 
 
 def malformed(pair: Pair, coupling: Coupling) -> Stuck | None:
     """A shift must be a function of the draw's indices, and its label one of the left run. Neither reads a tally."""
-    draws, rare = pair.samples.keys(), coupling.rare
+    draws = pair.samples.keys()
     named = coupling.shifts.keys() <= draws - coupling.uncoupled and coupling.uncoupled <= draws
     if not named or not coupling.equal_states <= pair.states.keys():
         return Stuck(Obligation.FORM, None)
     left, both = pair.neighbours.unknowns, (*pair.neighbours.unknowns, *pair.primed.values())
-    if rare is not None and not (rare.data in draws and pair.scope.admits(rare, NUMBER, (), left)):
+    ranges = (_is_range(pair, usual) for usual in coupling.usually)
+    if not all(ranges) or not all(_is_noisy(pair, *untied) for untied in coupling.untied.items()):
         return Stuck(Obligation.FORM, None)
     for draw, shift in coupling.shifts.items():
         site = pair.samples[draw]
@@ -42,9 +44,30 @@ def malformed(pair: Pair, coupling: Coupling) -> Stuck | None:
     return None
 
 
+def _is_continuous(pair: Pair, draw: Symbol) -> bool:
+    """Whether the draw is continuous, of a law that no other draw has a say in."""
+    sample = pair.samples[draw].statement if draw in pair.samples else None
+    return sample is not None and draw.sort is Sort.REAL and all(map(is_undrawn, sample.parameters))
+
+
+def _is_range(pair: Pair, usual: Range) -> bool:
+    limits = [limit for limit in (usual.low, usual.high) if limit is not None]
+    in_scope = all(pair.scope.admits(term, NUMBER, (), pair.neighbours.unknowns) for term in (usual.draw, *limits))
+    in_scope = in_scope and pair.scope.admits(usual.when, CONDITION, (), pair.neighbours.unknowns)
+    fixed = all(map(is_undrawn, (*usual.draw.args, *limits, usual.when)))
+    return in_scope and fixed and _is_continuous(pair, usual.draw.data)
+
+
+def _is_noisy(pair: Pair, draw: Symbol, value: Term) -> bool:
+    """Whether the value is a constant times the draw, plus something that reads no draw."""
+    if not _is_continuous(pair, draw) or not pair.scope.admits(value, NUMBER, pair.samples[draw].indices):
+        return False
+    return [atom for atom in b.linear_form(value)[1] if not is_undrawn(atom)] == [draw(*pair.samples[draw].indices)]
+
+
 def failures(runs: Runs) -> Iterator[Stuck]:
     pair, coupling, proves = runs.pair, runs.coupling, runs.theory.proves
-    if not is_triangular(runs):
+    if not are_well_founded(runs, (draw for draw in pair.samples if draw in coupling.shifts)):
         yield Stuck(Obligation.ORDER, None)
     for unsupported in pair.sites_of(Unsupported):
         if not proves(b.not_(unsupported.runs)):
@@ -62,25 +85,35 @@ def failures(runs: Runs) -> Iterator[Stuck]:
     for draw, site in pair.samples.items():
         if draw not in coupling.uncoupled and not _laws_match(runs, site):
             yield Stuck(Obligation.PARAMETERS, site.statement)
-    if statement := disagreement(runs, _usually(runs), pair.program.body):
+    usually, otherwise = usual_runs(pair, coupling.usually)
+    if statement := disagreement(runs, usually, pair.program.body):
         yield Stuck(Obligation.AGREEMENT, statement)
     for draw, shift in coupling.shifts.items():
         site = pair.samples[draw]
-        if not proves(_allowed(site.statement, shift), runs.right(site.runs)):
+        if not proves(_allowed(site, shift), b.and_(usually, runs.right(site.runs))):
             yield Stuck(Obligation.SHIFT, site.statement)
+    gaussian = any(price_of(pair.samples[draw].statement).squared for draw in coupling.shifts)
+    if coupling.usually and (gaussian or not proves(b.le(otherwise, pair.program.delta), effort=BY_CASES)):
+        yield Stuck(Obligation.BUDGET, None)
 
 
-def _usually(runs: Runs) -> Term:
-    """What holds of the left run's draws but for a chance of delta. Nothing, if Gaussian noise spends delta."""
-    pair, rare = runs.pair, runs.coupling.rare
-    if rare is None or any(charge.squared for charge in runs.charges.values()):
-        return b.TRUE
-    sample, delta = pair.samples[rare.data].statement, pair.program.delta
-    fixed = not rare.free and all(index in pair.neighbours.places for index in rare.args)
-    if sample.law != "laplace" or not fixed or not pair.is_public(scale := sample.parameters[0]):
-        return b.TRUE
-    cutoff = b.neg(b.mul(scale, b.log(b.times(2, delta))))
-    return b.implies(b.and_(b.lt(b.ZERO, scale), b.lt(b.ZERO, delta)), b.lt(rare, cutoff))
+def usual_runs(pair: Pair, ranges: Sequence[Range]) -> tuple[Term, Term]:
+    """That the left run's draws are within the ranges, and a bound on the chance that they are not.
+
+    An event is at most that much likelier than its part within the ranges, to which the coupling applies.
+    """
+    usually, otherwise = [], []
+    for usual in ranges:
+        site, price = pair.samples[usual.draw.data], price_of(pair.samples[usual.draw.data].statement)
+        own = [substitute(t, dict(zip(site.indices, usual.draw.args, strict=True))) for t in site.statement.parameters]
+        valid = b.and_(usual.when, price.valid(*own))
+        if price.below and usual.low is not None:
+            usually.append(b.implies(valid, b.lt(usual.low, usual.draw)))
+            otherwise.append(b.ite(valid, price.below(usual.low, *own), b.ZERO))
+        if price.below and usual.high is not None:
+            usually.append(b.implies(valid, b.lt(usual.draw, usual.high)))
+            otherwise.append(b.ite(valid, b.sub(b.ONE, price.below(usual.high, *own)), b.ZERO))
+    return b.and_(*usually), b.add(*otherwise)
 
 
 def _laws_match(runs: Runs, site: Site[Sample]) -> bool:
@@ -88,7 +121,7 @@ def _laws_match(runs: Runs, site: Site[Sample]) -> bool:
     if shift is None or not is_tilted(site.statement):
         return proves(same_parameters(runs.right, site))
     conditions = odds.within_odds(runs.right, site, shift.paid)
-    return proves(runs.right.agrees(site.runs)) and any(proves(condition, site.runs) for condition in conditions)
+    return proves(runs.right.agrees(site.runs)) and any(proves(c, site.runs, BY_CASES) for c in conditions)
 
 
 def _actual_right(runs: Runs) -> Right:
@@ -132,5 +165,6 @@ def same_parameters(right: Right, site: Site[Sample]) -> Term:
     return b.implies(right(site.runs), b.and_(*same))
 
 
-def _allowed(sample: Sample, shift: Shift) -> Term:
-    return b.and_(allows(sample, shift.amount), b.le(b.absolute(shift.amount), b.absolute(shift.paid)))
+def _allowed(site: Site[Sample], shift: Shift) -> Term:
+    allowed = allows(site.statement, site.statement.symbol(*site.indices), shift.amount)
+    return b.and_(allowed, b.le(b.absolute(shift.amount), b.absolute(shift.paid)))

@@ -16,7 +16,8 @@ from crse.kernel.theory.algebra import common_factors, expand, without_factors
 
 
 def weight_of(sample: Sample, outcome: Term) -> Term:
-    return _at(sample, sample.parameters[-1], outcome)
+    even = sample.law == "categorical" and len(sample.parameters) == 1
+    return b.ONE if even else _at(sample, sample.parameters[-1], outcome)
 
 
 def _at(sample: Sample, term: Term, outcome: Term) -> Term:

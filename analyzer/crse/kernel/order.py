@@ -11,12 +11,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from crse.ir import build as b
-from crse.ir.binders import bodies
+from crse.ir.binders import bodies, substitute
 from crse.ir.program import Call, Sample, own_terms
 from crse.ir.terms import BINDERS, Op, Role, Symbol, Term, variable
-from crse.kernel.pair import Site
+from crse.kernel.pair import Site, is_undrawn
 from crse.kernel.runs import Runs
-from crse.kernel.theory import Effort
+from crse.kernel.theory import BRIEF
 
 Clock = tuple[Term, ...]  # the rounds of the enclosing loops
 
@@ -30,8 +30,9 @@ class Edge:
     given: Term
 
 
-def is_triangular(runs: Runs) -> bool:
-    return _Dependencies(runs).are_well_founded()
+def are_well_founded(runs: Runs, symbols: Iterable[Symbol]) -> bool:
+    """Whether nothing that these draws or states depend on reads itself, other than at an earlier round."""
+    return _Dependencies(runs).are_well_founded(list(symbols))
 
 
 def _cycles(graph: dict[Symbol, set[Symbol]]) -> list[frozenset[Symbol]]:
@@ -67,10 +68,9 @@ class _Dependencies:
             for result in site.statement.results:
                 self.producers.setdefault(result, []).append(marker)
 
-    def are_well_founded(self) -> bool:
+    def are_well_founded(self, pending: list[Symbol]) -> bool:
         definitions: dict[Symbol, list[tuple[Clock, Term]]] = {}
         graph: dict[Symbol, set[Symbol]] = {}
-        pending = [draw for draw in self.pair.samples if draw in self.runs.coupling.shifts]
         while pending:
             if (symbol := pending.pop()) not in graph:
                 definitions[symbol] = list(self._definition(symbol))
@@ -90,8 +90,8 @@ class _Dependencies:
             if min(len(edge.clock), len(edge.target_clock)) <= depth:
                 return False
             now, then = edge.clock[depth], edge.target_clock[depth]
-            if not self.theory.proves(b.lt(then, now), edge.given, Effort(rounds=1, nonlinear=False)):
-                if not self.theory.proves(b.le(then, now), edge.given, Effort(rounds=1, nonlinear=False)):
+            if not self.theory.proves(b.lt(then, now), edge.given, BRIEF):
+                if not self.theory.proves(b.le(then, now), edge.given, BRIEF):
                     return False
                 unmoved.append(edge)
                 level.setdefault(edge.source, set()).add(edge.target)
@@ -143,7 +143,18 @@ class _Dependencies:
 
     def _edges(self, source: Symbol, clock: Clock, term: Term, targets: frozenset[Symbol]) -> Iterator[Edge]:
         for read, given in reads_of([term], targets, b.and_(*(b.le(b.ZERO, index) for index in clock))):
-            yield Edge(source, clock, read.data, self._clock(read), given)
+            if not self._stays(source, term, read, given):
+                yield Edge(source, clock, read.data, self._clock(read), given)
+
+    def _stays(self, source: Symbol, amount: Term, read: Term, given: Term) -> bool:
+        """Whether an amount reads a draw that no case moves when the amount's does. Such draws come first."""
+        shifts = self.runs.coupling.shifts
+        if source not in shifts or read.data not in shifts or shifts[source].label.is_constant:
+            return False
+        site, chosen = self.pair.samples[read.data], [c.condition for c in shifts[source].cases if c.amount is amount]
+        fixed = all(map(is_undrawn, (*site.statement.parameters, *self.pair.samples[source].statement.parameters)))
+        label = substitute(shifts[read.data].label, dict(zip(site.indices, read.args, strict=True)))
+        return fixed and self.theory.proves(b.eq(label, b.ZERO), b.and_(given, b.or_(*chosen)), BRIEF)
 
     def _clock(self, read: Term) -> Clock:
         if recurrence := self.runs.recurrences.get(read.data):
@@ -153,7 +164,7 @@ class _Dependencies:
 
 
 def reads_of(roots: Iterable[Term], symbols: frozenset[Symbol], given: Term) -> Iterator[tuple[Term, Term]]:
-    """Each application of the symbols, with the ranges of the binders around it."""
+    """Each application of the symbols, with the ranges of the binders and the tests on indices around it."""
     seen: set[Term] = set()
     stack = list(roots)
     while stack:
@@ -165,6 +176,10 @@ def reads_of(roots: Iterable[Term], symbols: frozenset[Symbol], given: Term) -> 
             index = variable("i")
             stack += term.args[1 : 3 if term.op is Op.PICK else 2]
             yield from reads_of(bodies(term, index), symbols, b.and_(given, b.in_range(index, term.args[1])))
+            continue
+        if term.op is Op.ITE and not (test := term.args[0]).symbols:
+            for way, arm in zip((test, b.not_(test)), term.args[1:], strict=True):
+                yield from reads_of([arm], symbols, b.and_(given, way))
             continue
         if term.op is Op.APPLY and term.data in symbols:
             yield term, given

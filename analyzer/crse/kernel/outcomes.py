@@ -10,8 +10,18 @@ from crse.ir.terms import Term
 from crse.kernel.certificate import Shift, Treatment
 
 
+class Refused(Exception):
+    """A rule does not apply."""
+
+
+def require(condition: bool) -> None:
+    if not condition:
+        raise Refused
+
+
 class Obligation(enum.Enum):
     FORM = "the certificate is well sorted, and reads only what it may"
+    RULE = "each rewriting and each case split meets the conditions of its rule"
     UNSUPPORTED = "a statement that is not modelled never runs"
     ORDER = "each shift reads only earlier draws"
     INVARIANT = "the loop keeps its invariants"

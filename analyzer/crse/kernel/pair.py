@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from crse.ir import build as b
 from crse.ir.program import Call, Loop, Program, Sample, State, Statement, walk
-from crse.ir.terms import Role, Sort, Symbol, Term
+from crse.ir.terms import Role, Sort, Symbol, Term, companion
 from crse.kernel.gaussian import LEAST_SIGMA, is_positive_deviation
-from crse.kernel.neighbours import Neighbours
+from crse.kernel.neighbours import ROW, Neighbours
 from crse.kernel.scopes import Scope
 from crse.kernel.theory import Theory
 
@@ -19,6 +20,11 @@ S = TypeVar("S", bound=Statement, covariant=True)
 
 def in_ranges(loops: Sequence[Loop]) -> Term:
     return b.and_(*(b.in_range(loop.index, loop.count) for loop in loops))
+
+
+@functools.cache
+def _tally(draw: Symbol, depth: int) -> Symbol:
+    return Symbol(f"{draw.name} moved", Role.STATE, Sort.REAL, natural=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +57,8 @@ class Recurrence:
 
 
 class Pair:
-    def __init__(self, program: Program, theory: Theory) -> None:
-        self.program, self._theory = program, theory.fork()
+    def __init__(self, program: Program, empty: Theory) -> None:
+        self.program, self.empty, self._theory = program, empty, empty.fork()
         self.neighbours = Neighbours(program, self._theory)
         self.sites: list[Site[Statement]] = [Site(statement, loops) for statement, loops in walk(program.body)]
         self.samples = {site.statement.symbol: site for site in self.sites_of(Sample)}
@@ -64,10 +70,9 @@ class Pair:
             for state in site.statement.states
         }
         # None is called natural: until the shifts are checked, nothing says that the right run's draws are in range.
-        self.primed = {s: Symbol(f"{s.name}'", s.role, s.sort) for s in (*self.states, *self.samples)}
+        self.primed = {s: companion(s, "{}'", s.sort) for s in (*self.states, *self.samples)}
         self.tallies = {
-            symbol: [Symbol(f"{symbol.name} moved", Role.STATE, Sort.REAL, natural=True) for _ in site.loops]
-            for symbol, site in self.samples.items()
+            symbol: [_tally(symbol, depth) for depth in range(len(site.loops))] for symbol, site in self.samples.items()
         }
         self.right_only = frozenset((*self.primed.values(), *(t for ts in self.tallies.values() for t in ts)))
         self.scope = Scope(program)
@@ -99,7 +104,18 @@ class Pair:
         """Whether the term reads only the left run, and nothing that tells the runs apart."""
         return term.symbols.isdisjoint(self.neighbours.unknowns) and term.symbols.isdisjoint(self.right_only)
 
+    def is_given(self, term: Term) -> bool:
+        """Whether the public inputs and the term's own variables fix it."""
+        public = term.symbols.isdisjoint(self.neighbours.meanings) and ROW not in term.symbols
+        return public and is_undrawn(term) and self.is_shared(term)
+
     def is_public(self, term: Term) -> bool:
-        """Whether the term is fixed by the public inputs."""
-        given = all(s.role in (Role.INPUT, Role.FUNCTION) and s not in self.neighbours.meanings for s in term.symbols)
-        return given and not term.free and self.is_shared(term)
+        return not term.free and self.is_given(term)
+
+    def assuming(self, condition: Term) -> Program:
+        return replace(self.program, assumptions=(*self.program.assumptions, condition))
+
+
+def is_undrawn(term: Term) -> bool:
+    """Whether the term is settled before any noise is drawn."""
+    return all(symbol.role in (Role.INPUT, Role.FUNCTION) for symbol in term.symbols)

@@ -8,14 +8,16 @@ from functools import cached_property
 
 from crse.ir import build as b
 from crse.ir.binders import Rewriter, bodies, substitute
-from crse.ir.program import Loop, State
-from crse.ir.terms import Op, Symbol, Term, named
+from crse.ir.program import Loop, Sample, State
+from crse.ir.terms import Op, Role, Symbol, Term, named
 from crse.kernel.certificate import Coupling, Induction
 from crse.kernel.charges import Charge, charge_for
-from crse.kernel.pair import Pair, Recurrence, Site
+from crse.kernel.pair import Pair, Recurrence, Site, in_ranges
+from crse.kernel.prices import price_of
 from crse.kernel.right import Right
+from crse.kernel.scopes import CONDITION
 from crse.kernel.theory import Theory
-from crse.kernel.theory.declarations import Rule
+from crse.kernel.theory.declarations import Rule, for_all_arguments
 
 
 class Runs:
@@ -36,6 +38,8 @@ class Runs:
             ):
                 if symbol in self.recurrences:
                     self.theory.add_rule(symbol, _stopping_round(self.recurrences[symbol], site.statement.count))
+        for draw, value in coupling.untied.items():
+            self.theory.add_rule(draw, _without_ties(pair.samples[draw], value))
 
     def define(self, recurrence: Recurrence) -> None:
         state, depth = recurrence.state, len(recurrence.indices) - 1
@@ -56,7 +60,22 @@ class Runs:
                 self.define(recurrence)
 
     def site_of(self, loop: Loop) -> Site[Loop]:
-        return next(site for site in self.pair.loops if site.statement is loop)
+        return next(site for site in self.pair.loops if site.statement is loop or site.statement == loop)
+
+    def accepts(self, induction: Induction, also: Sequence[Symbol]) -> bool:
+        """Learns the facts if they are in scope and inductive. They may read `also`, and the keys of any state."""
+        if not any(site.statement == induction.loop for site in self.pair.loops):
+            return False
+        keys = (key for recurrence in self.pair.states.values() for key in recurrence.state.keys)
+        variables = (*self.site_of(induction.loop).indices, induction.loop.index, *keys)
+        in_scope = all(self.pair.scope.admits(fact, CONDITION, variables, also) for fact in induction.facts)
+        if accepted := in_scope and self.is_inductive(induction):
+            self.learn(induction)
+        return accepted
+
+    def _entered(self, induction: Induction) -> Term:
+        site = self.site_of(induction.loop)
+        return in_ranges(site.loops) if induction.anywhere else site.runs
 
     def hypothesis(self, induction: Induction) -> Theory:
         """The theory in which the facts hold at the loop's own round, for every key."""
@@ -68,7 +87,7 @@ class Runs:
 
     def is_inductive(self, induction: Induction) -> bool:
         loop, facts = induction.loop, b.and_(*induction.facts)
-        reached = self.site_of(loop).runs
+        reached = self._entered(induction)
         if not self.theory.proves(substitute(facts, {loop.index: b.ZERO}), reached):
             return False
         before = b.and_(reached, b.in_range(loop.index, loop.count), facts)
@@ -77,7 +96,7 @@ class Runs:
     def learn(self, induction: Induction) -> None:
         """Makes the facts known at every round, without checking them."""
         loop, site = induction.loop, self.site_of(induction.loop)
-        reached = b.and_(site.runs, b.le(b.ZERO, loop.index), b.le(loop.index, b.maximum(loop.count, b.ZERO)))
+        reached = b.and_(self._entered(induction), b.in_range(loop.index, b.add(b.maximum(loop.count, b.ZERO), b.ONE)))
         for symbol, rule in self._rules((*site.indices, loop.index), b.implies(reached, b.and_(*induction.facts))):
             self.theory.add_rule(symbol, rule)
 
@@ -112,6 +131,14 @@ def _stopping_round(running: Recurrence, count: Term) -> Rule:
         return b.or_(final, b.not_(_at(running, final, running.state.initial)), cleared)
 
     return rule
+
+
+def _without_ties(site: Site[Sample], value: Term) -> Rule:
+    """Values with continuous noise of their own almost never tie, so the round is a function of the value."""
+    rounds = (b.eq(index, Symbol("round", Role.FUNCTION, index.sort)(value)) for index in site.indices)
+    return for_all_arguments(
+        site.indices, b.implies(price_of(site.statement).valid(*site.statement.parameters), b.and_(*rounds))
+    )
 
 
 def _only_at(indices: tuple[Term, ...], rule: Rule) -> Rule:

@@ -11,6 +11,7 @@ from crse.ir.program import Call, Loop, Program, Sample, own_terms, walk
 from crse.ir.terms import BINDERS, Op, Role, Sort, Symbol, Term, subterms
 
 NUMBER, WHOLE, CONDITION = (Sort.INT, Sort.REAL), (Sort.INT,), (Sort.BOOL,)
+ANY = tuple(Sort)
 Sorts = Collection[Sort]
 
 

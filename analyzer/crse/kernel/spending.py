@@ -1,4 +1,4 @@
-"""Whether the shifts are within the budget, and what each statement spends."""
+"""Whether the shifts are within the budget."""
 
 from __future__ import annotations
 
@@ -10,20 +10,24 @@ from crse.ir.terms import Term
 from crse.kernel import gaussian
 from crse.kernel.certificate import Account
 from crse.kernel.charges import joint
-from crse.kernel.outcomes import Cost
-from crse.kernel.prices import is_tilted, price_of
 from crse.kernel.runs import Runs
+from crse.kernel.scopes import NUMBER
 from crse.kernel.theory import THOROUGH, Effort
 from crse.kernel.theory.algebra import cancel
 
 
 def is_sound(runs: Runs, account: Account) -> bool:
-    charges = [runs.charges[draw] for draw in account.draws]
-    if len({(charge.rate, charge.squared) for charge in charges}) != 1:
+    """Whether the draws are shifted ones of one rate, and their movement is within the bound."""
+    pair, charges = runs.pair, [runs.charges[draw] for draw in account.draws if draw in runs.charges]
+    if len(charges) < len(account.draws) or len({(charge.rate, charge.squared) for charge in charges}) != 1:
+        return False
+    both = (*pair.neighbours.unknowns, *pair.right_only)
+    in_scope = account.bound is None or pair.scope.admits(account.bound, NUMBER, (), both)
+    if not in_scope or account.tallied < 0 or not all(0 <= account.repeated <= len(c.counts) for c in charges):
         return False
     outer = account.repeated
     rounds = {(charge.site.indices[:outer], charge.counts[:outer]) for charge in charges}
-    if account.bound is None or account.bound.free or len(rounds) > 1 or any(n.free for n in charges[0].counts[:outer]):
+    if account.bound is None or len(rounds) > 1 or any(n.free for n in charges[0].counts[:outer]):
         return account.bound is None
     when, movement = joint(charges, account.tallied, outer)
     return runs.theory.proves(b.le(movement, account.bound), when)
@@ -45,7 +49,7 @@ def spent(runs: Runs, account: Account) -> Term:
 
 def fits(runs: Runs, accounts: Sequence[Account], eps: Term, ceiling: Term | None = None) -> bool:
     """Whether sound accounts cover every shift and stay within eps. `ceiling` guesses the most left for Gaussians."""
-    if {draw for account in accounts for draw in account.draws} != runs.charges.keys():
+    if {draw for account in accounts for draw in account.draws} != runs.charges.keys() or not runs.pair.is_public(eps):
         return False
     pure = [account for account in accounts if not runs.charges[account.draws[0]].squared]
     if len(pure) < len(accounts):
@@ -83,30 +87,3 @@ def closed_form(runs: Runs, account: Account) -> Term | None:
         return None
     price, _ = cancel(b.mul(bound, runs.charges[account.draws[0]].rate))
     return price if runs.pair.is_public(price) else None
-
-
-def costs(runs: Runs, accounts: Sequence[Account]) -> tuple[Cost, ...]:
-    account_of = {draw: account for account in accounts for draw in account.draws}
-    found = []
-    for draw, site in runs.pair.samples.items():
-        sample, treatment = site.statement, runs.coupling.treatment(draw)
-        if (account := account_of.get(draw)) is None:
-            found.append(Cost(sample, treatment, None, b.ZERO, b.ZERO))
-            continue
-        bound, squared = closed_form(runs, account), runs.charges[draw].squared
-        others = tuple(runs.pair.samples[other].statement for other in account.draws if other is not draw)
-        movement = None
-        if (whole := whole_bound(runs, account)) is not None and not is_tilted(sample):
-            price = price_of(sample).rate(*sample.parameters)
-            movement, _ = cancel(b.mul(whole, runs.charges[draw].rate, *[b.inv(price)] * (1 + squared)))
-            movement = (b.sqrt(movement) if squared else movement) if runs.pair.is_public(movement) else None
-        found.append(Cost(sample, treatment, runs.coupling.shifts[draw], None if squared else bound, movement, others))
-    return tuple(found)
-
-
-def totals(runs: Runs, accounts: Sequence[Account]) -> list[Term]:
-    """Guesses at the total cost, smallest first: the dearest account if they exclude each other, and else their sum."""
-    prices = [price for account in accounts if (price := closed_form(runs, account)) is not None]
-    if len(prices) < len(accounts) or any(charge.squared for charge in runs.charges.values()):
-        return []
-    return [*list(dict.fromkeys(prices))[:4], b.add(*prices)]

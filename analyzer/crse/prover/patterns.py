@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from crse.ir import build as b
-from crse.ir.binders import bodies, solve_for
+from crse.ir.binders import bodies, solve_for, total
 from crse.ir.terms import Op, Sort, Symbol, Term, subterms, variable
 from crse.kernel.theory.algebra import Overwrite
 
@@ -56,3 +56,13 @@ def ratio(one: Term, other: Term) -> Term:
     if index in size.free or not divisor.is_constant or b.ZERO in (size, divisor):
         return b.ONE
     return b.absolute(b.div(size, divisor))
+
+
+def normaliser(shares: Term) -> Term | None:
+    """For a sum of `exp(x - log(sum(exp(x))))`, the log."""
+    index = variable("i")
+    (share,) = bodies(shares, index)
+    for log in b.linear_form(share.args[0])[1] if share.op is Op.EXP else ():
+        if log.op is Op.LOG and log.args[0] is total(index, shares.args[1], b.exp(b.add(share.args[0], log))):
+            return log if index not in log.free else None
+    return None

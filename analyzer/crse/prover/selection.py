@@ -11,7 +11,7 @@ from crse.ir.binders import bodies
 from crse.ir.terms import BINDERS, Op, Role, Sort, Symbol, Term, named, subterms, variable
 from crse.kernel.theory import Question, arithmetic, bins, collections, sums
 from crse.kernel.theory.lemmas import Lemma
-from crse.prover.patterns import patterns_of, ratio
+from crse.prover.patterns import normaliser, patterns_of, ratio
 
 Use = tuple[Lemma, *tuple[Term, ...]]  # a lemma and its arguments
 
@@ -19,6 +19,7 @@ _MOST_BINDERS = 24  # whose lemmas one round adds
 _MOST_INSTANCES = 160  # in one round
 _MOST_PAIRS = 12  # in one round
 _MOST_PARTS = 6  # indices that are not constants, in one lower bound on a sum
+_MOST_LISTED = 12  # indices of a pick of constant length
 _PEELED_RANKS = 3
 _LONGEST_CHAIN = 8  # of facts about terms that only other facts mention
 _OPAQUE = (Op.APPLY, Op.MUL, Op.INV, Op.FLOOR, *arithmetic.INCREASING, *BINDERS)
@@ -89,6 +90,7 @@ class Lemmas:
         self._seen: set[Term] = set()
         self._arguments: dict[tuple[Symbol, int], dict[Term, None]] = {}
         self._functions: list[Term] = []
+        self._floor: Term | None = None  # the first of a noisy value
         self._binders: list[Term] = []
         self._opened: list[Term] = []
         self._used: set[Use] = set()
@@ -108,6 +110,19 @@ class Lemmas:
     def mention(self, terms: Iterable[Term]) -> None:
         """Adds the facts about what these terms mention, but not the terms."""
         self.add([fact for term in terms for atom in self._library.atoms(term) for fact in self._meet(atom)])
+
+    def add_algebra(self, goal: Term) -> None:
+        """Adds the identities that an equation may be an instance of. Other questions would only be slowed by them."""
+        if goal.op is not Op.ZERO:
+            return
+        use, (offset, weights) = self._question.use, b.linear_form(goal.args[0])
+        for atom in weights:
+            if atom.op is Op.EXP:
+                self.add(use(arithmetic.factorised, atom))
+            elif atom.op is Op.SUM and offset and (log := normaliser(atom)) is not None:
+                self.add(use(sums.shifted_exponents, atom, b.neg(log)))
+        if offset and len(weights) > 1 and all(atom.op is Op.MUL for atom in weights):
+            self.add(use(arithmetic.factorised, b.sub(goal.args[0], b.const(offset))))
 
     def _meet(self, atom: Term) -> Iterator[Term]:
         if atom in self._seen:
@@ -135,6 +150,10 @@ class Lemmas:
             yield from use(bins.few_values, atom)
         elif atom.op is not Op.FLOOR:
             self.nonlinear = True
+        elif any(symbol.role is Role.DRAW for symbol in atom.symbols):
+            # The solver branches on single integers, and would never find that two differ by a fraction.
+            self._floor = self._floor if self._floor is not None else atom
+            yield from use(arithmetic.near_floors, atom, self._floor)
 
     def _note_arguments(self, read: Term, known: frozenset[Term]) -> None:
         for position, argument in enumerate(read.args):
@@ -208,6 +227,8 @@ class Lemmas:
     def _points(self, binder: Term) -> list[Term]:
         patterns, singled_out = self._library.patterns(binder)
         points = dict.fromkeys(singled_out)
+        if binder.args[1].is_constant and binder.args[1].data <= _MOST_LISTED:
+            points.update(dict.fromkeys(map(b.const, range(binder.args[1].data))))
         for pattern in patterns:
             arguments = self._arguments.get((pattern.symbol, pattern.position), ())
             points.update(dict.fromkeys(map(pattern.index_for, arguments)))

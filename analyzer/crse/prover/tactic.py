@@ -7,36 +7,61 @@ from collections.abc import Iterable, Iterator
 from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.program import Program
-from crse.ir.terms import Term
+from crse.ir.terms import Op, Term, subterms
 from crse.kernel.pair import Pair
 from crse.kernel.solver import Arithmetic
 from crse.kernel.theory import Effort, Question, Theory
 from crse.kernel.theory.oracle import Oracle
+from crse.prover.cases import prove_by_cases
 from crse.prover.selection import Lemmas, Library
 from crse.prover.solver import Solver
 
 _MOST_FOR_NLSAT = 40  # opaque terms; its time grows much faster than its count of work
+_PATIENCE = 8  # a call that has succeeded once may take so much longer on another solver
 
 Call = tuple[frozenset[Term], Arithmetic, int]
 
 
 class Prover:
-    """Remembers the calls that refuted nothing, so that the kernel's replay makes only those that count."""
+    """Remembers what each call to the solver gave, so that the kernel's replay makes only those that count."""
 
     def __init__(self) -> None:
         self.library = Library()
-        self._failed: dict[Call, bool | None] = {}
+        self._answers: dict[Call, bool | None] = {}
 
     def __call__(self, question: Question, effort: Effort) -> None:
-        lemmas = Lemmas(self.library, question, (b.not_(question.goal), question.given))
+        stepped = effort.by_cases and _has(question.goal, Op.FLOOR)
+        if stepped:  # the solver would only run out of work on it
+            prove_by_cases(question)
+        if not question.is_proved:
+            self._prove_at_once(question, effort)
+        if effort.by_cases and not stepped and not question.is_proved:
+            prove_by_cases(question)
+
+    def _prove_at_once(self, question: Question, effort: Effort) -> None:
+        goal = question.goal
+        if effort.nonlinear and goal.op is Op.LE and _has(question.given, Op.FLOOR) and _has(goal, Op.EXP):
+            # One case of a density, which seldom needs to know which case it is.
+            alone = Lemmas(self.library, question, (b.not_(goal),)).without_product_facts()
+            if not goal.height and self._ask(question, alone, Arithmetic.POLYNOMIAL, effort.work // 4):
+                return
+        lemmas = Lemmas(self.library, question, (b.not_(goal), question.given))
+        lemmas.add_algebra(goal)
         for facts, arithmetic, work in _calls(lemmas, effort):
-            call = (frozenset(facts), arithmetic, work)
-            refuted = self._failed[call] if call in self._failed else question.ask(facts, arithmetic, work)
-            if refuted:
+            refuted = self._ask(question, facts, arithmetic, work)
+            if refuted or (refuted is False and arithmetic is Arithmetic.EXACT and len(facts) == len(lemmas.facts)):
                 return
-            self._failed[call] = refuted
-            if refuted is False and arithmetic is Arithmetic.EXACT and len(facts) == len(lemmas.facts):
-                return
+
+    def _ask(self, question: Question, facts: list[Term], arithmetic: Arithmetic, work: int) -> bool | None:
+        call = (frozenset(facts), arithmetic, work)
+        if call not in self._answers:
+            self._answers[call] = question.ask(facts, arithmetic, work)
+            return self._answers[call]
+        return self._answers[call] and question.ask(facts, arithmetic, _PATIENCE * work)
+
+
+def _has(term: Term, op: Op) -> bool:
+    return any(part.op is op for part in subterms(term))
 
 
 def _calls(lemmas: Lemmas, effort: Effort) -> Iterator[tuple[list[Term], Arithmetic, int]]:

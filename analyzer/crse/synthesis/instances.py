@@ -1,24 +1,17 @@
-"""Special cases of a program: at fixed lengths, written out without loops, or with no budget."""
+"""A program at fixed lengths, written out by the interpreter. Only bounded proofs are about these."""
 
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from crse.budget import Budget
 from crse.ir import build as b
-from crse.ir.program import Observe, Program, Sample, Statement, Unsupported, walk
-from crse.ir.shapes import terms_of
-from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms, variable
-from crse.kernel.rewritings.editing import Setting, edited, samples_of
-from crse.prover import new_theory
+from crse.ir.program import Program, Sample, Statement, Unsupported, walk
+from crse.ir.terms import Role, Sort, Symbol, Term, variable
 from crse.semantics import Draw, Machine, TooLarge
 
 _MOST_LENGTHS = 3
-_LONGEST_ASSUMED = 12
-_MOST_INSTANCES = 16
 
 
 def lengths_of(program: Program) -> list[Symbol]:
@@ -39,47 +32,6 @@ def instances(program: Program, longest: int) -> Iterator[Program | None]:
                 yield _written_out(program, dict(zip(lengths, choice, strict=True)), longest)
             except TooLarge:
                 yield None
-
-
-def by_zero_budget(program: Program) -> list[Program]:
-    """Cases that cover the program. A budget of 0 is set apart if values depend on it, as numpy's `1 / 0` does."""
-    shown = (terms_of(statement.value) for statement, _ in walk(program.body) if isinstance(statement, Observe))
-    scales = (site.statement.parameters for site in samples_of(program))
-    for test in subterms(*itertools.chain(*scales, *shown)):
-        if (
-            test.op is Op.ZERO
-            and not test.free
-            and test.symbols
-            and test.symbols <= program.eps.symbols - program.private
-        ):
-            cases = ((b.not_(test), b.FALSE), (test, b.TRUE))
-            return [
-                replace(edited(program, Setting({test: value}), {}), assumptions=(*program.assumptions, condition))
-                for condition, value in cases
-            ]
-    return [program]
-
-
-def all_instances(program: Program, budget: Budget) -> list[Program]:
-    """One program for each choice of lengths that the assumptions allow, or none if there are many."""
-    lengths, assumed = lengths_of(program), b.and_(*program.assumptions)
-    if not lengths or not assumed.symbols.issuperset(lengths) or not program.private.isdisjoint(lengths):
-        return []
-    theory, allowed = new_theory(budget), []
-    theory.assume(assumed)
-    for symbol in lengths:
-        small = b.in_range(symbol(), b.const(_LONGEST_ASSUMED + 1))
-        if not theory.proves(small):
-            return []
-        allowed.append(
-            [n for n in range(_LONGEST_ASSUMED + 1) if not theory.proves(b.not_(b.eq(symbol(), b.const(n))))]
-        )
-    if math.prod(map(len, allowed)) > _MOST_INSTANCES:
-        return []
-    try:
-        return [_written_out(program, dict(zip(lengths, c, strict=True)), max(c)) for c in itertools.product(*allowed)]
-    except TooLarge:
-        return []
 
 
 def _written_out(program: Program, lengths: Mapping[Symbol, int], longest: int) -> Program:

@@ -13,7 +13,7 @@ from crse.kernel.certificate import Case, Shift
 from crse.kernel.pair import Pair, Site
 from crse.kernel.prices import FINITE
 from crse.kernel.right import Right
-from crse.kernel.theory import Theory
+from crse.kernel.theory import BY_CASES, Theory
 from crse.prover import Sat, lemmas_for, solver_of
 from crse.synthesis.bounds import distances, least_bound
 
@@ -21,7 +21,7 @@ from crse.synthesis.bounds import distances, least_bound
 def tilt_for(pair: Pair, right: Right, site: Site[Sample]) -> Shift | None:
     theory = pair.theory()
     for price in dict.fromkeys(_prices(pair, theory, right, site)):
-        if any(theory.proves(condition, site.runs) for condition in odds.within_odds(right, site, price)):
+        if any(theory.proves(condition, site.runs, BY_CASES) for condition in odds.within_odds(right, site, price)):
             return Shift((Case(b.TRUE, b.ZERO, price),))
     return None
 

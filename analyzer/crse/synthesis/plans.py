@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from crse.ir import build as b
 from crse.kernel.certificate import Coupling
 from crse.kernel.pair import Pair
 from crse.synthesis.alignment import default_couplings
 from crse.synthesis.comparisons import Hints, contests
+from crse.synthesis.excuses import excused_couplings
 from crse.synthesis.uses import Uses
 
 
@@ -34,8 +34,4 @@ def plans(pair: Pair, labelled: bool) -> Iterator[Plan]:
         yield from itertools.starmap(Plan, labelled_couplings(pair, first, found))
         yield Plan(first)
     yield from (Plan(coupling, thorough=labelled) for coupling in defaults)
-    if pair.program.delta is not b.ZERO:
-        for draw, site in pair.samples.items():
-            if site.statement.law == "laplace" and draw in uses.symbols and len(site.loops) <= 1:
-                rounds = [(place,) for place in pair.neighbours.places] if site.loops else [()]
-                yield from (Plan(replace(first, rare=draw(*at)), thorough=labelled) for at in rounds)
+    yield from (Plan(coupling, thorough=labelled) for coupling in excused_couplings(uses, first))

@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.program import Program
 from crse.ir.terms import Term
-from crse.kernel import spending
-from crse.kernel.certificate import Account, Certificate
-from crse.kernel.check import Proof, check
-from crse.kernel.outcomes import Obligation, Stuck
+from crse.kernel.certificate import Account, Cases, Derivation
+from crse.kernel.check import Proof, check, coupling_failure
+from crse.kernel.outcomes import Cost, Obligation, Stuck
 from crse.kernel.pair import Pair
 from crse.prover import OutOfWork, pair_of, solver_of
 from crse.synthesis.accounts import Ledger, gaussian_ceiling
 from crse.synthesis.attempt import Attempt, OneRunFacts
-from crse.synthesis.forms import equivalents
-from crse.synthesis.instances import all_instances, by_zero_budget, instances, lengths_of
-from crse.synthesis.neighbours import has_neighbours
+from crse.synthesis.cases import Case, by_flags, by_lengths, by_zero_budget
+from crse.synthesis.costs import costs, totals
+from crse.synthesis.instances import instances, lengths_of
 from crse.synthesis.plans import Plan, plans
+from crse.synthesis.rewriting import Form, forms
 
 Effort = Literal["quick", "full"]
 Planner = Callable[[Pair, bool], Iterator[Plan]]  # proposes couplings, with labels if the flag says so
@@ -32,32 +32,72 @@ _WORK_FOR_ALL = {"quick": 2_500_000, "full": 7_000_000}
 _DRAWS_PER_ALLOWANCE = 25
 
 
+@dataclass(frozen=True)
+class _Found:
+    certificate: Derivation
+    costs: tuple[Cost, ...]
+
+
 def find_proof(program: Program, budget: Budget, effort: Effort = "full", planner: Planner = plans) -> Proof | Stuck:
     """A proof for all lengths, or how far the best attempt got. "quick" tries no labels. Raises `OutOfTime`."""
-    outcome = _prove_all(by_zero_budget(program), budget, effort, planner)
-    if isinstance(outcome, Stuck) and effort == "full" and (cases := all_instances(program, budget)):
-        # The longest comes first, as it is the likeliest to fail, and its costs speak for all.
-        return proof if isinstance(proof := _prove_all(cases[::-1], budget, effort, planner), Proof) else outcome
-    return outcome
+    pair, search = pair_of(program, budget), _Search(effort, planner)
+    outcome = search.by_budget(Form(pair))
+    for split, then in ((by_flags, search.by_budget), (by_lengths, search.in_any_form)) if effort == "full" else ():
+        if isinstance(outcome, Stuck) and (cases := split(pair)):
+            outcome = found if isinstance(found := _by_cases(Form(pair), cases, then), _Found) else outcome
+    if isinstance(outcome, Stuck):
+        return outcome
+    proof = check(program, outcome.certificate, budget, pair.empty.tactic)
+    return replace(proof, costs=outcome.costs) if isinstance(proof, Proof) else proof
 
 
-def _prove_all(cases: Sequence[Program], budget: Budget, effort: Effort, planner: Planner) -> Proof | Stuck:
-    """The first case's proof, if every case has one."""
-    outcomes: list[Proof | Stuck] = []
+@dataclass(frozen=True)
+class _Search:
+    effort: Effort
+    planner: Planner
+
+    def by_budget(self, form: Form) -> _Found | Stuck:
+        return (
+            _by_cases(form, cases, self.in_any_form) if (cases := by_zero_budget(form.pair)) else self.in_any_form(form)
+        )
+
+    def in_any_form(self, start: Form) -> _Found | Stuck:
+        failures: list[Stuck] = []
+        for form in forms(start):
+            if isinstance(outcome := self.by_coupling(form), _Found):
+                return outcome
+            failures.append(outcome)
+        return _most_telling(start.program, failures)
+
+    def by_coupling(self, form: Form) -> _Found | Stuck:
+        program, failures = form.program, list[Stuck]()
+        for found in _attempts(form.pair, self.effort, program.eps, self.planner):
+            outcome = found if isinstance(found, Stuck) else _completed(form, *found)
+            if isinstance(outcome, _Found) or (outcome.obligation is Obligation.UNSUPPORTED and not failures):
+                return outcome
+            if failures and _grows(program, failures[0]) and not _grows(program, outcome):
+                return outcome  # this is the coupling that the author meant, and it costs too much
+            failures.append(outcome)
+        return _most_telling(program, failures)
+
+
+def _by_cases(form: Form, cases: Sequence[Case], prove: Callable[[Form], _Found | Stuck]) -> _Found | Stuck:
+    """The costs of the first case speak for all."""
+    proved: list[_Found] = []
     for case in cases:
-        outcomes.append(_prove_any_form(case, budget, effort, planner))
-        if isinstance(outcomes[-1], Stuck):
-            return outcomes[-1]
-    return outcomes[0]
-
-
-def _prove_any_form(program: Program, budget: Budget, effort: Effort, planner: Planner) -> Proof | Stuck:
-    failures: list[Stuck] = []
-    for equivalent in equivalents(program, budget):
-        if isinstance(outcome := prove_pair(pair_of(equivalent, budget), effort, planner), Proof):
+        if isinstance(outcome := prove(case.form(form.pair)), Stuck):
             return outcome
-        failures.append(outcome)
-    return _most_telling(program, failures)
+        proved.append(outcome)
+    branches = tuple((case.condition, found.certificate) for case, found in zip(cases, proved, strict=True))
+    return _Found(Cases(branches, form.rewritings), proved[0].costs)
+
+
+def _completed(form: Form, attempt: Attempt, accounts: Sequence[Account]) -> _Found | Stuck:
+    ceiling = gaussian_ceiling(attempt.runs, accounts, form.program.eps)
+    certificate = replace(attempt.certificate(accounts), ceiling=ceiling, rewritings=form.rewritings)
+    # All else has been proved on the way, but Houdini's word for an invariant is not the rule's.
+    stuck = coupling_failure(form.pair, certificate) if certificate.inductions else None
+    return stuck or _Found(certificate, costs(attempt.runs, accounts))
 
 
 def _most_telling(program: Program, failures: Sequence[Stuck]) -> Stuck:
@@ -78,7 +118,8 @@ def _attempts(
     solver, one_run = solver_of(pair.theory()), OneRunFacts()
     allowances = 1 + len(pair.samples) // _DRAWS_PER_ALLOWANCE
     proposed = planner(pair, effort == "full")
-    while solver.spent <= allowances * _WORK_FOR_ALL[effort]:
+    start = solver.spent
+    while solver.spent - start <= allowances * _WORK_FOR_ALL[effort]:
         try:
             with solver.allowance(allowances * _WORK_FOR_ONE_COUPLING):
                 if (plan := next(proposed, None)) is None:
@@ -91,34 +132,26 @@ def _attempts(
             yield Stuck(Obligation.BUDGET, None)
             continue
         if stuck is None and accounts is None and eps is not None:
-            stuck = Stuck(Obligation.BUDGET, None, spending.costs(attempt.runs, ledger.accounts))
+            stuck = Stuck(Obligation.BUDGET, None, costs(attempt.runs, ledger.accounts))
         yield stuck or (attempt, ledger.accounts if accounts is None else accounts)
 
 
-def _certificate(attempt: Attempt, accounts: Sequence[Account], eps: Term) -> Certificate:
-    return replace(attempt.certificate(accounts), ceiling=gaussian_ceiling(attempt.runs, accounts, eps))
-
-
-def prove_pair(pair: Pair, effort: Effort, planner: Planner = plans) -> Proof | Stuck:
-    failures: list[Stuck] = []
-    for found in _attempts(pair, effort, pair.program.eps, planner):
-        outcome = found if isinstance(found, Stuck) else check(pair, _certificate(*found, pair.program.eps))
-        if isinstance(outcome, Proof) or (outcome.obligation is Obligation.UNSUPPORTED and not failures):
-            return outcome
-        if failures and _grows(pair.program, failures[0]) and not _grows(pair.program, outcome):
-            return outcome  # this is the coupling that the author meant, and it costs too much
-        failures.append(outcome)
-    return _most_telling(pair.program, failures)
-
-
 def least_budget(program: Program, budget: Budget) -> Term | None:
-    """The smallest eps that can be proved in closed form, under the program's assumptions. Raises `OutOfTime`."""
-    usual, *others = by_zero_budget(program)
-    for equivalent in equivalents(usual, budget):
-        if (eps := _least_budget(pair_of(equivalent, budget))) is not None:
-            outcomes = (_prove_any_form(replace(case, eps=eps), budget, "full", plans) for case in others)
-            return eps if all(isinstance(outcome, Proof) for outcome in outcomes) else None
+    """The smallest eps that can be proved in closed form, under the program's assumptions. Raises `OutOfTime`.
+
+    It is advice: a verdict comes only from `find_proof`, with this eps as the claim.
+    """
+    pair = pair_of(program, budget)
+    usual, *others = [case.form(pair) for case in by_zero_budget(pair)] or [Form(pair)]
+    for form in forms(usual):
+        if (eps := _least_budget(form.pair)) is not None:
+            outcomes = (_Search("full", plans).in_any_form(Form(_claiming(other.pair, eps))) for other in others)
+            return eps if all(isinstance(outcome, _Found) for outcome in outcomes) else None
     return None
+
+
+def _claiming(pair: Pair, eps: Term) -> Pair:
+    return Pair(replace(pair.program, eps=eps), pair.empty)
 
 
 def _least_budget(pair: Pair) -> Term | None:
@@ -130,10 +163,10 @@ def _least_budget(pair: Pair) -> Term | None:
                 break
             continue
         attempt, accounts = found
-        for eps in spending.totals(attempt.runs, accounts):
+        for eps in totals(attempt.runs, accounts):
             shorter = best is not None and eps.symbols.isdisjoint(lengths) and not best.symbols.isdisjoint(lengths)
             better = best is None or shorter or theory.proves(b.le(eps, best))
-            if better and isinstance(check(pair, _certificate(attempt, accounts, eps), eps), Proof):
+            if better and not coupling_failure(_claiming(pair, eps), attempt.certificate(accounts)):
                 best = eps
                 break
     return best
@@ -141,6 +174,8 @@ def _least_budget(pair: Pair) -> Term | None:
 
 def find_bounded_proof(program: Program, max_length: int, budget: Budget, planner: Planner = plans) -> int | None:
     """The largest length up to which the claim is proved, if two neighbours lie within it. Raises `OutOfTime`."""
+    from crse.synthesis.neighbours import has_neighbours  # loads numpy, which a proof does without
+
     proved, inhabited = None, False
     for length in range(max_length + 1):
         for instance in instances(program, length):

@@ -13,7 +13,7 @@ from crse.ir.program import Call, Program, Sample, Unsupported, walk
 from crse.ir.terms import Op, Sort
 from crse.kernel.check import Proof
 from crse.kernel.outcomes import Stuck
-from crse.synthesis.forms import equivalents
+from crse.synthesis.rewriting import plainest
 from crse.synthesis.search import find_proof, least_budget
 from dpcheck.diagnosis.amounts import Amounts, as_argument
 from dpcheck.diagnosis.flows import Flows, listed, parameter_of
@@ -141,7 +141,7 @@ class _Search:
     def _least(self, draft: _Draft, names: Sequence[str]) -> tuple[_Draft | None, bool]:
         """The proved claim with the least eps under this adjacency, and whether that grows with a length."""
         subject = self._subject(draft)
-        program = next(equivalents(subject.lowered.program, self.budget))
+        program = plainest(subject.lowered.program, self.budget)
         draft = replace(draft, assume=tuple(dict.fromkeys(_conditions(program, amounts_of(subject, program)))))
         subject = self._subject(draft)
         program = subject.lowered.program

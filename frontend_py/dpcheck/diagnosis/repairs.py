@@ -14,8 +14,8 @@ from crse.ir.terms import Op, Symbol, Term, in_order
 from crse.kernel.check import Proof
 from crse.kernel.outcomes import Cost, Obligation, Stuck
 from crse.kernel.theory.algebra import cancel, common_factors, without_factors
-from crse.synthesis.forms import equivalents
 from crse.synthesis.instances import lengths_of
+from crse.synthesis.rewriting import plainest
 from crse.synthesis.search import find_proof, least_budget
 from dpcheck.diagnosis.amounts import as_argument, quoted
 from dpcheck.diagnosis.flows import listed
@@ -59,7 +59,7 @@ def find_repair(
         program = subject.lowered.program
         outcome = stuck or find_proof(program, budget, "quick")
         repair.costs = outcome.costs
-        program = next(equivalents(program, budget))
+        program = plainest(program, budget)
         samples = [statement for statement, _ in walk(program.body) if isinstance(statement, Sample)]
         if isinstance(outcome, Stuck) and outcome.obligation is Obligation.SHIFT:  # a scale may be 0
             repair.costs = find_proof(_assuming(program, b.lt(b.ZERO, program.eps)), budget, "quick").costs

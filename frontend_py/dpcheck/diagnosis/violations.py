@@ -11,7 +11,7 @@ from crse.ir.program import Sample, walk
 from crse.ir.terms import Op
 from crse.kernel.outcomes import Stuck
 from crse.semantics import TooLarge
-from crse.synthesis.forms import equivalents
+from crse.synthesis.rewriting import plainest
 from dpcheck.diagnosis.amounts import figure
 from dpcheck.diagnosis.evidence import Evidence
 from dpcheck.diagnosis.exposures import exposure
@@ -32,7 +32,7 @@ def violated(subject: Subject, refutation: Refutation, stuck: Stuck | None = Non
     """`stuck` is how far the search for a proof got, which saves repeating it."""
     program = subject.replayable.program
     with suppress(OutOfTime):
-        program = next(equivalents(program, subject.budget))
+        program = plainest(program, subject.budget)
     try:
         story = _cause(Evidence(subject, program, refutation.confirmed), stuck) or _unclassified(subject)
     except (TooLarge, RecursionError):

@@ -2,33 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from crse.ir import build as b
 from crse.ir.binders import Replacement
-from crse.ir.program import Channel, Observe, Program, Sample
+from crse.ir.program import Channel, Observe, Program
 from crse.ir.shapes import Choice, Item, Leaf, Node, Shape
-from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms
-from crse.kernel.pair import Site
-from crse.kernel.prices import is_symmetric
-from crse.kernel.rewritings.editing import Editor, edited, samples_of, terms_in
+from crse.ir.terms import Sort, Symbol, Term, companion
+from crse.kernel.outcomes import require
+from crse.kernel.pair import Pair, is_undrawn
+from crse.kernel.prices import price_of
+from crse.kernel.rewritings.editing import edited, site_of
+from crse.kernel.theory import BRIEF
 
-_MOST_DRAWS = 24
 
+@dataclass(frozen=True)
+class JoinReturns:
+    """One return statement stands for all those outside loops, as a run returns at most once, and does so last."""
 
-def join_returns(program: Program) -> Program:
-    """One return statement for all those outside loops. A run returns at most once, and does so last."""
-    returns = [s for s in program.body if isinstance(s, Observe) and s.channel is Channel.RETURN and s.is_last]
-    if len(returns) < 2:
-        return program
-    joined = returns[-1]
-    for earlier in reversed(returns[:-1]):
-        common = set(b.conjuncts(joined.guard))
-        condition = b.and_(*(part for part in b.conjuncts(earlier.guard) if part not in common))
-        value = _choice(condition, earlier.value, joined.value)
-        joined = replace(joined, guard=b.or_(earlier.guard, joined.guard), value=value)
-    return replace(program, body=(*(s for s in program.body if not any(s is r for r in returns)), joined))
+    def apply(self, pair: Pair) -> Program:
+        body = pair.program.body
+        returns = [s for s in body if isinstance(s, Observe) and s.channel is Channel.RETURN and s.is_last]
+        require(len(returns) > 1)
+        joined = returns[-1]
+        for earlier in reversed(returns[:-1]):
+            condition = b.and_(*(set(b.conjuncts(earlier.guard)) - set(b.conjuncts(joined.guard))))
+            value = _choice(condition, earlier.value, joined.value)
+            joined = replace(joined, guard=b.or_(earlier.guard, joined.guard), value=value)
+        return replace(pair.program, body=(*(s for s in body if not any(s is r for r in returns)), joined))
 
 
 def _choice(condition: Term, then: Shape, otherwise: Shape) -> Shape:
@@ -47,57 +48,29 @@ def _choice(condition: Term, then: Shape, otherwise: Shape) -> Shape:
     return Choice(condition, then, otherwise)
 
 
-def share_draws(editor: Editor, program: Program) -> Program:
-    """Makes draws of one law that no run makes both into one draw."""
-    sites = [
-        site
-        for site in samples_of(program)
-        if not any(site.statement.outcome in term.free for term in site.statement.parameters)
-    ]
-    signs = _signs(program)
-    while 1 < len(sites) <= _MOST_DRAWS:
-        first = sites.pop(0)
-        if (second := next((site for site in sites if _exclusive(editor, first, site)), None)) is None:
-            continue
-        one, other = first.statement, second.statement
-        sign = signs.get(one.symbol, 1) * signs.get(other.symbol, 1) if is_symmetric(one) else 1
-        parameters = tuple(b.ite(one.guard, *pair) for pair in zip(one.parameters, other.parameters, strict=True))
-        # A new symbol, since what the editor knows of either draw, such as its count, need not hold of both.
-        both = replace(other, guard=b.or_(one.guard, other.guard), symbol=replace(other.symbol), parameters=parameters)
-        signs[both.symbol] = signs.get(other.symbol, 1)
-        renamed = Replacement({one.symbol: _signed(both.symbol, sign), other.symbol: both.symbol})
-        program = edited(program, renamed, {one.symbol: None, other.symbol: both})
-        left = {both.symbol, *(site.statement.symbol for site in sites)}
-        sites = [site for site in samples_of(program) if site.statement.symbol in left]
-    return program
+@dataclass(frozen=True)
+class ShareDraw:
+    """Two draws of one law that no run makes both can be one, since only one is ever read.
 
+    What decides the second must not wait for the first. The first may be negated if the law is symmetric.
+    """
 
-def _signed(draw: Symbol, sign: int) -> Callable[..., Term]:
-    return lambda *at: b.times(sign, draw(*at))
+    first: Symbol
+    second: Symbol
+    negated: bool = False
 
-
-def _exclusive(editor: Editor, first: Site[Sample], second: Site[Sample]) -> bool:
-    one, other = first.statement, second.statement
-    alike = one.law == other.law and one.symbol.sort is other.symbol.sort
-    if (
-        not alike
-        or len(first.loops) != len(second.loops)
-        or any(x is not y for x, y in zip(first.loops, second.loops, strict=True))
-    ):
-        return False
-    # What decides the second draw must not wait for the first: it reads no draw that the first's guard does not.
-    known = one.guard.symbols.union(*(parameter.symbols for parameter in one.parameters))
-    reads = other.guard.symbols.union(*(parameter.symbols for parameter in other.parameters))
-    if any(symbol.role not in (Role.INPUT, Role.FUNCTION) for symbol in reads - known):
-        return False
-    return editor.proves(b.not_(b.and_(one.guard, other.guard)))
-
-
-def _signs(program: Program) -> dict[Symbol, int]:
-    """Whether each draw is first added or subtracted. Any answer is sound, as these laws are symmetric."""
-    signs: dict[Symbol, int] = {}
-    for term in subterms(*terms_in(program)):
-        for atom, weight in b.linear_form(term)[1].items() if term.op is Op.ADD else ():
-            if atom.op is Op.APPLY:
-                signs.setdefault(atom.data, 1 if weight > 0 else -1)
-    return signs
+    def apply(self, pair: Pair) -> Program:
+        one = site_of(pair, self.first).statement
+        other = site_of(pair, self.second, one.law).statement
+        require(pair.samples[self.first].loops == pair.samples[self.second].loops and one is not other)
+        require(len(one.parameters) == len(other.parameters) and (price_of(one).symmetric or not self.negated))
+        require(not any(s.outcome in term.free for s in (one, other) for term in s.parameters))
+        known = one.guard.symbols.union(*(parameter.symbols for parameter in one.parameters))
+        reads = other.guard.symbols.union(*(parameter.symbols for parameter in other.parameters))
+        require(all(is_undrawn(symbol()) for symbol in reads - known) and self.second not in known)
+        require(pair.theory().proves(b.not_(b.and_(one.guard, other.guard)), effort=BRIEF))
+        parameters = tuple(b.ite(one.guard, *both) for both in zip(one.parameters, other.parameters, strict=True))
+        new, sign = companion(self.second, "{}"), -1 if self.negated else 1
+        both = replace(other, guard=b.or_(one.guard, other.guard), symbol=new, parameters=parameters)
+        renamed = Replacement({self.first: lambda *at: b.times(sign, new(*at)), self.second: new})
+        return edited(pair.program, renamed, {self.first: None, self.second: both})

@@ -1,38 +1,15 @@
-"""Rewrites the terms and the sampling statements of a program."""
+"""Changes the terms, shapes and sampling statements of a program."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
 
-from crse.ir import build as b
-from crse.ir.binders import Rewriter
+from crse.ir.binders import Rewriter, Substitution
 from crse.ir.program import Branch, Loop, Program, Sample, Statement, map_statement, own_terms, walk
-from crse.ir.terms import Op, Role, Symbol, Term
-from crse.kernel.neighbours import ROW
-from crse.kernel.pair import Site
-from crse.kernel.theory import Effort, Theory
-
-
-class Editor:
-    """Answers questions about one run of a program and of its rewritings."""
-
-    def __init__(self, program: Program, empty: Theory) -> None:
-        self.program, self._empty = program, empty
-
-    @cached_property
-    def theory(self) -> Theory:
-        theory = self._empty.fork()
-        for declared in self.program.inputs:
-            theory.declare(declared)
-        for site in samples_of(self.program):
-            theory.declare(site.statement)
-        theory.assume(b.and_(*self.program.assumptions))
-        return theory
-
-    def proves(self, goal: Term, given: Term = b.TRUE) -> bool:
-        return goal is b.TRUE or self.theory.proves(goal, given, Effort(rounds=1, nonlinear=False))
+from crse.ir.terms import Symbol, Term
+from crse.kernel.outcomes import require
+from crse.kernel.pair import Pair, Site
 
 
 class Setting(Rewriter):
@@ -42,19 +19,16 @@ class Setting(Rewriter):
         self.done = dict(values)
 
 
-def literals(given: Term) -> dict[Term, Term]:
-    """The values that a condition gives to its own parts."""
-    return {p.args[0] if p.op is Op.NOT else p: b.const(p.op is not Op.NOT) for p in b.conjuncts(given)}
+def site_of(pair: Pair, draw: Symbol, *laws: str) -> Site[Sample]:
+    require(draw in pair.samples and (not laws or pair.samples[draw].statement.law in laws))
+    return pair.samples[draw]
 
 
-def is_given(term: Term, private: frozenset[Symbol]) -> bool:
-    """Whether the public inputs and the term's own variables fix it."""
-    inputs = all(symbol.role in (Role.INPUT, Role.FUNCTION) for symbol in term.symbols)
-    return inputs and term.symbols.isdisjoint(private) and ROW not in term.symbols
-
-
-def samples_of(program: Program) -> list[Site[Sample]]:
-    return [Site(statement, loops) for statement, loops in walk(program.body) if isinstance(statement, Sample)]
+def in_step(site: Site[Sample], other: Site[Sample]) -> Substitution:
+    """Turns the indices of one statement into those of another, whose loops must have the same counts."""
+    rename = Substitution(dict(zip(site.indices, other.indices, strict=False)))
+    require([rename(loop.count) for loop in site.loops] == [loop.count for loop in other.loops])
+    return rename
 
 
 def terms_in(program: Program) -> Iterator[Term]:
@@ -64,19 +38,28 @@ def terms_in(program: Program) -> Iterator[Term]:
             yield from own_terms(statement)
 
 
+def swapped(body: Iterable[Statement], swap: Callable[[Statement], Iterable[Statement]]) -> tuple[Statement, ...]:
+    """Each statement replaced by some, at any depth. Tests, which have no effect, and empty loops are left out."""
+    found = []
+    for statement in (new for old in body for new in swap(old)):
+        if isinstance(statement, Loop):
+            statement = replace(statement, body=swapped(statement.body, swap))
+        idle = isinstance(statement, Loop) and not (statement.body or statement.states or statement.endless)
+        found += [] if idle or isinstance(statement, Branch) else [statement]
+    return tuple(found)
+
+
 def edited(program: Program, change: Callable[[Term], Term], samples: Mapping[Symbol, Sample | None]) -> Program:
-    """The program with some sampling statements replaced or removed, every term changed, and no idle statement."""
+    """The program with some sampling statements replaced or removed, and every term changed.
 
-    def swap(body: Iterable[Statement]) -> Iterator[Statement]:
-        for statement in body:
-            if isinstance(statement, Loop):
-                inner = tuple(swap(statement.body))
-                yield from (replace(statement, body=inner),) if inner or statement.states or statement.endless else ()
-            elif isinstance(statement, Sample):
-                yield from filter(None, [samples.get(statement.symbol, statement)])
-            elif not isinstance(statement, Branch):
-                yield statement
+    No term may still read a draw whose statement is gone.
+    """
 
-    body = tuple(map_statement(statement, change) for statement in swap(program.body))
-    origins = {change(term): span for term, span in program.origins.items()}
-    return replace(program, body=body, origins=origins)
+    def swap(statement: Statement) -> Iterable[Statement]:
+        return filter(None, [samples.get(statement.symbol, statement) if isinstance(statement, Sample) else statement])
+
+    body = tuple(map_statement(statement, change) for statement in swapped(program.body, swap))
+    result = replace(program, body=body, origins={change(term): span for term, span in program.origins.items()})
+    gone = {draw for draw, new in samples.items() if new is None or new.symbol is not draw}
+    require(all(gone.isdisjoint(term.symbols) for term in terms_in(result)))
+    return result

@@ -1,32 +1,38 @@
-"""Sums and noise over the distinct keys of a private table.
-
-The program stands for each key by its first row, which moves when a row is added. In a sum, or if the keys are shown in
-sorted order, any other row of the key serves as well, so the row in which the runs differ is taken to come last.
-"""
+"""Sums and noise over the distinct keys of a private table."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from crse.ir import build as b
 from crse.ir.binders import Rewriter, bodies, exists, substitute, total
 from crse.ir.program import Call, Observe, Program, Rows, Sample
-from crse.ir.shapes import Choice, Item, Leaf, Node, Part, Repeat, Shape, terms_of
-from crse.ir.terms import Op, Role, Symbol, Term, subterms, variable
+from crse.ir.shapes import Item, Repeat, Shape, map_repeats, terms_of
+from crse.ir.terms import Op, Symbol, Term, subterms, variable
 from crse.kernel.neighbours import ROW
-from crse.kernel.rewritings.editing import edited, samples_of, terms_in
+from crse.kernel.outcomes import require
+from crse.kernel.pair import Pair, is_undrawn
+from crse.kernel.rewritings.editing import edited, terms_in
 from crse.kernel.theory.algebra import Overwrite
 
 
-def differing_row_last(program: Program) -> Program:
-    if sum(isinstance(adjacency, Rows) for adjacency in program.adjacencies) != 1:
-        return program
-    for site in samples_of(program):
-        if len(site.loops) == 1 and (keys := _Keys.of(site.indices[0], site.loops[0].count, site.statement.guard)):
-            program = keys.with_noise_moved(program, site.statement) or program
-    sums = _Sums()
-    return program if all(sums(term) is term for term in terms_in(program)) else edited(program, sums, {})
+@dataclass(frozen=True)
+class DifferingRowLast:
+    """The program stands for each key by its first row, which moves when a row is added.
+
+    In a sum, or if the keys are shown in sorted order, any other row of the key serves as well, as long as only the key
+    and its own draw are read. So the row in which the runs differ is taken to come last.
+    """
+
+    def apply(self, pair: Pair) -> Program:
+        program, sums = pair.program, _Sums()
+        require(sum(isinstance(adjacency, Rows) for adjacency in program.adjacencies) == 1)
+        for site in pair.samples.values():
+            if len(site.loops) == 1 and (keys := _Keys.of(site.indices[0], site.loops[0].count, site.statement.guard)):
+                program = keys.with_noise_moved(program, site.statement) or program
+        require(program is not pair.program or any(sums(term) is not term for term in terms_in(program)))
+        return edited(program, sums, {})
 
 
 class _Sums(Rewriter):
@@ -61,7 +67,7 @@ class _Keys:
             present = substitute(b.and_(*(p for p in b.conjuncts(body) if index not in p.free)), {other: index})
             for key in (term for term in subterms(body) if term.free == {index} and term is not index):
                 keys = _Keys(index, count, key, present)
-                if all(s.role in (Role.INPUT, Role.FUNCTION) for s in body.symbols) and keys._is_first(guard, index):
+                if is_undrawn(body) and keys._is_first(guard, index):
                     return keys
         return None
 
@@ -104,21 +110,11 @@ class _Keys:
         whole = repeat.count is self.count and len(items) == len(repeat.parts)
         return whole and ordered and all(self.reads_only_key(term, index) for term in (*terms, *repeat.order))
 
-    def _rebuilt(self, shape: Shape, change: Callable[[Repeat], Repeat]) -> Shape:
-        def part(old: Part) -> Part:
-            if isinstance(old, Item):
-                return Item(old.guard, self._rebuilt(old.value, change))
-            return change(old) if self._lists_keys(old) else old
-
-        if isinstance(shape, Choice):
-            return Choice(shape.condition, self._rebuilt(shape.then, change), self._rebuilt(shape.otherwise, change))
-        return shape if isinstance(shape, Leaf) else Node(shape.kind, tuple(map(part, shape.parts)))
-
     def _with_lists(self, program: Program, change: Callable[[Repeat], Repeat]) -> Program:
-        shown = (
-            replace(s, value=self._rebuilt(s.value, change)) if isinstance(s, Observe | Call) else s
-            for s in program.body
-        )
+        def new(shape: Shape) -> Shape:
+            return map_repeats(shape, lambda repeat: [change(repeat) if self._lists_keys(repeat) else repeat])
+
+        shown = (replace(s, value=new(s.value)) if isinstance(s, Observe | Call) else s for s in program.body)
         return replace(program, body=tuple(shown))
 
     def with_noise_moved(self, program: Program, sample: Sample) -> Program | None:

@@ -3,48 +3,54 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from crse.ir import build as b
 from crse.ir.binders import bodies, exists, substitute
-from crse.ir.program import Branch, Call, Observe, Program, Sample, Statement, own_terms, walk
+from crse.ir.program import Branch, Call, Observe, Program, Sample, Statement, own_terms
 from crse.ir.shapes import Choice, Item, Leaf, Part, Repeat, Shape
-from crse.ir.terms import BINDERS, Op, Role, Symbol, Term, variable
-from crse.kernel.pair import Site, in_ranges
-from crse.kernel.rewritings.editing import edited, is_given, samples_of
+from crse.ir.terms import BINDERS, Op, Symbol, Term, variable
+from crse.kernel.outcomes import require
+from crse.kernel.pair import Pair, Site, in_ranges
+from crse.kernel.rewritings.editing import edited
 
 
-def skip_unread_draws(program: Program, by_round: bool = False) -> Program:
-    """With `by_round`, single rounds of a loop's draws are left out too, such as for a key that is written again."""
-    readers: dict[Symbol, dict[int, Site[Statement]]] = {}
-    for number, (statement, loops) in enumerate(walk(program.body)):
-        for term in () if isinstance(statement, Branch) else own_terms(statement):
-            for draw in (symbol for symbol in term.symbols if symbol.role is Role.DRAW):
-                readers.setdefault(draw, {})[number] = Site(statement, loops)
-    narrowed = {}
-    for site in samples_of(program):
-        sample = site.statement
-        if sample.symbol not in readers or (by_round and not site.loops):
-            continue
-        reads = _Reads(site, program.private, by_round)
-        needed = substitute(b.or_(*map(reads.statement, readers[sample.symbol].values())), reads.own)
-        known = set(b.conjuncts(in_ranges(site.loops)))
-        if (guard := b.and_(sample.guard, *(set(b.conjuncts(needed)) - known))) is not sample.guard:
-            narrowed[sample.symbol] = replace(sample, guard=guard)
-    return edited(program, lambda term: term, narrowed) if narrowed else program
+@dataclass(frozen=True)
+class SkipUnread:
+    """Nothing can tell whether a draw is made where nothing reads it.
+
+    With `by_round`, single rounds of a loop's draws are left out too, such as for a key that is written again.
+    """
+
+    by_round: bool = False
+
+    def apply(self, pair: Pair) -> Program:
+        readers: dict[Symbol, dict[Site[Statement], None]] = {}
+        for reader in (site for site in pair.sites if not isinstance(site.statement, Branch)):
+            for symbol in (symbol for term in own_terms(reader.statement) for symbol in term.symbols):
+                readers.setdefault(symbol, {})[reader] = None
+        narrowed = {}
+        for draw, site in pair.samples.items():
+            if draw in readers and (site.loops or not self.by_round):
+                reads, sample = _Reads(pair, site, self.by_round), site.statement
+                needed = set(b.conjuncts(substitute(b.or_(*map(reads.statement, readers[draw])), reads.own)))
+                guard = b.and_(sample.guard, *(needed - set(b.conjuncts(in_ranges(site.loops)))))
+                narrowed.update({} if guard is sample.guard else {draw: replace(sample, guard=guard)})
+        require(bool(narrowed))
+        return edited(pair.program, lambda term: term, narrowed)
 
 
 class _Reads:
     """Conditions on public inputs that hold whenever something reads the draw at the round `at`."""
 
-    def __init__(self, site: Site[Sample], private: frozenset[Symbol], by_round: bool) -> None:
-        self.draw, self.private, self.by_round = site.statement.symbol, private, by_round
+    def __init__(self, pair: Pair, site: Site[Sample], by_round: bool) -> None:
+        self.pair, self.draw, self.by_round = pair, site.statement.symbol, by_round
         self.at = [variable("at") for _ in site.loops]
         self.own = dict(zip(self.at, site.indices, strict=True))
         self.done: dict[Term, Term] = {}
 
     def _known(self, term: Term) -> bool:
-        return is_given(term, self.private) and (self.by_round or not term.free)
+        return self.pair.is_given(term) and (self.by_round or not term.free)
 
     def _under(self, guard: Term, reads: Term) -> Term:
         return reads if reads is b.FALSE else b.and_(reads, *filter(self._known, b.conjuncts(guard)))

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from crse.ir import build as b
 from crse.ir.terms import Op, Term
-from crse.kernel.theory.algebra import cancel, expand
+from crse.kernel.theory.algebra import cancel, common_factors, expand, without_factors
 from crse.kernel.theory.lemmas import lemma
 
 INCREASING = (Op.EXP, Op.LOG, Op.SQRT)
@@ -86,6 +86,26 @@ def _function_facts(term: Term) -> Iterator[Term]:
         yield b.and_(b.le(b.const(value - error), term), b.le(term, b.const(value + error)))
 
 
+def exp_by_factors(term: Term) -> Term:
+    """The exponential of a sum as a product, and that of a small whole multiple as a power."""
+    offset, weights = b.linear_form(term.args[0])
+    factors = [b.exp(b.const(offset))]
+    for atom, weight in weights.items():
+        power = int(max(weight, -weight)) if weight in range(-4, 5) else 1
+        factor = b.exp(b.times(Fraction(max(weight, -weight), power), atom))
+        factors += [factor if weight > 0 else b.inv(factor)] * power
+    return b.mul(*factors)
+
+
+@lemma(None)
+def factorised(term: Term) -> Iterator[Term]:
+    """An exponential is the product of those of its summands, and a sum that of its common factors and the rest."""
+    shared = common_factors(term)
+    yield b.eq(
+        term, exp_by_factors(term) if term.op is Op.EXP else b.mul(without_factors(term, shared), *shared.elements())
+    )
+
+
 def _log_by_primes(number: int) -> Term:
     """Spells logs of constants alike, so that log(9) is plainly twice log(3)."""
     for prime in (2, 3, 5, 7):
@@ -102,3 +122,10 @@ def order_facts(one: Term, other: Term) -> Iterator[Term]:
     x, y = one.args[0], other.args[0]
     domain = b.TRUE if one.op is Op.EXP else b.and_(_positive(x), _positive(y))
     yield b.implies(domain, b.and_(b.eq(b.le(x, y), b.le(one, other)), b.eq(b.le(y, x), b.le(other, one))))
+
+
+@lemma(Op.FLOOR, Op.FLOOR)
+def near_floors(one: Term, other: Term) -> Iterator[Term]:
+    """Floors are no further apart than a whole number that bounds the distance of their arguments."""
+    for whole in map(b.const, range(-3, 4)):
+        yield b.implies(b.le(b.sub(one.args[0], other.args[0]), whole), b.le(b.sub(one, other), whole))

@@ -8,7 +8,7 @@ from crse.ir import build as b
 from crse.ir.binders import substitute
 from crse.ir.program import Adjacency, Input, Loop, Rows, Sample
 from crse.ir.terms import Symbol, Term, variable
-from crse.semantics.noise import LAWS
+from crse.kernel.prices import TRUNCATED, price_of
 
 Declaration = Input | Adjacency | Sample | Loop
 Rule = Callable[[Term], Term]  # the fact that holds of an application of some symbol
@@ -39,7 +39,7 @@ def rules_of(declaration: Declaration) -> Iterator[tuple[Symbol, Rule]]:
 
 def support(sample: Sample, draw: Term) -> Term:
     """Where a draw lies. One that is not made is given any value that its law allows for some parameters."""
-    bounds = LAWS[sample.law].bounds(draw) if sample.law in LAWS else b.TRUE
+    bounds = b.TRUE if sample.law == TRUNCATED else price_of(sample).inside(draw, *sample.parameters)
     if sample.law == "categorical" and not (count := sample.parameters[0]).free:
         return b.and_(bounds, b.or_(b.eq(draw, b.ZERO), b.lt(draw, count)))
     return bounds

@@ -96,6 +96,14 @@ def linearity(term: Term) -> Iterator[Term]:
         yield b.le(term, b.add(*(total(index, term.args[1], part) for part in sizes)))
 
 
+@lemma(Op.SUM, None)
+def shifted_exponents(term: Term, shift: Term) -> Iterator[Term]:
+    """What is added to every exponent of a sum of exponentials comes out as a factor."""
+    (body,) = bodies(term, index := variable("i"))
+    if body.op is Op.EXP:
+        yield b.eq(term, b.mul(b.exp(shift), total(index, term.args[1], b.exp(b.sub(body.args[0], shift)))))
+
+
 @lemma(Op.SUM)
 def exchange(term: Term) -> Iterator[Term]:
     """The sum over i of abs(sum of a(i, j) * u(j)) is at most the largest column norm of a times the norm of u."""

@@ -15,6 +15,7 @@ from crse.ir.terms import Symbol, Term
 from crse.kernel.solver import Arithmetic, Refuter
 from crse.kernel.theory.declarations import Declaration, Rule, rules_of
 from crse.kernel.theory.lemmas import Lemma, instance
+from crse.kernel.theory.simplifier import Advice, Simplifier
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Effort:
 
 
 THOROUGH = Effort(rounds=3, nonlinear=True)
+BY_CASES = Effort(rounds=3, nonlinear=True, by_cases=True)
+BRIEF = Effort(rounds=1, nonlinear=False)
 Tactic = Callable[["Question", Effort], None]
 
 
@@ -62,7 +65,7 @@ class Theory:
     def proves(self, goal: Term, given: Term = b.TRUE, effort: Effort = THOROUGH) -> bool:
         """Whether `goal` holds wherever `given` does, for all values of their free variables."""
         denial = b.and_(given, b.not_(goal))
-        if denial is b.FALSE or denial in self._refuted:
+        if denial is b.FALSE or denial in self._refuted or given in self._refuted:
             return True
         if (denial, effort) in self._not_refuted:
             return False
@@ -98,3 +101,9 @@ class Question:
         refuted = self._facts.issuperset(facts) and self.theory.solver.refutes(facts, arithmetic, work)
         self.is_proved |= bool(refuted)
         return refuted
+
+    def simplify(self, cases: Advice, steps: Advice) -> None:
+        """Rewrites the goal, which is proved if it becomes TRUE. Raises `Refused` at a step that is not proved."""
+        self.goal = Simplifier(self.theory.proves, self.goal.symbols, cases, steps).under(self.given)(self.goal)
+        self._facts.add(b.not_(self.goal))
+        self.is_proved |= self.goal is b.TRUE
