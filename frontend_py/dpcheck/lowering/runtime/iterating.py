@@ -179,6 +179,13 @@ def _unless_changed(
     return True
 
 
+def _resolved(m: Machine, source: Value) -> Value:
+    """The source with references for the inputs that it reads, so that freezing it shows their contents."""
+    if isinstance(source, Derived):
+        return replace(source, held=tuple(_resolved(m, inner) for inner in source.held))
+    return m.resolve(source)
+
+
 def _live(
     m: Machine,
     watched: tuple[Value, ...],
@@ -189,16 +196,13 @@ def _live(
 ) -> None:
     """Runs over the items as Python does: by position, seeing what the loop itself writes into them."""
 
-    def settled(value: Value) -> Value:
-        return replace(value, held=tuple(map(settled, value.held))) if isinstance(value, Derived) else m.resolve(value)
-
     def by_position(position: Value) -> None:
         consume(sequences.nth(current(), m.expect(position, Num).term, m.certain))
         resized = b.not_(b.eq(sequences.length(current()), size))
         m.give_up_if(resized, RESIZES, "Loop over a copy.")
 
     parts = current() if parts is None else parts
-    if not _unless_changed(m, lambda: [m.freeze(settled(value)) for value in watched], parts, consume, appends_to):
+    if not _unless_changed(m, lambda: [m.freeze(_resolved(m, value)) for value in watched], parts, consume, appends_to):
         size, index = sequences.length(parts), variable("i")
         each_part(m, (Repeat(index, size, items(integer(index))),), by_position, appends_to)
 
@@ -293,7 +297,7 @@ def read_ahead(m: Machine, read: Callable[[], Value]) -> Value | None:
 
     Gives None, having done nothing, unless the streams certainly end, raise nothing and have no effects.
     """
-    checkpoint = m.checkpoint()
+    checkpoint, serial = m.checkpoint(), next_serial()
     after, jumps = m.collect(read)
     emitted = [statement for statement, _ in walk(m.statements[checkpoint.statements :])]
     quiet = all(isinstance(s, Sample | Branch) or (isinstance(s, Loop) and not s.endless) for s in emitted)
@@ -301,7 +305,10 @@ def read_ahead(m: Machine, read: Callable[[], Value]) -> Value | None:
     before = {address: m.outside[address] for address in store if address in m.outside} | checkpoint.store
     changed = [address for address, value in before.items() if store.get(address) != value]
     used_up = all(any(case.value in (EXHAUSTED, PARTLY_READ) for case in cases_of(store.get(a, NONE))) for a in changed)
-    if not after or jumps or not quiet or not used_up:
+    # A generator may hand out an object and go on to change it. Those that a loop makes afresh are safe from that.
+    made = (ref for path in after for ref in contents(path.value) if isinstance(ref, Ref) and not ref.indices)
+    shared = any(ref.cell.serial > serial and ref.cell not in m.outside for ref in made)
+    if not after or jumps or not quiet or not used_up or shared:
         m.roll_back(checkpoint)
         return None
     result = m.resume(after)
@@ -309,13 +316,13 @@ def read_ahead(m: Machine, read: Callable[[], Value]) -> Value | None:
     return result
 
 
-def for_each_ahead(m: Machine, streams: Sequence[Value], read: Callable[[], Parts], consume: Consumer) -> bool:
+def for_each_ahead(m: Machine, sources: Sequence[Value], read: Callable[[], Parts], consume: Consumer) -> bool:
     """Feeds the consumer what `read` makes of whole streams, which keeps tables aligned and loops without exits.
 
     Gives False, having done nothing, if the streams cannot be read ahead or the consumer changes what they read.
     """
     checkpoint, first_read, serial = m.checkpoint(), len(m.reads), next_serial()
-    held = [m.view(stream) for stream in streams]
+    held = [m.view(source) if is_stream(m, source) else _resolved(m, source) for source in sources]
     result = read_ahead(m, lambda: List(read()))
     if not isinstance(result, List):
         return False

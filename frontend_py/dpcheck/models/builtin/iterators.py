@@ -20,7 +20,6 @@ from dpcheck.lowering.data.values import (
     Num,
     Parts,
     Repeat,
-    Singleton,
     Slice,
     Tuple,
     Union,
@@ -56,7 +55,7 @@ from dpcheck.lowering.runtime.store import Namespace, Target
 from dpcheck.lowering.syntax.control import repeat_while
 from dpcheck.models.builtin.dicts import SETS
 from dpcheck.models.builtin.lists import counting, sliced, with_positions
-from dpcheck.models.builtin.reductions import fold
+from dpcheck.models.builtin.reductions import NOTHING, fold
 
 
 def _taken_over(m: Machine, value: Value) -> Value:
@@ -298,24 +297,21 @@ def _pairwise(m: Machine, iterable: Value, /) -> Value:
 
     def produce(m: Machine, consume: Consumer, source: Value) -> None:
         def step(previous: Value, item: Value) -> Value:
-            m.split(previous, lambda case: None if case is _NOTHING else discard(consume(tuple_of(case, item))))
+            m.split(previous, lambda case: None if case is NOTHING else discard(consume(tuple_of(case, item))))
             return item
 
         # Python keeps the earlier item, so a list that changes under the loop is not read by position.
         if not for_each_ahead(m, [source], lambda: pairs(m, source), consume):
-            fold(m, source, _NOTHING, step)
+            fold(m, source, NOTHING, step)
 
     return m.new(Stream(produce, (source_of(m, iterable),)))
-
-
-_NOTHING = Singleton("nothing yet")
 
 
 @function("itertools.accumulate")
 def _accumulate(m: Machine, iterable: Value, func: Value = NONE, *, initial: Value = NONE) -> Value:
     def produce(m: Machine, consume: Consumer, source: Value, combine: Value, first: Value) -> None:
         def added(total: Value, item: Value) -> Value:
-            if total is _NOTHING:
+            if total is NOTHING:
                 return item
             return protocols.call(m, combine if given(combine) else External("operator.add"), [total, item])
 
@@ -326,7 +322,7 @@ def _accumulate(m: Machine, iterable: Value, func: Value = NONE, *, initial: Val
         if given(first):
             consume(first)
         else:
-            first = integer(0) if not given(combine) and _holds_numbers(m, source) else _NOTHING
+            first = integer(0) if not given(combine) and _holds_numbers(m, source) else NOTHING
         fold(m, source, first, step)
 
     return m.new(Stream(produce, (source_of(m, iterable), func, initial)))

@@ -46,7 +46,16 @@ from dpcheck.lowering.inputs import guessing
 from dpcheck.lowering.loops.rounds import map_items
 from dpcheck.lowering.runtime import protocols, unread
 from dpcheck.lowering.runtime.coercing import as_integer, constant_integer, given, message, static_items
-from dpcheck.lowering.runtime.iterating import append, for_each, is_stream, items_of, members, read_ahead, source_of
+from dpcheck.lowering.runtime.iterating import (
+    append,
+    for_each,
+    gather,
+    is_stream,
+    items_of,
+    members,
+    read_ahead,
+    source_of,
+)
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import function, method
 from dpcheck.lowering.runtime.store import Target
@@ -286,9 +295,11 @@ def matches(m: Machine, parts: Parts, wanted: Value) -> Parts:
 
 def some_item(m: Machine, iterable: Value, test: Callable[[Value], Term]) -> Term:
     """Whether an item passes the test. Python stops at the first that does, and leaves the rest of an iterator."""
-    found = Target("found")
+    found, iterable = Target("found"), source_of(m, iterable)
 
     def tested() -> Value:
+        if is_stream(m, iterable):
+            return List(gather(m, lambda consume, _: for_each(m, iterable, lambda item: consume(Bool(test(item))))))
         return List(map_items(m, sequences.unordered(members(m, iterable)), lambda item: Bool(test(item))))
 
     def scan() -> Value:

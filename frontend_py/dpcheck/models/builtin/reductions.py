@@ -24,6 +24,7 @@ from dpcheck.lowering.data.values import (
     Pair,
     Parts,
     Repeat,
+    Singleton,
     Slice,
     Str,
     Text,
@@ -38,12 +39,14 @@ from dpcheck.lowering.inputs import guessing
 from dpcheck.lowering.loops.rounds import map_items
 from dpcheck.lowering.runtime import protocols, wrapping
 from dpcheck.lowering.runtime.coercing import as_integer, as_number, constant_flag, given, message
-from dpcheck.lowering.runtime.iterating import for_each, gather, is_stream, items_of, members, source_of
+from dpcheck.lowering.runtime.iterating import for_each, gather, is_stream, items_of, members, read_ahead, source_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import function, method
 from dpcheck.lowering.runtime.store import Namespace
 from dpcheck.models.builtin.lists import EXTREME, being_built, holds, parts_of, sliced, some_item
 from dpcheck.models.builtin.numbers import as_computed, compare, remember
+
+NOTHING = Singleton("nothing yet")  # what a fold holds before its first item
 
 
 def total_of(numbers: Parts) -> Num:
@@ -126,11 +129,17 @@ def _sum(m: Machine, iterable: Value, /, start: Value | None = None) -> Value:
 
 @function("functools.reduce")
 def _reduce(m: Machine, function: Value, iterable: Value, initial: Value | None = None, /) -> Value:
-    if initial is None:
-        parts = items_of(m, iterable)
-        m.fail_if(b.eq(sequences.length(parts), b.ZERO), "TypeError", message("nothing to reduce"))
-        initial, iterable = sequences.nth(parts, b.ZERO), List(sliced(m, parts, Slice(integer(1), NONE, NONE)))
-    return fold(m, iterable, initial, lambda x, y: protocols.call(m, function, [x, y]))
+    def step(total: Value, item: Value) -> Value:
+        return m.split(total, lambda case: item if case is NOTHING else protocols.call(m, function, [case, item]))
+
+    source = source_of(m, iterable)
+    listed = None if initial else read_ahead(m, lambda: List(items_of(m, source)))
+    if isinstance(listed, List):  # starting from the first item spares the loop a case
+        m.fail_if(b.eq(sequences.length(listed.parts), b.ZERO), "TypeError", message("nothing to reduce"))
+        initial = sequences.nth(listed.parts, b.ZERO)
+        source = List(sliced(m, listed.parts, Slice(integer(1), NONE, NONE)))
+    result = fold(m, source, initial or NOTHING, step)
+    return m.split(result, lambda case: m.fail("TypeError", message("nothing to reduce")) if case is NOTHING else case)
 
 
 function("builtins.any")(lambda m, iterable, /: Bool(some_item(m, iterable, partial(protocols.truth, m))))

@@ -32,24 +32,28 @@ def _mean(m: Machine, data: Value, *, always_float: bool) -> Value:
     if total.numpy is not b.FALSE and not always_float:
         raise NotModelled
     mean = arithmetic.divide(replace(total, numpy=b.FALSE), integer(size), m.decide)[0]
-    fractional = b.TRUE if always_float else b.or_(total.is_float, b.not_(b.eq(b.floor(mean.term), mean.term)))
-    return remember(m, replace(mean, is_float=m.decide(fractional)))
+    return remember(m, replace(mean, is_float=b.TRUE if always_float else _is_fractional(m, total, mean.term)))
 
 
 def _variance(m: Machine, data: Value, name: str) -> Value:
-    """Of floats only: of ints the result is an int or a float, depending on their values."""
     numbers = map_items(m, sequences.unordered(items_of(m, data)), lambda item: as_number(m, item))
     size, lost = sequences.length(numbers), 0 if name.startswith("p") else 1
-    if not m.impossible(sequences.some(numbers, lambda item: b.not_(_is_plain_float(as_number(m, item))))):
+    if not m.impossible(sequences.some(numbers, lambda item: b.not_(_is_plain(as_number(m, item))))):
         raise NotModelled
     m.fail_if(b.le(size, b.const(lost)), "statistics.StatisticsError", message(f"too little data for {name}"))
-    total = total_of(numbers).term
+    total = total_of(numbers)
     squares = sequences.total(numbers, lambda item: b.mul(*[as_number(m, item).term] * 2))
-    return remember(m, real(b.div(b.sub(squares, b.div(b.mul(total, total), size)), b.sub(size, b.const(lost)))))
+    spread = b.div(b.sub(squares, b.div(b.mul(total.term, total.term), size)), b.sub(size, b.const(lost)))
+    return remember(m, Num(spread, _is_fractional(m, total, spread)))
 
 
-def _is_plain_float(number: Num) -> Term:
-    return b.and_(number.is_float, number.finite, b.not_(number.numpy))
+def _is_fractional(m: Machine, total: Num, result: Term) -> Term:
+    """Of ints, `statistics` gives an int if the result is whole."""
+    return m.decide(b.or_(total.is_float, b.not_(b.eq(b.floor(result), result))))
+
+
+def _is_plain(number: Num) -> Term:
+    return b.and_(number.finite, b.not_(number.numpy))
 
 
 @function("statistics.median")
