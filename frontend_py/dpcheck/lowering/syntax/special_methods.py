@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from crse.ir import build as b
 from dpcheck.lowering.data.comparing import equal
@@ -132,9 +133,12 @@ protocols.IN_PLACE.register(Instance)(
 @protocols.binary_operators(Instance)
 def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
     mine, theirs = m.view(left), m.view(right)
-    if isinstance(mine, Instance) and isinstance(theirs, Instance) and mine.cls in theirs.cls.info.lineage[1:]:
-        raise NotModelled  # a subclass's reflected method may go first
     reflected = _REFLECTED.get(name, f"r{name}")
+    derived = isinstance(mine, Instance) and isinstance(theirs, Instance) and mine.cls in theirs.cls.info.lineage[1:]
+    # A subclass's reflected method goes first: for a comparison always, and otherwise if it is its own.
+    if derived and (name in _REFLECTED or _hook(m, right, reflected) != _hook(m, left, reflected)):
+        by_the_left = partial(_operator, m, left, name, right, lambda: _by_default(m, left, name, right))
+        return _operator(m, right, reflected, left, by_the_left)
     alike = isinstance(mine, Instance) and isinstance(theirs, Instance) and mine.cls == theirs.cls
 
     def by_the_right() -> Value:
