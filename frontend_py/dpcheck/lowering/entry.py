@@ -26,7 +26,7 @@ from dpcheck.lowering.inputs.parameters import (
 )
 from dpcheck.lowering.inputs.places import Place, forget_int_or_float
 from dpcheck.lowering.inputs.receivers import Receiver
-from dpcheck.lowering.pruning import pruned
+from dpcheck.lowering.pruning import pruned, visible_symbols
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.source.bindings import dotted, identifier, names_read, parameters_of
@@ -98,7 +98,7 @@ class _Entry:
         # Writing the call makes the inputs that the code never read, so it comes first.
         used = {symbol for term in terms for symbol in term.symbols}
         call = self.example.shape(used) if self.example else None
-        call = forget_int_or_float(m, used, call)
+        call = forget_int_or_float(m, used, visible_symbols(body), call)
         inputs, adjacencies = tuple(m.inputs.values()), tuple(privacy.adjacencies())
         program = Program(inputs, adjacencies, tuple(m.assumptions), privacy.eps, privacy.delta, body, m.origins)
         granted = tuple(each for each, about in m.granted.items() if about is None or about & used)

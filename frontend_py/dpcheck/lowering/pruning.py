@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from crse.ir import build as b
-from crse.ir.program import Loop, Statement, Unsupported, own_terms, walk
+from crse.ir.program import Loop, Observe, Statement, Unsupported, own_terms, walk
+from crse.ir.shapes import Item, Node, Part, Shape, terms_of
 from crse.ir.terms import Symbol, Term, subterms
 
 
@@ -31,6 +32,26 @@ def pruned(body: Sequence[Statement], secrets: Mapping[Symbol, str]) -> tuple[St
                 yield statement
 
     return tuple(keep(body))
+
+
+def visible_symbols(body: Sequence[Statement]) -> set[Symbol]:
+    """What the statements read, other than in the opaque parts of observations, which no event looks into."""
+
+    def spelled_out(shape: Shape | Part) -> Iterator[Term]:
+        if isinstance(shape, Node):
+            yield from (term for part in shape.parts if shape.kind != "opaque" for term in spelled_out(part))
+        elif isinstance(shape, Item):
+            yield from (shape.guard, *spelled_out(shape.value))
+        else:
+            yield from terms_of(shape)
+
+    found: set[Symbol] = set()
+    for statement, _ in walk(body):
+        terms = (
+            (statement.guard, *spelled_out(statement.value)) if isinstance(statement, Observe) else own_terms(statement)
+        )
+        found.update(symbol for term in terms for symbol in term.symbols)
+    return found
 
 
 def _shows(term: Term, seed: Symbol) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -13,7 +14,7 @@ from crse.ir.terms import Symbol, Term
 from dpcheck.lowering.data.objects import Frame, Scope
 from dpcheck.lowering.data.values import UNBOUND, Bool, Container, External, Num, Str, Text, Value
 from dpcheck.lowering.inputs.annotations import type_of_annotation
-from dpcheck.lowering.inputs.guessing import NUMBERS
+from dpcheck.lowering.inputs.guessing import NUMBERS, guessed
 from dpcheck.lowering.inputs.kinds import QUERIED
 from dpcheck.lowering.inputs.parameters import is_public
 from dpcheck.lowering.inputs.places import DISTANCES, Place, Secret, Type, apply_bounds, stated_types
@@ -22,13 +23,19 @@ from dpcheck.lowering.runtime.coercing import as_number
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.store import Target
 from dpcheck.lowering.source.bindings import descendants, dotted, names_read
-from dpcheck.lowering.source.claims import Amount, Claim, PrivateInput, suggestion
+from dpcheck.lowering.source.claims import Amount, Claim, PrivateInput, source_of, suggestion
 from dpcheck.lowering.syntax.dispatch import evaluate
 from dpcheck.lowering.syntax.modules import builtin, module_member
 from dpcheck.results import Notice
 
 _NORMS = {"within": Norm.EACH, "each": Norm.EACH, "one": Norm.ONE, "l1": Norm.L1, "l2": Norm.L2}
 _SCALARS = (*NUMBERS, "str")
+
+
+def _conjuncts(node: cst.BaseExpression) -> list[cst.BaseExpression]:
+    if isinstance(node, cst.BooleanOperation) and isinstance(node.operator, cst.And):
+        return [*_conjuncts(node.left), *_conjuncts(node.right)]
+    return [node]
 
 
 @dataclass
@@ -68,6 +75,9 @@ class Privacy:
             place.secret = Secret(given.kind, given.replace, given.missing) if given else Secret(None)
             self.private[name] = place, given
             self._check_fit(name, place.type, given)
+            if not given and len({case.kind in NUMBERS for case in place.type.arguments}) > 1 and place.kind == "union":
+                reason = f"`{name}` may have several types, for which the default adjacency differs"
+                self.m.give_up(reason, "Name its adjacency in `private`.")
         for name in claim.sensitivity:
             place = self.queries[name] = places[name]
             place.type = place.type if place.type.kind in ("list", "variadic", "dict") else Type()
@@ -139,6 +149,7 @@ class Privacy:
             result = m.expect(value_of(amount, convert), Num)
             self._take(result.finite, amount, f"`{amount}` must be finite")
             self._check_public(result.term, amount)
+            guessed(m).amounts |= result.term.symbols
             return result.term
 
         for amount in claim.assume:
@@ -220,9 +231,10 @@ class Privacy:
         return [(place, self.distances.get(name)) for name, (place, _) in self.private.items()]
 
     def ranked(self) -> set[str]:
-        """The inputs whose number of axes the claim's assumptions speak of."""
-        names = (dotted(node) or "" for amount in self.claim.assume for node in descendants(amount.node))
-        return {name.removesuffix(".ndim") for name in names if name.endswith(".ndim")}
+        """The inputs that the claim's assumptions limit to the one or two axes that are checked."""
+        tests = (part for amount in self.claim.assume for part in _conjuncts(amount.node))
+        limits = (re.fullmatch(r"(.+)\.ndim (== [12]|<= [12]|< [23]|in \(1, 2\))", source_of(test)) for test in tests)
+        return {limit[1] for limit in limits if limit}
 
     def warnings(self, used: Collection[Symbol]) -> Iterator[Notice]:
         """Of parts of the claim that have no effect, and so may name the wrong thing."""

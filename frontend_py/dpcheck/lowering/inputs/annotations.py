@@ -73,7 +73,7 @@ def type_of_annotation(m: Machine, scope: Scope, node: cst.BaseExpression, depth
     name = full_name.rpartition(".")[2]
     if name in ("Optional", "Union"):
         return union_of(*map(inner, arguments), *([Type("none")] if name == "Optional" else []))
-    if name in ("Annotated", "Final", "Required") and arguments:
+    if name in ("Annotated", "Final", "Required", "NotRequired") and arguments:
         return inner(arguments[0])
     if name == "Literal":
         return Type("literal", values=tuple(evaluate(m, scope, argument) for argument in arguments))
@@ -120,6 +120,15 @@ def class_type(cls: Class) -> Type:
         return Type("opaque")
     plain = cls.extends("typing.NamedTuple") or cls.info.options.get("plain")
     return Type("instance" if plain and all(field.in_init for field in cls.fields) else "constructed", cls=cls)
+
+
+def with_default(m: Machine, type_: Type, default: Value | None) -> Type:
+    """An annotation may leave out the default itself, as in `cap: float = None`."""
+    if default is NONE:
+        return union_of(type_, Type("none"))
+    if isinstance(default, Num) and type_.kind in ("int", "float") and default.is_float is b.TRUE:
+        return union_of(Type("float"), *([] if default.finite is b.TRUE else [Type("literal", values=(default,))]))
+    return type_
 
 
 def type_of_default(m: Machine, default: Value) -> Type:

@@ -97,6 +97,7 @@ class Guesses:
 
     kinds: dict[str, str] = field(default_factory=dict)
     widths: dict[str, int] = field(default_factory=dict)  # of tuples
+    unsized: set[str] = field(default_factory=set)  # those whose length the code tests, so that none may be guessed
     default_widths: dict[str, int] = field(default_factory=dict)
     # The further readings of an input, by name. Each gives a `places.Type` in the attempt that asks for it.
     cases: dict[str, dict[str, Callable[[Machine], Any]]] = field(default_factory=dict)
@@ -115,6 +116,11 @@ class Guesses:
     either_rank: set[str] = field(default_factory=set)  # arrays that may have one axis or two
     columns: dict[str, list[str]] = field(default_factory=dict)  # of data frames
 
+    def forget(self, path: str) -> None:
+        """The kinds of an input and of its parts."""
+        inner = (f"{path}[", f"{path}.")
+        self.kinds = {at: kind for at, kind in self.kinds.items() if at != path and not at.startswith(inner)}
+
     def revise(self, path: str, kind: str) -> None:
         old = self.kinds.get(path)
         if old is None or _RANKED.index(kind) > _RANKED.index(old):
@@ -130,6 +136,8 @@ class Guessed:
     guesses: Guesses
     paths: dict[Symbol, str] = field(default_factory=dict)
     defaults: dict[Symbol, Value] = field(default_factory=dict)  # of the scalar parameters that have one
+    amounts: set[Symbol] = field(default_factory=set)  # what the claim's amounts read, and so is finite
+    examined: int = 0  # how often the code has asked about the type of an input
     let_off: list[Any] | None = None  # within a validation, the places that were given no further readings
 
 
@@ -159,10 +167,10 @@ def admit_missing(m: Machine, value: Value) -> None:
     if any(symbol.role is Role.STATE for symbol in symbols):  # a loop may have carried any of the data here
         symbols |= m.private
     # A public number counts only where it is tested as it stands, and the claim has not used it.
-    taken = {symbol for condition in m.assumptions for symbol in condition.symbols}
-    alone = {term.data for term in terms if term.op is Op.APPLY} - taken if state.let_off is None else set()
+    alone = {term.data for term in terms if term.op is Op.APPLY} - state.amounts if state.let_off is None else set()
     numbers = (symbol for symbol in symbols if symbol in state.paths and symbol.name == state.paths[symbol])
     paths = {state.paths[symbol] for symbol in numbers if m.inputs[symbol].indices or symbol in alone}
+    state.examined += bool(paths)
     if not paths <= state.guesses.missing:
         state.guesses.missing |= paths
         raise Reguess

@@ -12,7 +12,7 @@ from crse.ir.shapes import Leaf, Node, Shape
 from crse.ir.terms import Constant, Op, Role, Sort, Symbol, Term, variable
 from dpcheck.lowering.data import texts
 from dpcheck.lowering.data.comparing import equal
-from dpcheck.lowering.data.objects import Instance
+from dpcheck.lowering.data.objects import Class, Instance
 from dpcheck.lowering.data.values import (
     NONE,
     Bool,
@@ -33,14 +33,16 @@ from dpcheck.lowering.data.values import (
     items,
     tuple_of,
 )
-from dpcheck.lowering.inputs.annotations import type_of_annotation
+from dpcheck.lowering.inputs.annotations import type_of_annotation, with_default
 from dpcheck.lowering.inputs.guessing import Reguess, guessed
 from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place, Type, argument_shape
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import constant_integer
+from dpcheck.lowering.runtime.handlers import catches
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import SHAPES, Describe, node, observe
 from dpcheck.lowering.runtime.registry import method
+from dpcheck.lowering.source.bindings import dotted, names_read
 
 _SHARED = ("one", "l1", "l2")
 
@@ -66,6 +68,8 @@ def expect_width(m: Machine, value: Value, width: int) -> None:
     place = value.place if isinstance(value, Lazy) else None
     if isinstance(place, Place) and place.is_open and not (place.is_root and place.secret):
         guesses = guessed(m).guesses
+        if place.path in guesses.unsized:
+            return
         was_variadic = place.kind == "variadic" and place.built is not None
         guesses.widths.setdefault(place.path, width)
         if was_variadic and place.kind == "tuple":
@@ -95,13 +99,18 @@ def _mapping(place: Place) -> Value:
 
 def _class_of(mapping: Place) -> str:
     name = mapping.type.name.rpartition(".")[2]
-    return "set" if mapping.kind == "set" else name if name in ("Counter", "OrderedDict") else "dict"
+    if mapping.kind == "set":
+        return "frozenset" if name.lower() == "frozenset" else "set"
+    return name if name in ("Counter", "OrderedDict") else "dict"
 
 
 def _mapping_argument(place: Place) -> Shape:
     assert place.built
     mapping = place.m.outside[place.built.cell] if isinstance(place.built, Ref) else place.built
     assert isinstance(mapping, Dict)
+    if place.kind == "set":
+        plain = argument_shape(place.m, replace(mapping, kind="set"))
+        return plain if mapping.kind == "set" else node("call", Node("source:frozenset"), plain)
     plain = argument_shape(place.m, replace(mapping, kind="dict"))
     return (
         plain
@@ -181,6 +190,16 @@ def field_name(m: Machine, key: Value) -> str:
     raise NotModelled
 
 
+def _is_required(typed_dict: Class, name: str) -> bool:
+    for owner in typed_dict.info.lineage:
+        options = (
+            {dotted(each.keyword): dotted(each.value) for each in owner.info.node.keywords} if owner.info.node else {}
+        )
+        for marks in (names_read(field.annotation) for field in owner.info.fields if field.name == name):
+            return "Required" in marks or ("NotRequired" not in marks and options.get("total") != "False")
+    return False
+
+
 @protocols.GET_ITEM.register(Record)
 def _record_item(m: Machine, record: Record, key: Value) -> Value:
     if record.place.kind == "row" and (position := constant_integer(m, key)) >= 0:
@@ -189,7 +208,8 @@ def _record_item(m: Machine, record: Record, key: Value) -> Value:
         guessed(m).guesses.revise(record.place.path, "array")
         raise NotModelled
     name = field_name(m, key)
-    expects_gap = any("builtins.KeyError" in handler.classes for handler in m.catching)
+    cls = record.place.type.cls
+    expects_gap = not _is_required(cls, name) if cls else catches(m, "builtins.KeyError")
     m.fail_if(record.lacks(name, is_tested=expects_gap), "KeyError", key)
     return record.field(name)
 
@@ -270,7 +290,8 @@ def _instance(place: Place) -> Value:
     assert cls
     instance = Instance(cls)
     for declared in cls.fields:
-        child = place.child(declared.name, type_of_annotation(place.m, declared.scope, declared.annotation))
+        annotated = type_of_annotation(place.m, declared.scope, declared.annotation)
+        child = place.child(declared.name, with_default(place.m, annotated, declared.default))
         child.default = child.default or declared.default or declared.factory
         instance = instance.having(declared.name, child.value())
     return instance
@@ -343,7 +364,7 @@ BUILDERS.update(
     variadic=Builder(_sequence),
     tuple=Builder(_tuple),
     dict=Builder(_mapping, _mapping_argument),
-    set=Builder(_mapping),
+    set=Builder(_mapping, _mapping_argument),
     record=_record,
     row=_record,
     object=_record,

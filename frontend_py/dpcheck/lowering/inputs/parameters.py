@@ -12,10 +12,10 @@ from crse.ir.shapes import Node, Shape
 from crse.ir.terms import Role, Sort, Symbol, Term
 from dpcheck.lowering.data.joining import cases_of, first_of, join
 from dpcheck.lowering.data.objects import Class, Function
-from dpcheck.lowering.data.values import NONE, Lazy, Num, Tuple, Value
-from dpcheck.lowering.inputs.annotations import ONE_SHOT, first_guess, type_of_annotation, type_of_default
+from dpcheck.lowering.data.values import NONE, Lazy, Tuple, Value
+from dpcheck.lowering.inputs.annotations import ONE_SHOT, first_guess, type_of_annotation, type_of_default, with_default
 from dpcheck.lowering.inputs.guessing import guessed
-from dpcheck.lowering.inputs.places import Place, Type, stated_types, union_of
+from dpcheck.lowering.inputs.places import Place, Type, stated_types
 from dpcheck.lowering.runtime.iterating import items_of, iterator_over
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.observing import choice, node
@@ -58,17 +58,14 @@ class Parameters:
 def _place(m: Machine, path: str, annotated: Type | None, default: Value | None) -> Place:
     annotated = stated_types(m).get(path, annotated)
     type_ = annotated or Type()
-    if default is NONE:
-        type_ = union_of(type_, Type("none"))
-    elif default is not None and type_.kind in (None, "opaque", "callable"):
+    if default and default is not NONE and type_.kind in (None, "opaque", "callable"):
         type_, guesses = type_of_default(m, default), guessed(m).guesses
         if (kind := first_guess(m, default)) and kind not in guesses.excluded.get(path, ()):
             guesses.kinds.setdefault(path, kind)
         if isinstance(default, Tuple):
             guesses.default_widths[path] = len(default.parts)
-    elif isinstance(default, Num) and type_.kind in ("int", "float") and default.is_float is b.TRUE:
-        # The annotation may leave out the default itself, such as infinity.
-        type_ = union_of(Type("float"), *([] if default.finite is b.TRUE else [Type("literal", values=(default,))]))
+    else:
+        type_ = with_default(m, type_, default)
     return Place(m, path, type_, m.span, is_root=True, default=default)
 
 

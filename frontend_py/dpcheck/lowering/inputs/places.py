@@ -109,6 +109,11 @@ class Place:
         return self.type != MAPPING and (self.type.kind is None or not self.type.stated)
 
     @property
+    def is_table(self) -> bool:
+        """Whether it is a private table as a whole, whose class its neighbours share."""
+        return self.is_root and self.secret is not None and self.secret.kind == "rows"
+
+    @property
     def is_amount(self) -> bool:
         """Whether the claim itself uses it as a number."""
         return self.kind == "float" and any(self.symbols.get("") in each.symbols for each in self.m.assumptions)
@@ -146,8 +151,7 @@ class Place:
             )
         guesses.cases[path], guesses.excluded[path] = {**known, **readings}, taken.union(excluded)
         if guesses.kinds.get(path, "").rstrip("?") in guesses.excluded[path]:
-            inner = (f"{path}[", f"{path}.")
-            guesses.kinds = {at: kind for at, kind in guesses.kinds.items() if at != path and not at.startswith(inner)}
+            guesses.forget(path)
         raise Reguess
 
     @property
@@ -276,8 +280,7 @@ class Place:
         """Which case of a union it is. That is data for a literal, and shared by the neighbours of a table."""
         if self.type.kind == "literal":
             return self.unmeasured(name, Sort.BOOL)
-        is_table = self.is_root and self.secret is not None and self.secret.kind == "rows"
-        return self.symbol(name, Sort.BOOL, structural=True, shared=is_table)
+        return self.symbol(name, Sort.BOOL, structural=True, shared=self.is_table)
 
     def may_be_none(self) -> None:
         if self.is_open and not self.in_array and not (self.is_root and self.secret and self.secret.kind != "anything"):
@@ -403,7 +406,7 @@ class Place:
             path = self.path + ("[]" if key is None else f".{key}")
             indices, extents = (*self.indices, *(i for i, _ in axes)), (*self.extents, *(n for _, n in axes))
             type_ = Type("query") if self.secret and self.secret.kind == "query" and not public else type_
-            name = key if isinstance(key, str) else self.field_name
+            name = ".".join(filter(None, (self.field_name, key))) if isinstance(key, str) else self.field_name
             self.children[key] = Place(
                 self.m, path, type_, self.span, None if public else self.secret, indices, extents, name
             )
@@ -447,10 +450,15 @@ def stated_types(m: Machine) -> dict[str, Type]:
     return cast(dict[str, Type], m.scratch.setdefault(Type, {}))
 
 
-def forget_int_or_float(m: Machine, used: Collection[Symbol], call: Shape | None) -> Shape | None:
-    """Most programs never ask whether a `float` input is an int. They lose those flags, and serve witnesses too."""
+def forget_int_or_float(
+    m: Machine, used: Collection[Symbol], visible: Collection[Symbol], call: Shape | None
+) -> Shape | None:
+    """Most programs never ask whether a `float` input is an int. They lose those flags, and serve witnesses too.
+
+    `used` are the symbols that the program reads, and `visible` those that a witness depends on.
+    """
     flags = {symbol: place for symbol, place in _places(m).items() if place.symbols.get(_IS_FLOAT) is symbol}
-    m.modes_differ |= any(symbol in used for symbol in flags)
+    m.modes_differ |= any(symbol in visible for symbol in flags)
     for symbol, place in flags.items():
         if symbol not in used:
             del m.inputs[symbol]

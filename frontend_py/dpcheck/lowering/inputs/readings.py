@@ -12,14 +12,29 @@ from dataclasses import replace
 from functools import partial
 
 from crse.ir import build as b
-from crse.ir.terms import Op, Term
+from crse.ir.terms import Op, Sort, Term
 from dpcheck.lowering.data import sequences
 from dpcheck.lowering.data.joining import cases_of
 from dpcheck.lowering.data.objects import Class, Function, Instance
-from dpcheck.lowering.data.values import NONE, Bool, Container, External, Lazy, Num, Pair, Str, Text, Value
+from dpcheck.lowering.data.values import (
+    NONE,
+    Bool,
+    Container,
+    External,
+    Lazy,
+    Num,
+    Pair,
+    Str,
+    Text,
+    Value,
+    at,
+    integer,
+    terms_in,
+)
 from dpcheck.lowering.inputs.annotations import ABSTRACT, class_type
 from dpcheck.lowering.inputs.guessing import ARRAYS, NUMBERS, USES, Reguess, guessed
 from dpcheck.lowering.inputs.places import Place, Type, place_of
+from dpcheck.lowering.runtime.arbitrary import function_of
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.syntax.modules import module_member, project
 
@@ -45,6 +60,19 @@ _GROUPS = {
     "pandas.Series": (("series",), ("series",)),
     "pandas.DataFrame": (("frame",), ("frame",)),
 }
+_SUBCLASSES = {
+    "int": ("builtins.bool",),
+    "float": ("builtins.bool", "numpy.float64", "numpy.floating", "numpy.number", "numpy.generic"),
+    "str": ("numpy.str_", "numpy.generic"),
+    "dict": ("collections.Counter", "collections.OrderedDict", "collections.defaultdict"),
+}
+# What an abstract annotation, such as `Mapping` or `Collection`, admits besides the readings that are checked.
+_IMPLEMENTATIONS = {
+    "dict": ("builtins.dict",),
+    "set": ("builtins.set", "builtins.frozenset"),
+    "list": ("builtins.set", "builtins.frozenset", "builtins.range", "builtins.dict", "collections.abc.Set"),
+}
+_CONCRETE = ("typing.List", "typing.Dict", "typing.Set")
 _KINDS_OF = {name: kinds for names, kinds in _GROUPS.items() for name in names.split()}
 # Functions that tell a number from a collection without naming a class.
 _PROBES = ("numpy.isscalar", "numpy.ndim", "numpy.iterable", "builtins.type", "builtins.hasattr", "builtins.getattr")
@@ -55,7 +83,9 @@ def validating(m: Machine) -> Iterator[list[Place]]:
     """For a test that only decides whether to raise. A public input that fails it ends both runs alike, so it needs no
     further reading. Gives the inputs that were let off."""
     state = guessed(m)
-    before, state.let_off = state.let_off, None if m.catching else []
+    reached_by = [integer(count) for _, count in m.ranges]
+    matters = m.catching or any(map(m.may_be_private, (Bool(m.condition), *reached_by)))
+    before, state.let_off = state.let_off, None if matters else []
     try:
         yield state.let_off if state.let_off is not None else []
     finally:
@@ -72,9 +102,13 @@ def reconsider_validation(m: Machine, let_off: Iterable[Place]) -> None:
 
 def _is_settled(place: Place) -> bool:
     """Whether the claim has used the input as a number, or this is only a validation of it."""
-    m, state = place.m, guessed(place.m)
-    if any(place.symbols.get("") in condition.symbols for condition in m.assumptions) and place.kind in NUMBERS:
+    if any(place.symbols.get("") in each.symbols for each in place.m.assumptions) and place.kind in NUMBERS:
         return not place.is_case
+    return _is_let_off(place)
+
+
+def _is_let_off(place: Place) -> bool:
+    state = guessed(place.m)
     if state.let_off is None or place.secret or place.origin in state.guesses.rejected:
         return False
     state.let_off.append(place)
@@ -100,9 +134,17 @@ def inputs_behind(m: Machine, value: Value) -> list[Place]:
     return [place for place in found if place]
 
 
+def sources_of(m: Machine, value: Value) -> list[Place]:
+    """The inputs that the value may be, and the cells of tables that went into it."""
+    symbols = {symbol for term in terms_in(m.freeze(value)) for symbol in term.symbols}
+    cells = [place for s in symbols if (place := place_of(m, s)) and place.symbols.get("") is s and place.indices]
+    return [*inputs_behind(m, value), *cells]
+
+
 def _open_inputs(m: Machine, value: Value, *, computed: bool = False) -> list[Place]:
     """With `computed`, also the private numbers that went into it: had they been arrays, it would be one."""
     places = inputs_behind(m, value)
+    guessed(m).examined += bool(places)
     if computed and isinstance(value, Num):
         sources = (place_of(m, symbol) for symbol in sorted(value.term.symbols, key=lambda symbol: symbol.name))
         places += [place for place in sources if place and place.secret and place.kind == "float"]
@@ -144,6 +186,8 @@ def tested_against(m: Machine, value: Value, classes: Sequence[Value]) -> bool:
     places = _open_inputs(m, value, computed=not set(members).isdisjoint(ARRAYS))
     places = [place for place in places if not all(kind in members for kind in place.possible_kinds)]
     for place in places:
+        if External("types.NoneType") in classes:
+            place.may_be_none()
         for cls in own:
             _admit_class(place, cls)
         _admit_kinds(place, [kind for kind in kinds if kind != "int" or "float" not in kinds], members)
@@ -151,10 +195,32 @@ def tested_against(m: Machine, value: Value, classes: Sequence[Value]) -> bool:
     return is_rest and len(named) + len(own) == len(classes)
 
 
+def may_be_subclass(m: Machine, value: Value, classes: Sequence[Value]) -> Term | None:
+    """An annotation admits subclasses, such as `bool` for `int`. If the test is for one, a flag gives the answer."""
+    place = next(iter(inputs_behind(m, value)), None)
+    if place is None or place.in_array or _is_let_off(place):
+        return None
+    is_abstract = place.type.name.startswith(("typing.", "collections.abc.")) and place.type.name not in _CONCRETE
+    narrower = _SUBCLASSES.get(place.kind or "", ()) + (_IMPLEMENTATIONS.get(place.kind or "", ()) * is_abstract)
+    tested = [cls.name for cls in classes if isinstance(cls, External) and cls.name in narrower]
+    if not tested or place.type.name.rpartition(".")[2] in [name.rpartition(".")[2] for name in tested]:
+        return None
+    m.modes_differ = True
+    if m.replayable:
+        return None
+    flag = place.symbol(f"is {tested}", Sort.BOOL, structural=True, shared=place.is_table)
+    if isinstance(value, Lazy):
+        return at(flag, place.indices, value.indices)
+    return function_of(m, "the class of a value", [value], Sort.BOOL) if place.indices else flag
+
+
 def probed(m: Machine, function: str, arguments: Sequence[Value]) -> None:
     """Before a call of a library function that may tell types apart."""
     if function not in _PROBES or not arguments or (function == "builtins.getattr" and len(arguments) < 3):
         return
+    for place in inputs_behind(m, arguments[0]):
+        if function == "builtins.type" and place.type.name in ABSTRACT and not _is_settled(place):
+            _admit_kinds(place, ["variadic"])
     kinds: tuple[str, ...] = ("float", "list", "array")
     if len(arguments) > 1 and isinstance(name := arguments[1], Str) and name.term.is_constant:
         kinds += USES.get(f".{name.term.data}", ())[:1]
@@ -169,8 +235,8 @@ def compared(m: Machine, value: Value, other: Value, operator: str) -> None:
         for item in sequences.static_values(collection.parts) or () if isinstance(collection, Container) else ():
             compared(m, value, item.key if isinstance(item, Pair) else item, "==")
     elif isinstance(other, Num) and other.inf is b.TRUE:
-        bare = [place for place in inputs_behind(m, value) if operator == "==" or not place.indices]
-        admit_infinite(m, bare)
+        bare = [place for place in inputs_behind(m, value) if not place.indices]
+        admit_infinite(m, sources_of(m, value) if operator == "==" else bare)
     elif operator in ("==", "is"):
         for place in _open_inputs(m, value):
             _admit_like(place, other, operator)
@@ -195,10 +261,29 @@ def _admit_like(place: Place, other: Value, operator: str) -> None:
         place.m.give_up(f"`{place.name}` is compared with a class or function, and has no annotation", "Annotate it.")
 
 
+def require_both_arms(m: Machine, read: Iterable[Value]) -> None:
+    """A test that read these values came out constant, and asked about no type. So a guess may have decided it."""
+    guesses = guessed(m).guesses
+    for place in (place for value in read if isinstance(value, Lazy | Bool) for place in inputs_behind(m, value)):
+        if not place.is_open or place.is_amount or _is_let_off(place):
+            continue
+        if place.kind == "tuple" and place.path not in guesses.unsized:
+            guesses.unsized.add(place.path)
+            guesses.widths.pop(place.path, None)
+            guesses.forget(place.path)
+            raise Reguess
+        if place.kind == "bool":
+            _admit_kinds(place, ["float"])
+        elif place.kind in ("rng", "object", "row"):
+            place.may_be_none()
+
+
 def admit_infinite(m: Machine, places: Iterable[Place]) -> None:
     """The code looks for an infinity in these inputs."""
     guesses = guessed(m).guesses
-    paths = {place.path for place in places if place.kind in ("float", None) and not _is_settled(place)}
+    finite = guessed(m).amounts
+    floats = (place for place in places if place.kind in ("float", None) and place.symbols.get("") not in finite)
+    paths = {place.path for place in floats if not _is_let_off(place)}
     if not paths <= guesses.infinite:
         guesses.infinite |= paths
         raise Reguess

@@ -6,7 +6,8 @@ names an exception that no model in its block knows of, each library call in the
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 from crse.ir.terms import Sort
 from dpcheck.lowering.data.objects import Function
@@ -22,9 +23,9 @@ from dpcheck.lowering.data.values import (
     at,
     contents,
 )
-from dpcheck.lowering.inputs.guessing import Reguess, guessed
+from dpcheck.lowering.inputs.guessing import Reguess, admit_missing, guessed
 from dpcheck.lowering.inputs.places import Place
-from dpcheck.lowering.inputs.readings import inputs_behind
+from dpcheck.lowering.inputs.readings import admit_infinite, inputs_behind, sources_of
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.arbitrary import function_of
 from dpcheck.lowering.runtime.coercing import message
@@ -34,6 +35,8 @@ from dpcheck.lowering.runtime.machine import Handler, Machine
 _OF_VALUES = ("builtins.ValueError", "builtins.TypeError", "builtins.AttributeError")
 _OF_LOOKUPS = ("builtins.KeyError", "builtins.IndexError", "builtins.TypeError")
 _TAKE_ANYTHING = {f"builtins.{name}" for name in ("isinstance", "print", "str", "repr", "type", "hasattr", "bool")}
+_TAKE_ANYTHING |= {"append", "insert", "format", "copy"}
+_ROUNDINGS = ("builtins.int", "builtins.round", "math.floor", "math.ceil", "math.trunc")
 
 
 def _takes(handler: Handler, exception: str) -> bool:
@@ -72,7 +75,7 @@ def _before_access(m: Machine, subject: Value, use: str) -> None:
         if _covers_other_types(m, [place] if place.indices else []):
             m.modes_differ = True
             name = f"{exception} at {m.span.line}:{m.span.column}"
-            fails = place.symbol(name, Sort.BOOL, structural=True, shared=not place.indices)
+            fails = place.symbol(name, Sort.BOOL, structural=True, shared=place.is_table)
             m.fail_if(at(fails, place.indices, subject.indices), exception, message("wrong type"))
 
 
@@ -97,11 +100,16 @@ def _before_computing(m: Machine, operands: Sequence[Value]) -> None:
 
 def _before_call(m: Machine, callee: Value, arguments: Sequence[Value]) -> None:
     receiver = [callee.receiver] if isinstance(callee, Method) else []
-    is_own = any(isinstance(m.view(each), Container | Str | Text) for each in receiver)
-    if is_own or not isinstance(callee, External | Method) or callee.name in _TAKE_ANYTHING:
+    if not isinstance(callee, External | Method) or callee.name in _TAKE_ANYTHING:
         return
     _before_computing(m, [*receiver, *arguments])
-    if callee.name.startswith("builtins."):
+    if callee.name in _ROUNDINGS and arguments:  # they refuse NaN and the infinities
+        named = {name for handler in m.catching for name in handler.classes}
+        if "builtins.ValueError" in named:
+            admit_missing(m, arguments[0])
+        if "builtins.OverflowError" in named:
+            admit_infinite(m, sources_of(m, arguments[0]))
+    if callee.name.startswith("builtins.") or any(isinstance(m.view(r), Container | Str | Text) for r in receiver):
         return
     for handler in m.catching:
         handler.calls_library = True
@@ -111,10 +119,22 @@ def _before_call(m: Machine, callee: Value, arguments: Sequence[Value]) -> None:
             m.fail_if(fails, handler.classes[0], message("a failure", *receiver, *arguments))
 
 
-def require_explained(m: Machine, handlers: Iterable[Handler]) -> None:
-    """After a `try` block. Starts again if a handler waits for something that the block's models never considered."""
+@contextmanager
+def catching(m: Machine, clauses: Iterable[tuple[object, Value]]) -> Iterator[None]:
+    """Around a block whose exceptions may be caught. Each clause is something that identifies it, and its classes.
+
+    Starts again if a clause waits for something that the block's models never considered.
+    """
+    own = [
+        Handler(key, tuple(c.name for c in contents(classes) if isinstance(c, External))) for key, classes in clauses
+    ]
+    before, m.catching = m.catching, [*m.catching, *own]
+    try:
+        yield
+    finally:
+        m.catching = before
     unexplained = guessed(m).guesses.unexplained
-    for handler in handlers:
+    for handler in own:
         is_general = any(library_subclass("builtins.Exception", name) for name in handler.classes)
         explained = is_general or any(_takes(handler, exception) for exception in handler.considered)
         if handler.classes and handler.calls_library and not explained and handler.node not in unexplained:

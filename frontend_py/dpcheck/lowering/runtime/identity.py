@@ -8,7 +8,7 @@ from collections.abc import Callable
 from crse.ir import build as b
 from crse.ir.terms import Sort, Term
 from dpcheck.lowering.data import sequences
-from dpcheck.lowering.data.objects import Bound, Class, Function, Instance, Native
+from dpcheck.lowering.data.objects import Bound, Class, Derived, Function, Instance, Native, Stream
 from dpcheck.lowering.data.values import NONE, Bool, External, Lazy, Num, Opaque, Ref, Singleton, Tuple, Value, string
 from dpcheck.lowering.inputs import readings
 from dpcheck.lowering.inputs.guessing import admit_missing, compared_with_text
@@ -32,6 +32,7 @@ _USES = {
     "pandas.Series": ".value_counts",
     "pandas.DataFrame": ".columns",
 }
+_CONCRETE = _USES.keys() | {"builtins.set", "builtins.frozenset"}
 
 
 def _decided(m: Machine, name: str, operands: list[Value], answer: Callable[..., Term]) -> Term:
@@ -99,6 +100,10 @@ def is_instance(m: Machine, value: Value, classes: Value) -> Term:
         if uses == ["str"]:
             compared_with_text(m, content, string(""))
         belongs = b.or_(*(_belongs(content, option) for option in options))
+        if (flag := readings.may_be_subclass(m, value, options)) is not None:
+            # What holds of the annotated class holds of its subclasses too, unless the annotation is abstract.
+            kept = (_belongs(content, c) for c in options if readings.may_be_subclass(m, value, [c]) is None)
+            return b.or_(flag, *kept)
         return _for_another_type(m, content, belongs) if _is_guessed_cell(m, content) else belongs
 
     return _decided(m, "isinstance", [value], answer)
@@ -138,6 +143,8 @@ def _belongs(content: Value, option: Value) -> Term:
         raise NotModelled
     if isinstance(content, Function | Bound | Native | Class):
         return b.const(name == "collections.abc.Callable" or (name == "builtins.type" and isinstance(content, Class)))
+    if isinstance(content, Derived | Stream) and name in _CONCRETE:  # an iterator, or a view of a dict
+        return b.FALSE
     if type(content) not in TYPE_NAMES:
         raise NotModelled
     return TYPE_NAMES[type(content)](content).get(name, b.FALSE)

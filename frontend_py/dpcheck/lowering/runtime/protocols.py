@@ -218,6 +218,8 @@ def _subscript_use(m: Machine, subject: Value, key: Value) -> str | None:
 
 def get_item(m: Machine, subject: Value, key: Value) -> Value:
     def one(case: Value, key: Value) -> Value:
+        if not isinstance(case, Lazy) and isinstance(m.view(case), List | Tuple | Str):
+            _while_catching(m, "computing", [key])
         return GET_ITEM.run(
             m, case, _subscript_use(m, case, key), (key,), lambda c: unread.call(m, "indexing", [c, key])
         )

@@ -11,23 +11,26 @@ import libcst as cst
 from crse.ir import build as b
 from crse.ir.program import Channel
 from dpcheck.lowering.data.joining import cases_of
-from dpcheck.lowering.data.objects import Class, Scope
-from dpcheck.lowering.data.values import NONE, UNBOUND, Bool, External, Opaque, Value, contents
+from dpcheck.lowering.data.objects import Class, Function, Instance, Scope
+from dpcheck.lowering.data.values import NONE, UNBOUND, Bool, External, Opaque, Value
 from dpcheck.lowering.inputs.readings import validating
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import message
-from dpcheck.lowering.runtime.handlers import require_explained
+from dpcheck.lowering.runtime.handlers import catching
 from dpcheck.lowering.runtime.identity import handles
-from dpcheck.lowering.runtime.machine import Action, Handler, Machine
+from dpcheck.lowering.runtime.machine import Action, Machine
 from dpcheck.lowering.runtime.observing import observe
 from dpcheck.lowering.runtime.store import RAISE, Path, Target
-from dpcheck.lowering.source.bindings import dotted
+from dpcheck.lowering.source.bindings import dotted, own_nodes
 from dpcheck.lowering.syntax.assignments import assign
+from dpcheck.lowering.syntax.classes import class_attribute
 from dpcheck.lowering.syntax.dispatch import evaluate, execute, lowers
 from dpcheck.lowering.syntax.expressions import validation
 from dpcheck.lowering.syntax.functions import awaited
 from dpcheck.lowering.syntax.managed import Managed, run_managed
 from dpcheck.lowering.syntax.names import bind
+
+_ANY_EXCEPTION = External("builtins.BaseException")
 
 
 @lowers(cst.Raise)
@@ -102,13 +105,8 @@ def _on_leaving(m: Machine, scope: Scope, action: Action, cleanup: Callable[[Val
 @lowers(cst.Try)
 def _try(m: Machine, scope: Scope, node: cst.Try) -> None:
     def attempt() -> None:
-        before, own = m.catching, [Handler(each, _library_classes(m, scope, each.type)) for each in node.handlers]
-        m.catching = [*before, *own]
-        try:
+        with catching(m, [(each, _classes_of(m, scope, each.type)) for each in node.handlers]):
             after, jumps = _protected(m, scope, lambda: execute(m, scope, node.body))
-        finally:
-            m.catching = before
-        require_explained(m, own)
         raised = [jump for jump in jumps if jump.target is RAISE and node.handlers]
         m.jumps += [jump for jump in jumps if jump.target is not RAISE or not node.handlers]
         paths = [
@@ -126,11 +124,8 @@ def _try(m: Machine, scope: Scope, node: cst.Try) -> None:
         attempt()
 
 
-def _library_classes(m: Machine, scope: Scope, caught: cst.BaseExpression | None) -> tuple[str, ...]:
-    if caught is None:
-        return ("builtins.BaseException",)
-    classes = m.or_unusable(lambda: evaluate(m, scope, caught))
-    return tuple(inner.name for inner in contents(classes) if isinstance(inner, External))
+def _classes_of(m: Machine, scope: Scope, caught: cst.BaseExpression | None) -> Value:
+    return m.or_unusable(lambda: evaluate(m, scope, caught)) if caught else _ANY_EXCEPTION
 
 
 def _handle(m: Machine, scope: Scope, handlers: Sequence[cst.ExceptHandler], exception: Value, origin: Path) -> None:
@@ -152,6 +147,14 @@ def _handle(m: Machine, scope: Scope, handlers: Sequence[cst.ExceptHandler], exc
     m.branch(m.expect(taken, Bool).term, run, lambda: _handle(m, scope, handlers[1:], exception, origin))
 
 
+def _may_swallow(m: Machine, manager: Value, name: str) -> bool:
+    """Whether the program's own `__exit__` returns anything but a plain `False` or `None`."""
+    content = m.view(manager)
+    method = class_attribute(m, content.cls, name) if isinstance(content, Instance) else None
+    body = own_nodes(method.node.body) if isinstance(method, Function) else ()
+    return any(isinstance(n, cst.Return) and n.value and dotted(n.value) not in ("False", "None") for n in body)
+
+
 @lowers(cst.With)
 def _with(m: Machine, scope: Scope, node: cst.With) -> None:
     prefix = "__a" if node.asynchronous else "__"
@@ -168,6 +171,10 @@ def _with(m: Machine, scope: Scope, node: cst.With) -> None:
                 assign(m, scope, item.asname.name, entered)
             enter(position + 1)
 
+        def watched_body(entered: Value) -> None:
+            with catching(m, [(item, _ANY_EXCEPTION)] if _may_swallow(m, manager, f"{prefix}exit__") else []):
+                body(entered)
+
         def leave(exception: Value | None) -> Value:
             is_unread = exception and any(isinstance(case.value, Opaque) for case in cases_of(exception))
             kind = protocols.call(m, External("builtins.type"), [exception]) if exception and not is_unread else NONE
@@ -181,6 +188,6 @@ def _with(m: Machine, scope: Scope, node: cst.With) -> None:
             run_managed(m, manager, lambda entered: _protected_block(m, scope, partial(body, entered)))
         else:
             entered = awaited(m, protocols.call_method(m, manager, f"{prefix}enter__"))
-            _on_leaving(m, scope, partial(body, entered), leave)
+            _on_leaving(m, scope, partial(watched_body, entered), leave)
 
     enter(0)

@@ -36,6 +36,7 @@ from dpcheck.lowering.data.values import (
     tuple_of,
 )
 from dpcheck.lowering.inputs import readings
+from dpcheck.lowering.inputs.guessing import guessed
 from dpcheck.lowering.inputs.kinds import expect_width
 from dpcheck.lowering.runtime import protocols, unread
 from dpcheck.lowering.runtime.coercing import constant_text
@@ -84,9 +85,13 @@ def test(m: Machine, scope: Scope, node: cst.BaseExpression) -> Term:
             lambda: Bool(b.const(not is_and)),
         )
         return m.expect(second, Bool).term
+    first_read, examined = len(m.reads), guessed(m).examined
     value = evaluate(m, scope, node)
     with m.at(scope.span(node)):
-        return noted(m, protocols.truth(m, value))
+        condition = noted(m, protocols.truth(m, value))
+        if condition.is_constant and guessed(m).examined == examined and not m.importing:
+            readings.require_both_arms(m, [held for _, held in m.reads[first_read:]])
+    return condition
 
 
 def validation(m: Machine, scope: Scope, node: cst.BaseExpression, failure: cst.CSTNode, *, raises_if: bool) -> Term:
@@ -328,7 +333,8 @@ def _call(m: Machine, scope: Scope, node: cst.Call) -> Value:
     keywords: dict[str, Value] = {}
     spread: list[Value] = []  # starred arguments of unknown number
     for argument in node.args:
-        value = evaluate(m, scope, argument.value)
+        names_classes = callee == External("builtins.isinstance") and arguments
+        value = (_classes if names_classes else evaluate)(m, scope, argument.value)
         if argument.star == "*" and isinstance(callee, External | Method) and callee.name in TAKE_BOUNDS:
             expect_width(m, value, 2)
         if argument.keyword:
@@ -350,6 +356,13 @@ def _call(m: Machine, scope: Scope, node: cst.Call) -> Value:
         readings.probed(m, callee.name, arguments)
     m.scratch[Scope] = scope  # for a library that reads its caller's variables
     return protocols.call(m, callee, arguments, keywords)
+
+
+def _classes(m: Machine, scope: Scope, node: cst.CSTNode) -> Value:
+    """To `isinstance`, `int | float` is `(int, float)`."""
+    if isinstance(node, cst.BinaryOperation) and isinstance(node.operator, cst.BitOr):
+        return tuple_of(_classes(m, scope, node.left), _classes(m, scope, node.right))
+    return evaluate(m, scope, node)
 
 
 def _named_values(m: Machine, mapping: Value) -> dict[str, Value] | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import builtins
 from collections.abc import Mapping
+from typing import Any, cast
 
 from crse.ir import build as b
 from crse.ir.terms import Term
@@ -13,6 +14,7 @@ from dpcheck.lowering.data.values import (
     NONE,
     Bool,
     Cell,
+    Container,
     Dict,
     External,
     Lazy,
@@ -27,7 +29,7 @@ from dpcheck.lowering.data.values import (
     View,
     boolean,
     contents,
-    map_refs,
+    map_fields,
 )
 from dpcheck.lowering.inputs.kinds import Query, Record
 from dpcheck.lowering.runtime import protocols
@@ -42,6 +44,7 @@ from dpcheck.lowering.syntax.outside_state import may_be_set
 _ABC = "collections.abc."
 _COLLECTION = [f"{_ABC}{name}" for name in ("Iterable", "Sized", "Container", "Collection")]
 _SEQUENCE = [*_COLLECTION, f"{_ABC}Sequence"]
+_PROTOCOL_METHODS = ("__len__", "__iter__", "__getitem__", "__call__", "__enter__", "__array__")
 _NUMBER = ["numbers.Number", "numbers.Complex", "numbers.Real"]
 
 
@@ -180,7 +183,12 @@ def _has_attribute(m: Machine, obj: Value, name: str) -> bool:
     ):
         if may_be_set(m, content.cls, name) and content.get(name) is None:
             m.give_up(f"other code may or may not have set `{name}` by now", "Set it in `__init__`.")
-        return bool(content.get(name) or class_attribute(m, content.cls, name))
+        if content.get(name) or class_attribute(m, content.cls, name):
+            return True
+        # Python and its decorators give an object attributes of their own, such as `__dict__`.
+        if (name.startswith("__") and name not in _PROTOCOL_METHODS) or content.cls.extends("typing.NamedTuple"):
+            raise NotModelled
+        return False
     if isinstance(content, Num) and content.numpy is b.FALSE and hasattr(1, name) == hasattr(1.0, name):
         return hasattr(1.0, name)
     if isinstance(content, List | Tuple | Singleton) or (isinstance(content, Str) and content.numpy is b.FALSE):
@@ -221,7 +229,7 @@ def _deepcopy(m: Machine, x: Value) -> Value:
     def duplicate(ref: Ref) -> Value:
         if ref.indices:  # one of many, which all get copies
             if ref.cell not in families:
-                families[ref.cell] = m.new(map_refs(m.read(ref.cell), duplicate)).cell
+                families[ref.cell] = m.new(copied(m.read(ref.cell))).cell
             return Ref(families[ref.cell], ref.indices)
         if ref not in copies:
             content = m.view(ref)
@@ -229,18 +237,18 @@ def _deepcopy(m: Machine, x: Value) -> Value:
                 isinstance(content, Instance) and "__deepcopy__" not in content.cls.info.members
             ):
                 copies[ref] = copy = m.new(content)
-                m.update(copy, map_refs(m.view(_copy(m, ref)), duplicate))
+                m.update(copy, copied(m.view(_copy(m, ref))))
             else:
                 copies[ref] = protocols.call_method(m, ref, "copy")
         return copies[ref]
 
-    value = m.resolve(x, "elementwise")
-    if any(
-        isinstance(inner, Lazy) and not inner.indices and inner.place.scalar((), None) is None
-        for inner in contents(m.freeze(value))
-    ):
-        raise NotModelled
-    return map_refs(value, duplicate)
+    def copied(thing: Any) -> Any:
+        if isinstance(thing, Lazy):  # a part of an input, which may be a list of its own
+            content = m.resolve(thing, "elementwise")
+            return copied(content) if any(isinstance(inner, Ref | Container) for inner in contents(content)) else thing
+        return duplicate(thing) if isinstance(thing, Ref) else map_fields(thing, copied)
+
+    return cast(Value, copied(x))
 
 
 for _name, _class in vars(builtins).items():
