@@ -114,8 +114,6 @@ def _compared(m: Machine, name: str, left: Column, right: Column) -> Column:
         return Column(answer)
     if name not in ("eq", "ne"):
         refuse_fallback(m, b.or_(left.fallback.condition, right.fallback.condition))
-    elif b.FALSE in (is_missing(left.data.element), is_missing(right.data.element)):
-        return Column(answer)  # what is missing equals no string
 
     def kernel(usual: Scalar, x: Scalar, y: Scalar) -> Scalar:
         return Bool(b.ite(b.or_(is_missing(x), is_missing(y)), b.const(name == "ne"), usual.term))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from crse.ir import build as b
-from crse.ir.terms import Term
+from crse.ir.terms import Op, Term
 from dpcheck.lowering.data.arithmetic import choose
 from dpcheck.lowering.data.values import Bool, Num, Str, Value
 from dpcheck.lowering.inputs.guessing import admit_missing
@@ -79,7 +79,8 @@ def as_numpy(m: Machine, column: Column) -> Array:
 
 def used_as_text(m: Machine, column: Column) -> None:
     """An input's column that was taken for numbers only for want of a use is then one of strings."""
-    if column.data.kind is Num and column.may_be_categorical is not b.FALSE:
+    is_as_given = column.data.element.term.op is Op.APPLY or column.may_be_categorical is not b.FALSE
+    if column.data.kind is Num and is_as_given:
         used_as(m, column.data, "str?")
 
 
