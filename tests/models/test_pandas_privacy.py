@@ -21,6 +21,7 @@ TWINS = {
         "return pd.cut(x.age, [0, 1, 2], labels=['a', 'b']).value_counts(«sort=False|») + lap(1, 2)",
     ),
     "index": ("rows(replace=True)", FRAME, "return (x.age[«:|x.age > 0»] * 0).index.tolist()"),
+    "missing text": ("rows(missing=True)", f"{FRAME}, city: str", "return (x.city == city).sum() + lap(«1|0.5»)"),
     "query": ("rows()", FRAME, "k = «3|x.age.max()»; return len(x.query('age >= @k')) + lap(1)"),
 }
 
