@@ -22,6 +22,8 @@ NOISE = "np.random.laplace(0, 1)"
         ("float(int(xs[0]))", ["floats"]),
         ("float(len(xs)), len(xs) ** 2.0", []),
         ("[i * 0.1 >= 0.3 for i in range(len(xs))]", ["floats"]),
+        ("int((0.3 if eps > 1 else 0.6) / 0.1)", ["floats"]),
+        ("[i * 0.1 for i in range(30)][3] == 0.3", ["floats"]),
         ("[i * 0.5 >= 1 for i in range(len(xs))]", []),
         ("np.float64(1) if xs[0] > 0 else 1.0", ["scalar-class"]),
         ("[np.float64(v) for v in xs if v > 0] + [v for v in xs if v <= 0]", ["scalar-class"]),

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from crse.ir import build as b
-from crse.ir.terms import Term
+from crse.ir.terms import Op, Term
 from dpcheck.lowering.data.values import UNKNOWN_ROUNDING, Num, real
 
 
@@ -40,6 +40,20 @@ def as_rounded(number: Num) -> Num:
     return number if known is None else replace(number, term=b.const(known), rounded=None)
 
 
+def is_fixed(number: Num) -> bool:
+    """Whether the number comes from constants and loop indices. An input may only choose between them."""
+    return number.rounded is not None or not any(choice.symbols for choice in _choices(number.term))
+
+
+def _choices(term: Term) -> set[Term]:
+    found, pending = set(), [term]
+    while pending:
+        if (term := pending.pop()) not in found:
+            found.add(term)
+            pending += term.args[1:] if term.op is Op.ITE else ()
+    return {choice for choice in found if choice.op is not Op.ITE}
+
+
 def is_uncertain(number: Num) -> bool:
     """Whether the number was rounded on its way from constants, as in a loop, to a value that is not known."""
     return number.rounded is not None and value_of(number) is None
@@ -51,9 +65,8 @@ def with_rounding(result: Num, operation: Callable[..., float], *operands: Num) 
         return replace(result, rounded=None)
     values = values_of(*operands)
     if values is None:
-        fixed = all(operand.rounded or not operand.term.symbols for operand in operands)
-        inexact = any(operand.rounded or _is_inexact(operand.term) for operand in operands)
-        return replace(result, rounded=UNKNOWN_ROUNDING if fixed and inexact else None)
+        inexact = any(operand.rounded or any(map(_is_inexact, _choices(operand.term))) for operand in operands)
+        return replace(result, rounded=UNKNOWN_ROUNDING if inexact and all(map(is_fixed, operands)) else None)
     value = operation(*values)
     if result.term.is_constant and result.term.data == value:
         return replace(result, rounded=None)

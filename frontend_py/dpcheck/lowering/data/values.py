@@ -154,6 +154,7 @@ class View(Container):
     """A range, or a snapshot of a dict's keys, values or items."""
 
     kind: str
+    made_from: tuple[Value, ...] = ()  # a range shows its bounds, which its items may not give away
 
 
 @dataclass(frozen=True)

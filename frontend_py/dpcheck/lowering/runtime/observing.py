@@ -158,7 +158,7 @@ def shape_of(
             parts = sequences.mapped(content.parts, lambda item: m.view(item) if isinstance(item, Ref) else item)
             return node_of(type(content).__name__.lower(), sequences.tidied(parts), describe)
         case View():
-            return node("opaque", node_of(content.kind, content.parts, describe))
+            return node("opaque", node_of(content.kind, content.parts, describe), *map(describe, content.made_from))
         case Pair():
             return node("pair", describe(content.key), describe(content.value))
         case Dict():

@@ -51,6 +51,11 @@ def call_special(m: Machine, subject: Value, name: str, *arguments: Value) -> Va
 
 def _operator(m: Machine, subject: Value, name: str, other: Value, otherwise: Callable[[], Value]) -> Value:
     """Asks the subject's method, and goes on with `otherwise` where it has none or answers `NotImplemented`."""
+    if name == "ne" and not _hook(m, subject, name) and _hook(m, subject, "eq") and _plain(m, subject) is subject:
+        return m.split(  # `object.__ne__` turns the answer of `__eq__` round
+            call_special(m, subject, "eq", other),
+            lambda case: otherwise() if case == NOT_IMPLEMENTED else Bool(b.not_(protocols.truth(m, case))),
+        )
     result = call_special(m, subject, name, other) if _hook(m, subject, name) else NOT_IMPLEMENTED
     return m.split(result, lambda case: otherwise() if case == NOT_IMPLEMENTED else case)
 

@@ -103,7 +103,8 @@ def _range(m: Machine, first: Value, stop: Value | None = None, step: Value | No
     start, end = (whole(first), whole(stop)) if stop else (b.ZERO, whole(first))
     stride = whole(step) if step else b.ONE
     m.fail_if(b.eq(stride, b.ZERO), "ValueError", "range() arg 3 must not be zero")
-    return View(counting(m, start, b.neg(b.floor(b.div(b.sub(start, end), stride))), stride), "range")
+    count = b.neg(b.floor(b.div(b.sub(start, end), stride)))
+    return View(counting(m, start, count, stride), "range", (integer(start), integer(end), integer(stride)))
 
 
 def counting(m: Machine, start: Term, count: Term, stride: Term = b.ONE) -> Parts:
@@ -170,6 +171,8 @@ def _get_item(m: Machine, subject: Value, key: Value) -> Value:
     content = m.expect(subject, Container)
     if isinstance(content, View) and content.kind != "range":
         raise NotModelled
+    if isinstance(key, Slice) and isinstance(content, View):
+        return View(sliced(m, content.parts, key), "range", (*content.made_from, key))
     if isinstance(key, Slice):
         return _like(m, subject, sliced(m, parts_of(m, subject), key))
     if not isinstance(m.view(key, "int"), Num | Bool):

@@ -126,7 +126,8 @@ def _copysign(m: Machine, x: Value, y: Value, /) -> Value:
 
 @function("math.hypot")
 def _hypot(m: Machine, *coordinates: Value) -> Value:
-    return real(b.sqrt(b.add(*(b.mul(term, term) for term in (as_real(m, c) for c in coordinates)))))
+    length = real(b.sqrt(b.add(*(b.mul(term, term) for term in (as_real(m, c) for c in coordinates)))))
+    return as_computed(m, length, math.hypot, *(as_number(m, c) for c in coordinates))
 
 
 @function("math.isclose")

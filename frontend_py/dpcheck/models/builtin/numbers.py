@@ -112,8 +112,8 @@ def as_computed(m: Machine, result: Num, operation: Callable[..., float], *opera
 
 def _note_rounding(m: Machine, tie: Term, *operands: Num) -> None:
     """Where numbers that come from constants tie exactly, a rounding error that is not known decides the answer."""
-    fixed = all(operand.rounded or not operand.term.symbols for operand in operands)
-    if fixed and any(map(rounding.is_uncertain, operands)) and not m.impossible(tie):
+    uncertain = any(map(rounding.is_uncertain, operands))
+    if uncertain and all(map(rounding.is_fixed, operands)) and not m.impossible(tie):
         m.no_witness_if(tie, "rounding errors decide this step")
         claim = f"rounding errors do not change the outcome of line {m.span.line}, where exact values may tie"
         m.take_for_granted(Assumption("floats", claim, "Count in whole numbers, and divide afterwards."))
@@ -204,7 +204,7 @@ def whole(m: Machine, x: Value, name: str, to_whole: Callable[[Term], Term]) -> 
     number = as_number(m, content)
     m.fail_if(number.nan, "ValueError", "cannot convert float NaN to integer")
     m.fail_if(number.inf, "OverflowError", "cannot convert float infinity to integer")
-    term = rounding.as_rounded(number).term
+    term = number.term if (known := rounding.value_of(number)) is None else b.const(Fraction(known))
     edge = b.add(term, b.const(Fraction(1, 2))) if name == "round" else term
     _note_rounding(m, b.eq(b.floor(edge), edge), number)
     return integer(term if term.sort is Sort.INT else to_whole(term))

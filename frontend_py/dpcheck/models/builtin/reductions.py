@@ -69,7 +69,7 @@ def total_of(numbers: Parts) -> Num:
 
 
 def as_summed(m: Machine, total: Num, summing: Callable[[Sequence[float]], float], numbers: Parts) -> Num:
-    """The exact total, which for constants also knows what CPython makes of them."""
+    """The exact total or average, which for constants also knows what CPython makes of them."""
     listed = sequences.static_values(numbers) if not total.term.symbols else None
     if listed is None:
         return total

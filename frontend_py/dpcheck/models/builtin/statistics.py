@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import statistics
 from dataclasses import replace
+from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Term
@@ -22,7 +24,7 @@ from dpcheck.lowering.runtime.iterating import items_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import function
 from dpcheck.models.builtin.numbers import remember
-from dpcheck.models.builtin.reductions import sorted_parts, total_of
+from dpcheck.models.builtin.reductions import as_summed, sorted_parts, total_of
 
 
 def _mean(m: Machine, data: Value, *, always_float: bool) -> Value:
@@ -32,10 +34,11 @@ def _mean(m: Machine, data: Value, *, always_float: bool) -> Value:
     if total.numpy is not b.FALSE and not always_float:
         raise NotModelled
     mean = arithmetic.divide(replace(total, numpy=b.FALSE), integer(size), m.decide)[0]
-    return remember(m, replace(mean, is_float=b.TRUE if always_float else _is_fractional(m, total, mean.term)))
+    mean = replace(mean, is_float=b.TRUE if always_float else _is_fractional(m, total, mean.term))
+    return remember(m, as_summed(m, mean, statistics.fmean if always_float else statistics.mean, numbers))
 
 
-def _variance(m: Machine, data: Value, name: str) -> Value:
+def _spread(name: str, m: Machine, data: Value) -> Value:
     numbers = map_items(m, sequences.unordered(items_of(m, data)), lambda item: as_number(m, item))
     size, lost = sequences.length(numbers), 0 if name.startswith("p") else 1
     if not m.impossible(sequences.some(numbers, lambda item: b.not_(_is_plain(as_number(m, item))))):
@@ -44,7 +47,8 @@ def _variance(m: Machine, data: Value, name: str) -> Value:
     total = total_of(numbers)
     squares = sequences.total(numbers, lambda item: b.mul(*[as_number(m, item).term] * 2))
     spread = b.div(b.sub(squares, b.div(b.mul(total.term, total.term), size)), b.sub(size, b.const(lost)))
-    return remember(m, Num(spread, _is_fractional(m, total, spread)))
+    result = real(b.sqrt(spread)) if name.endswith("stdev") else Num(spread, _is_fractional(m, total, spread))
+    return remember(m, as_summed(m, result, getattr(statistics, name), numbers))
 
 
 def _is_fractional(m: Machine, total: Num, result: Term) -> Term:
@@ -71,10 +75,8 @@ def _median(m: Machine, data: Value) -> Value:
     return m.branch(b.eq(b.times(2, half), size), between, lambda: upper)
 
 
-function("statistics.variance")(lambda m, data: _variance(m, data, "variance"))
-function("statistics.pvariance")(lambda m, data: _variance(m, data, "pvariance"))
-function("statistics.stdev")(lambda m, data: real(b.sqrt(as_number(m, _variance(m, data, "stdev")).term)))
-function("statistics.pstdev")(lambda m, data: real(b.sqrt(as_number(m, _variance(m, data, "pstdev")).term)))
+for _name in ("variance", "pvariance", "stdev", "pstdev"):
+    function(f"statistics.{_name}")(partial(_spread, _name))
 function("statistics.mean")(lambda m, data: _mean(m, data, always_float=False))
 function("statistics.fmean")(lambda m, data: _mean(m, data, always_float=True))
 EXCEPTION_BASES["statistics.StatisticsError"] = "builtins.ValueError"
