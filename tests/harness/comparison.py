@@ -23,11 +23,11 @@ import pandas as pd
 from hypothesis import strategies as st
 
 from crse.budget import Budget
-from crse.confirm.pairs import premises
 from crse.ir import build as b
 from crse.ir.shapes import Node, terms_of
 from crse.prover import oracle_for
 from crse.semantics import Machine, TooLarge
+from crse.semantics.inputs import premises
 from crse.semantics.noise import LAWS
 from dpcheck.diagnosis.witnesses.calls import Calls, Unwritable
 from dpcheck.lowering import entry

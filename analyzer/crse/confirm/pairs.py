@@ -9,8 +9,9 @@ from crse.confirm.floats import FloatEvaluator
 from crse.confirm.numbers import magnitude
 from crse.ir import build as b
 from crse.ir.program import Distance, Input, Norm, Program, Rows
-from crse.ir.terms import Constant, Sort, Term
+from crse.ir.terms import Constant, Sort
 from crse.semantics import Evaluator, Table, Values
+from crse.semantics.inputs import premises
 
 _TYPES = {Sort.BOOL: ("bool",), Sort.STR: ("str",), Sort.INT: ("int",), Sort.REAL: ("int", "Fraction")}
 
@@ -30,20 +31,6 @@ def entries(table: Table) -> Iterator[Constant]:
             yield from entries(inner)
     else:
         yield table
-
-
-def premises(program: Program) -> list[Term]:
-    """The assumptions, and what every claim takes for granted."""
-    bounds = [adjacency.bound for adjacency in program.adjacencies if isinstance(adjacency, Distance)]
-    ranges = [(each.lower, each.upper) for each in program.inputs]
-    return [
-        *program.assumptions,
-        b.le(b.ZERO, program.eps),
-        b.le(b.ZERO, program.delta),
-        b.lt(program.delta, b.ONE),
-        *(b.lt(b.ZERO, bound) for bound in bounds),
-        *(b.le(low, high) for low, high in ranges if low is not None and high is not None and not low.free | high.free),
-    ]
 
 
 def fault(program: Program, pair: Pair) -> str | None:

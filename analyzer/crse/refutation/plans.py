@@ -15,6 +15,7 @@ from crse.confirm.pairs import Pair, entries
 from crse.ir.program import Adjacency, Anything, Distance, Input, Norm, Program, Rows
 from crse.ir.terms import Constant, Rational, Sort, Symbol, Term
 from crse.semantics import Evaluator, Table, TooLarge, approximate
+from crse.semantics.inputs import by_dependence
 
 MOST_ENTRIES = 20_000
 
@@ -67,7 +68,7 @@ class Builder:
     def __init__(self, program: Program, settable: Iterable[Symbol]) -> None:
         self.program = program
         wanted = frozenset(settable)
-        self.inputs = _by_dependence([declared for declared in program.inputs if declared.symbol in wanted])
+        self.inputs = by_dependence([declared for declared in program.inputs if declared.symbol in wanted])
         self.adjacency: dict[Symbol, Adjacency] = {}
         for adjacency in program.adjacencies:
             symbols = (*adjacency.columns, adjacency.present) if isinstance(adjacency, Rows) else adjacency.symbols
@@ -145,20 +146,6 @@ class Builder:
                 ends.append(both if share >= 0 else both[::-1])
             for side, values in enumerate((left, right)):
                 values[declared.symbol] = _refill(values[declared.symbol], (end[side] for end in ends).__next__)
-
-
-def _by_dependence(inputs: list[Input]) -> list[Input]:
-    """Each input after those that its extents and bounds read."""
-    ordered: list[Input] = []
-    while inputs:
-        pending = {declared.symbol for declared in inputs}
-        for declared in inputs:
-            terms = [term for term in (*declared.extents, declared.lower, declared.upper) if term is not None]
-            if all(term.symbols.isdisjoint(pending - {declared.symbol}) for term in terms):
-                break
-        ordered.append(declared)
-        inputs = [other for other in inputs if other is not declared]
-    return ordered
 
 
 def _extent(declared: Input, side: _Side, at: tuple[int, ...]) -> int:

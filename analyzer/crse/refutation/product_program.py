@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from crse.confirm.cases import Cases
 from crse.confirm.numbers import roundest
-from crse.confirm.pairs import entries, premises
+from crse.confirm.pairs import entries
 from crse.ir import build as b
 from crse.ir.binders import Rewriter, rebuild
 from crse.ir.program import Anything, Distance, Norm, Rows
@@ -17,6 +17,7 @@ from crse.prover import Sat
 from crse.refutation.parameters import Knobs
 from crse.refutation.plans import Fill, Knob, Part, Plan
 from crse.semantics import Machine, Table, approximate
+from crse.semantics.inputs import premises
 from crse.semantics.noise import LAWS
 
 Coupling = Mapping[Term, Term]  # each draw's shift: the paper's K in `x2 = x1 + K`

@@ -9,7 +9,6 @@ from fractions import Fraction
 from crse.budget import Budget
 from crse.confirm.floats import FloatEvaluator
 from crse.confirm.numbers import roundest
-from crse.confirm.pairs import premises
 from crse.ir import build as b
 from crse.ir.program import Branch, Loop, walk
 from crse.ir.terms import Constant, Sort, Symbol, Term
@@ -17,6 +16,7 @@ from crse.prover import Sat, Solver
 from crse.refutation.parameters import LONGEST, Knobs
 from crse.refutation.plans import Knob, Part, Plan, constant
 from crse.semantics import TooLarge
+from crse.semantics.inputs import premises
 
 SOLVER_WORK = 40_000
 MOST_BRANCHES = 24

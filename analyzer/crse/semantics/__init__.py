@@ -1,4 +1,9 @@
-"""Runs a program on concrete lengths, leaving no loop and no binder. Draws and other inputs may stay symbolic."""
+"""The paper's four semantics, from one interpreter.
+
+`Machine` runs a program at given lengths. An input or a draw may be a constant or a term, so it is both the concrete
+semantics (PFOR) and the symbolic one (SPFOR). `relational` runs two machines side by side (RPFOR and SRPFOR), on the
+adjacent inputs of `inputs`. Branches stay merged into terms, and `traces` takes them apart.
+"""
 
 from crse.semantics.arithmetic import TooLarge, approximate
 from crse.semantics.evaluator import Evaluator, Table, Values

@@ -24,6 +24,8 @@ from crse.semantics.arithmetic import (
 
 Table: TypeAlias = "Constant | tuple[Table, ...]"  # nested once for each index
 Values: TypeAlias = Mapping[Symbol, Table]
+Cells: TypeAlias = "Constant | Term | tuple[Cells, ...]"  # a table in which any value may be a term
+Inputs: TypeAlias = Mapping[Symbol, Cells]
 
 BLANK: dict[Sort, Constant] = {Sort.BOOL: False, Sort.INT: 0, Sort.REAL: 0, Sort.STR: ""}
 
@@ -53,7 +55,7 @@ class Evaluator:
     short.
     """
 
-    def __init__(self, program: Program, values: Values, limit: int = 16, steps: int = 2_000_000) -> None:
+    def __init__(self, program: Program, values: Inputs, limit: int = 16, steps: int = 2_000_000) -> None:
         self.values, self.limit = values, limit
         self.inputs = {declared.symbol: declared for declared in program.inputs}
         self.most_steps, self.steps = steps, 0
@@ -159,7 +161,7 @@ class Evaluator:
 
             return self.select(symbol, arguments, extent, lambda *at: symbol(*map(b.const, at)))
 
-        def entry(*at: int) -> Table:
+        def entry(*at: int) -> Cells:
             table = self.values[symbol]
             for index in at:
                 if not isinstance(table, tuple) or not 0 <= index < len(table):

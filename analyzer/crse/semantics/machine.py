@@ -10,7 +10,7 @@ from crse.ir import build as b
 from crse.ir.program import Branch, Call, Loop, Observe, Program, Sample, State, Statement, Unsupported, walk
 from crse.ir.terms import Role, Symbol, Term
 from crse.semantics.arithmetic import TooLarge, Value, choose, extremes, from_term, to_term
-from crse.semantics.evaluator import BLANK, Evaluator, Scope, Values, below
+from crse.semantics.evaluator import BLANK, Evaluator, Inputs, Scope, below
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,10 @@ Drawer = Callable[[Draw], Term]
 class Machine(Evaluator):
     """Draws and states are computed when first read. `drawer` gives a draw its value, which may be any term."""
 
+    patience = 16  # a loop with a known count that may stop early is followed for this many times the limit
+
     def __init__(
-        self, program: Program, values: Values, drawer: Drawer | None = None, limit: int = 16, steps: int = 2_000_000
+        self, program: Program, values: Inputs, drawer: Drawer | None = None, limit: int = 16, steps: int = 2_000_000
     ) -> None:
         super().__init__(program, values, limit, steps)
         self.program, self.drawer = program, drawer
@@ -116,7 +118,7 @@ class Machine(Evaluator):
         if loop.running is None:
             return self.most(count)
         most = math.inf if count is None else extremes(to_term(count))[1]
-        patience = 16 * self.limit if type(count) is int or most <= 16 * self.limit else self.limit
+        patience = self.limit * (self.patience if type(count) is int or most <= 16 * self.limit else 1)
         k = 0
         while k < most and (running := self._state(loop.running, outer, k, ())) is not False:
             goes_on = running if count is None else choose(below(k, count), running, False)
@@ -177,6 +179,10 @@ class Machine(Evaluator):
             history.append(value)
         return history[max(k, 0)]
 
+    def draw_at(self, symbol: Symbol, at: tuple[int, ...]) -> Draw | None:
+        """None if the run cannot make this draw."""
+        return self._draw(symbol, at)[0]
+
     def _draw(self, symbol: Symbol, at: tuple[int, ...]) -> tuple[Draw | None, Value]:
         if (symbol, at) not in self.drawn:
             sample, loops = self.samples[symbol]
@@ -199,6 +205,6 @@ class Machine(Evaluator):
         return tuple(map(to_term, (self.value(count, scope), *weights)))
 
 
-def unroll(program: Program, values: Values, drawer: Drawer | None = None, limit: int = 16) -> Run:
+def unroll(program: Program, values: Inputs, drawer: Drawer | None = None, limit: int = 16) -> Run:
     """The run on these inputs. Raises `TooLarge`."""
     return Machine(program, values, drawer, limit).run()

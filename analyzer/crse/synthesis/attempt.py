@@ -10,7 +10,7 @@ from crse.kernel.certificate import Account, Certificate, Induction
 from crse.kernel.outcomes import Obligation, Stuck
 from crse.kernel.pair import Pair
 from crse.kernel.runs import Runs
-from crse.synthesis import houdini
+from crse.synthesis import clauses, houdini
 from crse.synthesis.accounts import Ledger, reads_states
 from crse.synthesis.invariants import Carried, one_run_facts, spending_facts, two_run_facts
 from crse.synthesis.plans import Plan
@@ -50,9 +50,9 @@ class Attempt:
         counted = [
             c for c in carried if c.counts and not self.plan.coupling.shifts[c.site.statement.symbol].label.height
         ]
-        if not (self.plan.hints and counted):
+        if not (self.plan.predicates and counted):
             yield 0, False
-        if carried and (self.plan.thorough or primed) and self._learn_states() and not self.plan.hints:
+        if carried and (self.plan.thorough or primed) and self._learn_states() and not self.plan.predicates:
             yield 0, False
         depths: Sequence[int] = ()
         if carried and self.plan.thorough:
@@ -75,8 +75,10 @@ class Attempt:
                 self._one_run[carried.index] = houdini.infer(self.runs, carried.loop, one_run_facts(carried))
             self._learn(self._one_run[carried.index])
         for carried in self._carried:
-            hinted = [fact for hints in self.plan.hints for fact in hints(carried)]
-            self._learn(houdini.infer(self.runs, carried.loop, (*two_run_facts(carried, not hinted), *hinted)))
+            predicates = self.plan.predicates and self.plan.predicates(carried)
+            self._learn(houdini.infer(self.runs, carried.loop, two_run_facts(carried, not predicates)))
+            if predicates:
+                self._learn(clauses.infer(self.runs, carried.loop, predicates))
         return bool(self.inductions)
 
     def _learn(self, induction: Induction | None) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from crse.ir import build as b
@@ -20,6 +21,15 @@ from crse.synthesis.uses import sign_of
 _MOST_FLAGS = 6
 _MOST_OUTCOMES = 6
 _NUMBERS = (Sort.INT, Sort.REAL)
+
+
+@dataclass
+class Predicates:
+    """What the clauses of an invariant may be made of. They need hold only where `given` does."""
+
+    guards: list[Term] = field(default_factory=list)
+    atoms: list[Term] = field(default_factory=list)
+    given: Term = b.TRUE
 
 
 class Carried:
@@ -99,6 +109,8 @@ def one_run_facts(carried: Carried) -> Iterator[Term]:
             for condition in (b.lt(b.ZERO, index), *carried.switches):
                 yield from (b.implies(condition, fact) for fact in (b.le(b.ZERO, value), b.lt(value, index)))
             yield b.or_(b.eq(value, start), b.in_range(value, b.add(index, b.ONE)))
+        elif value.sort is Sort.REAL and carried.at_start(value).natural:
+            yield from (b.le(b.ZERO, value), b.lt(b.ZERO, value))
     for counter, steps in carried.counters.items():
         start = carried.at_start(counter)
         for condition in (b.TRUE, *carried.switches):

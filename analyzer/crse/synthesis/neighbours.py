@@ -12,7 +12,7 @@ from crse.ir.binders import Replacement, substitute
 from crse.ir.program import Input, Program
 from crse.ir.terms import Term
 from crse.prover import Sat, lemmas_for, pair_of, solver_of
-from crse.semantics import Table
+from crse.semantics import Table, inputs
 
 _LARGEST_EXTENT = 16
 
@@ -21,7 +21,7 @@ def has_neighbours(program: Program, budget: Budget) -> bool:
     """Whether the solver finds two distinct inputs that the claim covers, and evaluating the claim on them agrees."""
     pair = pair_of(replace(program, body=()), budget)
     theory, right = pair.theory(), Replacement(pair.neighbours.meanings)
-    premises = pairs.premises(program)
+    premises = inputs.premises(program)
     if not isinstance(lengths := solver_of(theory).check(list(lemmas_for(theory, premises).facts)), Sat):
         return False
     cells = [cell for declared in program.inputs for cell in _cells(lengths, declared)]
