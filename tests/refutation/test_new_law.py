@@ -13,7 +13,7 @@ from dpcheck.diagnosis.witnesses import refute
 from refutation import programs as p
 
 LOGISTIC = """
-from crse.semantics.noise.law import BY_SCALE, Law, Standard, anywhere_if_scaled, scaled
+from crse.semantics.noise.law import Law, Standard, anywhere_if_scaled, scaled
 
 
 def _tails(x):
@@ -23,7 +23,7 @@ def _tails(x):
 
 
 STANDARD = Standard(lambda generator, size: generator.logistic(size=size), _tails, (-48, 48))
-LAW = Law("logistic", STANDARD, scaled, anywhere_if_scaled, price=BY_SCALE, symmetric=True)
+LAW = Law("logistic", STANDARD, scaled, anywhere_if_scaled)
 """
 
 

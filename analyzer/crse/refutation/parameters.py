@@ -75,7 +75,8 @@ def _texts(term: Term) -> list[str]:
     """The constant strings among which a term chooses."""
     if term.sort is not Sort.STR or term.op not in (Op.CONST, Op.ITE):
         return []
-    return [part.data for part in subterms(term) if part.is_constant and part.sort is Sort.STR]
+    texts = (part.data for part in subterms(term) if part.is_constant and part.sort is Sort.STR)
+    return [text for text in texts if not text.startswith("\0")]  # a frontend's marks, such as for a missing value
 
 
 def _short(number: Rational) -> Rational:

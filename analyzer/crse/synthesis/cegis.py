@@ -27,7 +27,7 @@ SIZES = ((3, 2), (6, 1))
 _MOST_EXAMPLES = 48
 _MOST_CANDIDATES = 3
 _MOST_WORK = 12_000_000
-_WEIGHTS = (1, 2, 3)
+_RARE_WEIGHTS = ((2, 3), (3,), (2,), ())  # of the flags to do without, in turn
 _ANY_COST = Fraction(1000)
 
 
@@ -98,8 +98,8 @@ class Synthesiser:
         """A model with no rare flag if there is one, and with no flag that it can do without."""
         weights, best = self.sketch.weights, None
         with self.proposer.assuming(given):
-            for limit in _WEIGHTS:
-                unset = [b.not_(flag) for flag, weight in weights.items() if weight > limit]
+            for banned in _RARE_WEIGHTS:
+                unset = [b.not_(flag) for flag, weight in weights.items() if weight in banned]
                 while isinstance(model := self.proposer.check(unset, Arithmetic.LINEAR), Sat):
                     best, chosen = model, [flag for flag in weights if model.value(flag)]
                     unset = [*(b.not_(flag) for flag in weights if flag not in chosen), b.not_(b.and_(*chosen))]

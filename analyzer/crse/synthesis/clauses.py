@@ -16,17 +16,18 @@ from crse.ir.terms import Sort, Term, variable
 from crse.kernel.certificate import Induction
 from crse.kernel.runs import Advance, Runs
 from crse.kernel.solver import Arithmetic
-from crse.prover import Sat, Unsat, lemmas_for, solver_of
+from crse.prover import Sat, Solver, Unsat, lemmas_for
 from crse.synthesis.invariants import Predicates
 
 Literal = tuple[int, bool]  # the number of an atom, and its truth
-_MOST_STATES = 400
+_MOST_WORK = 10_000_000
 
 
 def infer(runs: Runs, loop: Loop, predicates: Predicates) -> Induction | None:
     """The strongest such invariant over these predicates."""
     guards, given = _distinct(predicates.guards), predicates.given
     atoms = _distinct([*guards, *predicates.atoms])
+    solver = Solver(runs.theory.solver.budget)  # its many small questions have an allowance of their own
     states = _States(len(atoms), len(guards))
     now, then = ([variable(name, Sort.BOOL) for _ in atoms] for name in ("now", "then"))
     reached = b.and_(runs.site_of(loop).runs, given)
@@ -36,13 +37,13 @@ def infer(runs: Runs, loop: Loop, predicates: Predicates) -> Induction | None:
         names = [b.eq(name, move(atom)) for name, atom in zip(then, atoms, strict=True)]
         assumed = move is following[1]
         names += [b.eq(name, atom) for name, atom in zip(now, atoms, strict=True) if assumed]
-        with solver_of(runs.theory).assuming(list(lemmas_for(runs.theory, (known, *names), 1).facts)):
+        with solver.assuming(list(lemmas_for(runs.theory, (known, *names), 1).facts)):
             while True:
                 question = [b.not_(b.and_(*states.clauses(then))), *(states.clauses(now) if assumed else ())]
-                answer = solver_of(runs.theory).check(question, Arithmetic.LINEAR)
+                answer = solver.check(question, Arithmetic.LINEAR)
                 if isinstance(answer, Unsat):
                     break
-                if not isinstance(answer, Sat) or states.count == _MOST_STATES:
+                if not isinstance(answer, Sat) or solver.spent > _MOST_WORK:
                     return None
                 states.add([bool(answer.value(name)) for name in then])
     return Induction(loop, tuple(b.implies(given, clause) for clause in states.clauses(atoms)))

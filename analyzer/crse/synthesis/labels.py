@@ -228,4 +228,5 @@ def _rival(group: Group, score: Score, way: int) -> Best | None:
     noisy = b.add(at_other(score.value), b.mul(at_other(score.weight), draw))
     present = b.and_(b.not_(b.eq(other, own)), at_other(_entered(group, score.draw)))
     best = pick(other, count, b.ZERO, present, [b.times(-way, noisy)])
-    return Best(exists(other, count, present), best, substitute(noisy, {other: best}))
+    elsewhere = b.ite(b.eq(best, own), b.add(own, b.ONE), best)  # plainly not the draw's own round
+    return Best(exists(other, count, present), best, substitute(score.noisy, {own: elsewhere}))

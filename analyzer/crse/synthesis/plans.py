@@ -6,6 +6,7 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from crse.ir import build as b
 from crse.kernel.certificate import Coupling
 from crse.kernel.pair import Pair
 from crse.synthesis.alignment import default_couplings

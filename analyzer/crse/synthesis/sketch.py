@@ -8,12 +8,13 @@ other score)`. The multiple `c` is a small integer, which may depend on the way 
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from crse.ir import build as b
 from crse.ir.binders import Substitution
-from crse.ir.terms import Sort, Symbol, Term, variable
+from crse.ir.terms import Sort, Symbol, Term, in_order, variable
 from crse.kernel.certificate import Case, Coupling, Shift
 from crse.kernel.prices import is_movable
 from crse.synthesis.bounds import distances, least_bound, units_of
@@ -125,6 +126,8 @@ class _GroupSketch:
                 sketch.labelling.append(flag)
                 condition = b.and_(condition, b.implies(flag, context))
             moves.append(self._move(label.key, label.score, used, condition, label))
+        winning = {move.used for move in moves if move.label and (move.label.winner or self.group.picks)}
+        sketch.constraints += (b.not_(b.and_(*both)) for both in itertools.combinations(in_order(winning), 2))
         for draw, score in self.group.scores.items():
             labelled = b.or_(*(move.used for move in moves if move.draw is draw))
             moves.append(self._move(self.group.kind_of(draw), score, b.not_(labelled), b.TRUE, None))

@@ -17,7 +17,7 @@ from dpcheck.diagnosis.tracing import Exposed, Use
 _PUBLIC_SIZE = "Under `rows()` the number of records is private. If it is public, claim `rows(replace=True)`."
 _FIX_IN_ADVANCE = "Fix {} in advance from public knowledge, or spend part of the budget on a noisy estimate."
 _PRINTS = {"print": "output", "log": "log line", "warning": "warning"}
-_KEYED = ("dict", "Counter", "defaultdict", "Series", "DataFrame", "set")
+_KEYED = ("dict", "Counter", "defaultdict", "OrderedDict", "Series", "DataFrame", "set")
 
 
 def exposure(evidence: Evidence) -> Story | None:

@@ -36,4 +36,4 @@ def _support(value: Term, count: Term, *weights: Term) -> Term:
     return b.and_(b.in_range(value, count), *weighted)
 
 
-LAW = Law("categorical", uniform.STANDARD, _express, _support, integer=True, bounds=lambda value: b.le(b.ZERO, value))
+LAW = Law("categorical", uniform.STANDARD, _express, _support, integer=True)

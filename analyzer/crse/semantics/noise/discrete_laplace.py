@@ -7,7 +7,7 @@ from fractions import Fraction
 from crse.ir import build as b
 from crse.ir.terms import Term
 from crse.semantics.noise import laplace
-from crse.semantics.noise.law import Law, Price
+from crse.semantics.noise.law import Law
 
 
 def _express(x: Term, rate: Term) -> Term:
@@ -17,13 +17,4 @@ def _express(x: Term, rate: Term) -> Term:
     return b.ite(b.le(x, b.ZERO), b.neg(downward), upward)
 
 
-_PRICE = Price(lambda rate: rate, lambda rate: b.TRUE)
-LAW = Law(
-    "discrete_laplace",
-    laplace.STANDARD,
-    _express,
-    lambda value, rate: b.TRUE,
-    integer=True,
-    price=_PRICE,
-    symmetric=True,
-)
+LAW = Law("discrete_laplace", laplace.STANDARD, _express, lambda value, rate: b.TRUE, integer=True)

@@ -6,7 +6,7 @@ import math
 
 from crse.ir import build as b
 from crse.ir.terms import Term
-from crse.semantics.noise.law import UPWARDS_BY_SCALE, Floats, Law, Standard, anywhere_if_scaled, scaled
+from crse.semantics.noise.law import Floats, Law, Standard, anywhere_if_scaled, scaled
 
 
 def _tails(x: Floats) -> tuple[Floats, Floats]:
@@ -21,4 +21,4 @@ def _support(value: Term, scale: Term) -> Term:
 
 
 STANDARD = Standard(lambda generator, size: generator.standard_exponential(size), _tails, (0, 48), (0, math.inf))
-LAW = Law("exponential", STANDARD, scaled, _support, price=UPWARDS_BY_SCALE, bounds=lambda value: b.le(b.ZERO, value))
+LAW = Law("exponential", STANDARD, scaled, _support)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from crse.semantics.noise.law import BY_SCALE, Floats, Law, Price, Standard, anywhere_if_scaled, scaled
+from crse.semantics.noise.law import Floats, Law, Standard, anywhere_if_scaled, scaled
 
 
 def _tails(x: Floats) -> tuple[Floats, Floats]:
@@ -17,11 +17,4 @@ def _tails(x: Floats) -> tuple[Floats, Floats]:
 
 
 STANDARD = Standard(lambda generator, size: generator.standard_normal(size), _tails, (-12, 12), stable=True)
-LAW = Law(
-    "gaussian",
-    STANDARD,
-    scaled,
-    anywhere_if_scaled,
-    price=Price(BY_SCALE.rate, BY_SCALE.valid, squared=True),
-    symmetric=True,
-)
+LAW = Law("gaussian", STANDARD, scaled, anywhere_if_scaled)

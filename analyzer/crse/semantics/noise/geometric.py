@@ -5,7 +5,7 @@ from __future__ import annotations
 from crse.ir import build as b
 from crse.ir.terms import Term
 from crse.semantics.noise import exponential
-from crse.semantics.noise.law import Law, Price
+from crse.semantics.noise.law import Law
 
 
 def _rate(p: Term) -> Term:
@@ -21,13 +21,4 @@ def _support(value: Term, p: Term) -> Term:
     return b.and_(b.le(b.ONE, value), b.or_(b.lt(p, b.ONE), b.eq(value, b.ONE)))
 
 
-_PRICE = Price(_rate, lambda p: b.lt(p, b.ONE), upwards=True)
-LAW = Law(
-    "geometric",
-    exponential.STANDARD,
-    _express,
-    _support,
-    integer=True,
-    price=_PRICE,
-    bounds=lambda value: b.le(b.ONE, value),
-)
+LAW = Law("geometric", exponential.STANDARD, _express, _support, integer=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from crse.semantics.noise.law import UPWARDS_BY_SCALE, Floats, Law, Standard, anywhere_if_scaled, scaled
+from crse.semantics.noise.law import Floats, Law, Standard, anywhere_if_scaled, scaled
 
 
 def _tails(x: Floats) -> tuple[Floats, Floats]:
@@ -13,4 +13,4 @@ def _tails(x: Floats) -> tuple[Floats, Floats]:
 
 
 STANDARD = Standard(lambda generator, size: generator.gumbel(size=size), _tails, (-5, 48))
-LAW = Law("gumbel", STANDARD, scaled, anywhere_if_scaled, price=UPWARDS_BY_SCALE)
+LAW = Law("gumbel", STANDARD, scaled, anywhere_if_scaled)

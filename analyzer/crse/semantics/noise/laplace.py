@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from crse.semantics.noise.law import BY_SCALE, Floats, Law, Standard, anywhere_if_scaled, scaled
+from crse.semantics.noise.law import Floats, Law, Standard, anywhere_if_scaled, scaled
 
 
 def _tails(x: Floats) -> tuple[Floats, Floats]:
@@ -14,4 +14,4 @@ def _tails(x: Floats) -> tuple[Floats, Floats]:
 
 
 STANDARD = Standard(lambda generator, size: generator.laplace(size=size), _tails, (-48, 48))
-LAW = Law("laplace", STANDARD, scaled, anywhere_if_scaled, price=BY_SCALE, symmetric=True)
+LAW = Law("laplace", STANDARD, scaled, anywhere_if_scaled)

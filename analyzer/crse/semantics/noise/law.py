@@ -32,20 +32,6 @@ class Standard:
 
 
 @dataclass(frozen=True, eq=False)
-class Price:
-    """What a proof pays for each unit that it moves a draw: a bound on how fast the log of the density falls."""
-
-    rate: Callable[..., Term]  # of the parameters
-    valid: Callable[..., Term]  # the condition on the parameters under which the draw can move at all
-    upwards: bool = False  # it cannot move down
-    squared: bool = False  # Gaussian: the squares of the costs add up, and become eps and delta at the end
-
-
-BY_SCALE = Price(b.inv, lambda scale: b.lt(b.ZERO, scale))
-UPWARDS_BY_SCALE = Price(BY_SCALE.rate, BY_SCALE.valid, upwards=True)
-
-
-@dataclass(frozen=True, eq=False)
 class Law:
     """A law of `Sample`. `express(x, *parameters)` has this law when x follows `standard`.
 
@@ -57,9 +43,6 @@ class Law:
     express: Callable[..., Term]
     support: Callable[..., Term]  # support(value, *parameters): the condition that a draw can take the value
     integer: bool = False
-    price: Price | None = None  # without one, proofs leave the draw where it is
-    symmetric: bool = False  # about 0
-    bounds: Callable[[Term], Term] = lambda value: b.TRUE  # what holds of a value whatever the parameters are
 
 
 def scaled(x: Term, scale: Term) -> Term:

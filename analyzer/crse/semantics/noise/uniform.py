@@ -17,4 +17,4 @@ def _support(value: Term) -> Term:
 
 
 STANDARD = Standard(lambda generator, size: generator.random(size), _tails, (0, 1), (0, 1))
-LAW = Law("uniform", STANDARD, lambda x: x, _support, bounds=_support)
+LAW = Law("uniform", STANDARD, lambda x: x, _support)

@@ -57,7 +57,7 @@ def _nodes(shape: Shape | Part) -> Iterator[Node]:
 
 
 def _may_clash(node: Node) -> bool:
-    keyed = node.kind in ("set", "dict", "Counter", "defaultdict")
+    keyed = node.kind in ("set", "dict", "Counter", "defaultdict", "OrderedDict")
     return node.kind in ("query", "opaque") or (keyed and any(isinstance(part, Repeat) for part in node.parts))
 
 
@@ -92,7 +92,7 @@ def _write(shape: Plain, queries: Iterator[str]) -> str:
         return next(queries)
     if kind == "ndarray":
         return _array(shape)
-    if kind in ("dict", "Counter", "defaultdict", "Series", "DataFrame", "object"):
+    if kind in ("dict", "Counter", "defaultdict", "OrderedDict", "Series", "DataFrame", "object"):
         return _keyed(shape, queries)
     texts = [_write(child, queries) for child in children]
     match kind:
@@ -122,7 +122,7 @@ def _write(shape: Plain, queries: Iterator[str]) -> str:
 def _leaf(leaf: Leaf) -> str:
     if leaf.kind == "float" and (value := approximate(leaf.term)) is not None:
         return repr(value)
-    if not leaf.term.is_constant or isinstance(leaf.term.data, Fraction):
+    if not leaf.term.is_constant or isinstance(leaf.term.data, Fraction) or str(leaf.term.data).startswith("\0"):
         raise Unwritable
     return repr(leaf.term.data)
 
@@ -172,11 +172,13 @@ def _keyed(shape: Plain, queries: Iterator[str]) -> str:
         return f"{name}({', '.join(f'{label[1:-1]}={text}' for label, text in zip(labels, texts, strict=True))})"
     if kind == "Series":
         index = "" if labels == [str(k) for k in range(len(labels))] else f", index={listed(labels)}"
+        index += ", dtype=str" * (name == "str" and "math.nan" in texts)
         return f"pd.Series({listed(texts)}{index})" if texts else f"pd.Series([], dtype={name or 'float'})"
     if len(set(labels)) < len(labels):
         raise Unwritable
     display = f"{{{', '.join(f'{label}: {text}' for label, text in zip(labels, texts, strict=True))}}}"
-    wrappers = {"dict": "{}", "DataFrame": "pd.DataFrame({})", "Counter": "__import__('collections').Counter({})"}
+    wrappers = {"dict": "{}", "DataFrame": "pd.DataFrame({})"}
+    wrappers |= {name: f"__import__('collections').{name}({{}})" for name in ("Counter", "OrderedDict")}
     if kind not in wrappers:
         raise Unwritable
     return wrappers[kind].format(display)
@@ -184,6 +186,8 @@ def _keyed(shape: Plain, queries: Iterator[str]) -> str:
 
 def _column(array: Plain) -> str:
     entries = _children(array)[1]
+    if array.kind == "ndarray:str" and any(child.kind == "nan" for child in _children(entries)):
+        return f"pd.Series({_nested(entries)}, dtype=str)"  # pandas would take nothing but nan for floats
     return _nested(entries) if parts(entries) else f"pd.Series([], dtype={array.kind.partition(':')[2]})"
 
 

@@ -19,7 +19,7 @@ _FAMILIES = {
     **dict.fromkeys(NUMBERS, "number"),
     **dict.fromkeys(("str", "text"), "string"),
     **dict.fromkeys(("list", "tuple", "ndarray"), "sequence"),
-    **dict.fromkeys(("dict", "Counter", "defaultdict"), "mapping"),
+    **dict.fromkeys(("dict", "Counter", "defaultdict", "OrderedDict"), "mapping"),
     **{kind: kind for kind in ("None", "set", "Series", "DataFrame", "object", "exception", "missing")},
 }
 
