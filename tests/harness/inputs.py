@@ -34,7 +34,7 @@ VARIANTS = {
 
 @dataclass(frozen=True)
 class Kind:
-    """A scalar's name, `tuple`, `record`, or a collection with its item. An array that is not `stated` may have any dtype."""
+    """A scalar's name, `tuple`, `record`, or a collection with its item. Unless `stated`, an array has any dtype."""
 
     name: str
     items: tuple["Kind", ...] = ()
