@@ -64,6 +64,7 @@ def note_result(m: Machine, result: Num, where: Term = b.TRUE) -> None:
         whole = b.and_(where, b.not_(result.is_float))
         if m.impossible(b.and_(whole, b.not_(b.in_range(result.term, b.const(2))))):
             return  # every dtype holds 0 and 1
+        about = result if result.term.symbols else None  # a constant may go anywhere
         convert = f"Convert it first, as in `{dtype.owner}.astype(float)`"
         if dtype.stated.startswith("u") and not m.impossible(b.and_(whole, b.lt(result.term, b.ZERO))):
             m.give_up(f"`{dtype.owner}` is unsigned, so a negative result wraps round", f"{convert}.")
@@ -72,10 +73,10 @@ def note_result(m: Machine, result: Num, where: Term = b.TRUE) -> None:
                 m.give_up_if(test, f"arithmetic in this dtype of `{dtype.owner}` is not modelled", f"{convert}.")
         if dtype.stated:
             text = f"no arithmetic on `{dtype.owner}` overflows its dtype, {dtype.stated}"
-            m.take_for_granted(Assumption("floats", text, f"{convert}."), about=result)
+            m.take_for_granted(Assumption("floats", text, f"{convert}."), about=about)
         else:
             text = f"`{dtype.owner}` holds floats or 64-bit signed integers, so nothing wraps round in its dtype"
-            m.take_for_granted(Assumption("type", text, f"{convert}, or annotate its dtype."), about=result)
+            m.take_for_granted(Assumption("type", text, f"{convert}, or annotate its dtype."), about=about)
 
 
 def _keeps(number: Num, symbol: Symbol, test: Term) -> bool:

@@ -8,6 +8,7 @@ from crse.ir import build as b
 from crse.ir.terms import Term
 from dpcheck.lowering.data import sequences, texts
 from dpcheck.lowering.data.values import (
+    UNKNOWN_ROUNDING,
     Bool,
     Container,
     Lazy,
@@ -143,6 +144,8 @@ def stacked(m: Machine, parts: Parts) -> Array:
         lambda slot, *rest: at(_array(slots.value).at(*rest), slots.index, slot),
     )
     note_strings(m, array)
+    if array.kind is Num and not array.element.term.symbols and any(as_num(row.element).rounded for row in samples):
+        return array.map(lambda number: replace(as_num(number), rounded=UNKNOWN_ROUNDING))
     return array
 
 

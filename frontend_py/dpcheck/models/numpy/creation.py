@@ -12,7 +12,7 @@ from crse.ir.program import Input
 from crse.ir.terms import Role, Sort, Symbol, Term
 from dpcheck.lowering.data import arithmetic
 from dpcheck.lowering.data.joining import join
-from dpcheck.lowering.data.values import NONE, Bool, Lazy, Value, integer, real, tuple_of
+from dpcheck.lowering.data.values import NONE, Bool, Lazy, Str, Value, integer, real, tuple_of
 from dpcheck.lowering.inputs.parameters import is_public
 from dpcheck.lowering.inputs.places import Place
 from dpcheck.lowering.runtime.coercing import (
@@ -27,7 +27,7 @@ from dpcheck.models.numpy.array import Array, Axes, Axis, NDArray, fresh
 from dpcheck.models.numpy.broadcasting import broadcast_to
 from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_array, axes_of_size, plain_array
-from dpcheck.models.numpy.dtypes import FLOAT, DType, cast, cast_anyhow, dtype_of, read_dtype
+from dpcheck.models.numpy.dtypes import FLOAT, DType, cast, cast_anyhow, dtype_of, read_dtype, used_narrow
 from dpcheck.models.numpy.shaping import as_ndarray, at_least
 from dpcheck.models.numpy.windows import ELEMENTS, Converted, borrow, elements
 
@@ -75,6 +75,8 @@ def _asarray(m: Machine, a: Value, dtype: Value | None = None) -> Value:
     same = m.decide(b.and_(b.const(mine.kind is wanted.kind), b.eq(mine.is_float, wanted.is_float)))
     if same is b.FALSE:
         return m.new(converted)
+    if given(dtype) and used_narrow(m):
+        return borrow(m, m.resolve(a), converted)  # it is a copy if the widths differ
     return as_ndarray(m, a) if same is b.TRUE else m.new(Converted(converted.axes, m.resolve(a), same, converted))
 
 
@@ -125,6 +127,8 @@ def _new(fill: Fill, m: Machine, shape: Value, dtype: Value | None = None) -> Va
 
 def _like(fill: Fill, m: Machine, a: Value, dtype: Value | None = None) -> Value:
     array = as_array(m, _collection(m, a))
+    if array.kind is Str and not given(dtype):
+        raise NotModelled  # the array's width may cut the text short
     return _filled(m, array.axes, fill(m, array.axes), read_dtype(m, dtype, dtype_of(array)), row_major=False)
 
 

@@ -20,7 +20,7 @@ from dpcheck.models.numpy.windows import elements
 
 def _dtype(m: Machine, scalar: Scalar) -> DType:
     if not isinstance(scalar, Num):
-        return DType(type(scalar))
+        return DType(Str, narrow="a string of fixed width") if isinstance(scalar, Str) else DType(Bool)
     return DType(Num, scalar.is_float, inputs=tuple(wrapping.dtypes_behind(m, scalar).values()))
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Op, Role, Sort, Symbol, Term
-from dpcheck.lowering.data import arithmetic, texts
+from dpcheck.lowering.data import arithmetic, rounding, texts
 from dpcheck.lowering.data.values import Bool, External, Num, Str, Value, integer, string
+from dpcheck.lowering.inputs.guessing import guessed
 from dpcheck.lowering.inputs.parameters import is_public
 from dpcheck.lowering.runtime import overflow, protocols, wrapping
 from dpcheck.lowering.runtime.coercing import constant_text, given, numpy_warning
@@ -25,7 +27,7 @@ from dpcheck.results import Assumption
 class DType(Value):
     kind: type[Scalar]
     is_float: Term = b.FALSE
-    narrow: str = ""  # "float32" or "int32"
+    narrow: str = ""  # such as "float32", for one that cannot hold every value of its kind
     inputs: tuple[wrapping.InputDType, ...] = field(default=(), compare=False)  # those whose dtype this may be
 
 
@@ -84,11 +86,14 @@ def cast(m: Machine, array: Array, dtype: DType) -> Array:
         return array.map(lambda scalar: Bool(is_true(scalar), span=scalar.span))
     if dtype.kind is Str or array.kind is Str:
         raise NotModelled
+    array = array if dtype.is_float is b.TRUE else off_the_steps(m, array)
     with inside(m, array.axes) as slots:
         number = array.number(*slots)
         truncates = m.decide(b.and_(number.is_float, b.not_(dtype.is_float)))
         if not m.certain(b.implies(truncates, number.finite)):
             raise NotModelled  # the result depends on the processor
+    if not dtype.is_float.is_constant and truncates is not b.FALSE and number.term.sort is not Sort.INT:
+        _prefer_integers(m, dtype, number)
     if dtype.is_float is b.FALSE and truncates is not b.FALSE:
         truncates = b.TRUE  # which does no harm to an integer
     if number.term.sort is not Sort.INT:
@@ -101,6 +106,38 @@ def cast(m: Machine, array: Array, dtype: DType) -> Array:
     elif not dtype.is_float.is_constant and not _is_noisy(m, array):
         note_wrapping(m, converted)
     return converted
+
+
+def as_rounded(array: Array) -> Array:
+    """For a step with a discrete answer: a number that comes from constants is the float that Python really has."""
+    if not isinstance(array.element, Num) or not array.element.rounded:
+        return array
+    return array.map(lambda scalar: rounding.as_rounded(as_num(scalar)))
+
+
+def is_uncertain(*arrays: Array) -> bool:
+    """Whether the arrays come from constants alone, and one of them with rounding errors that are not known."""
+    numbers = [array.element for array in arrays if isinstance(array.element, Num)]
+    fixed = len(numbers) == len(arrays) and all(number.rounded or not number.term.symbols for number in numbers)
+    return fixed and any(map(rounding.is_uncertain, numbers))
+
+
+def off_the_steps(m: Machine, array: Array, per_unit: int | Fraction = 1) -> Array:
+    """For a step such as `floor`, which jumps at whole numbers. Refuses where an unknown rounding error decides."""
+
+    def is_on_a_step(scalar: Scalar) -> Term:
+        return b.eq(scaled := b.times(per_unit, scalar.term), b.floor(scaled))
+
+    if is_uncertain(array) and not m.impossible(array.some(is_on_a_step)):
+        raise NotModelled
+    return as_rounded(array)
+
+
+def _prefer_integers(m: Machine, dtype: DType, stored: Num) -> None:
+    """Inputs of ints would truncate what is stored, so those are the ones that a witness should try."""
+    state = guessed(m)
+    flags = dtype.is_float.symbols - stored.is_float.symbols
+    state.guesses.whole.update(state.paths[flag] for flag in flags if flag.sort is Sort.BOOL and flag in state.paths)
 
 
 def note_wrapping(m: Machine, computed: Array) -> None:

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import math
+import operator
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 
 from crse.ir import build as b
-from crse.ir.terms import Op, Sort, Term
+from crse.ir.terms import Op, Term
 from dpcheck.lowering.data import arithmetic
 from dpcheck.lowering.data.arithmetic import Hazard
 from dpcheck.lowering.data.joining import join
 from dpcheck.lowering.data.values import NONE, Bool, External, Num, Str, Value, integer, real
-from dpcheck.lowering.inputs import guessing
+from dpcheck.lowering.inputs import guessing, readings
+from dpcheck.lowering.inputs.places import place_of
 from dpcheck.lowering.runtime import overflow, protocols, unread, wrapping
 from dpcheck.lowering.runtime.coercing import as_real, constant_integer, given, message, numpy_warning
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import warn_if
 from dpcheck.lowering.runtime.registry import TAKE_BOUNDS
-from dpcheck.models.builtin.numbers import remember
+from dpcheck.models.builtin.numbers import as_computed, remember
 from dpcheck.models.numpy import kernels, versions
 from dpcheck.models.numpy.array import (
     Array,
@@ -36,7 +41,8 @@ from dpcheck.models.numpy.array import (
 from dpcheck.models.numpy.broadcasting import broadcast, broadcast_to
 from dpcheck.models.numpy.cases import by_cases, function, method
 from dpcheck.models.numpy.conversion import as_array
-from dpcheck.models.numpy.dtypes import cast, dtype_of, note_wrapping, promoted
+from dpcheck.models.numpy.dtypes import as_rounded, cast, dtype_of, is_uncertain, note_wrapping, off_the_steps, promoted
+from dpcheck.models.numpy.exposure import with_width_of
 from dpcheck.models.numpy.kernels import Kernel, plain
 from dpcheck.models.numpy.windows import elements, overwrite
 
@@ -80,6 +86,9 @@ def used_as(m: Machine, array: Array, kind: str) -> None:
     term = array.element.term
     if array.kind is Bool:  # such as the result of `isnan`, which says nothing of the type of what was tested
         return
+    if isinstance(array.element, Num) and term.op is Op.ITE:  # an input's element may be missing or infinite
+        for flag in (array.element.nan, array.element.inf):
+            term = term.args[2] if term.op is Op.ITE and term.args[0] is flag else term
     if term.op is Op.APPLY or kind in ("int", "str?"):
         guessing.reconsider(m, real(term.data() if term.op is Op.APPLY else term), kind, only=only)
 
@@ -102,14 +111,38 @@ def operate(m: Machine, name: str, left: Array, right: Array, *, quiet: bool = F
     settle_types(m, name, left, right)
     if name in protocols.COMPARISONS and left == right:  # a test for NaN
         guessing.admit_missing(m, left.element)
+    for array, limit in ((left, right), (right, left)):
+        if name in protocols.COMPARISONS and isinstance(limit.element, Num) and limit.element.inf is b.TRUE:
+            _admit_infinite(m, array)
+            guessing.admit_missing(m, array.element)
     if (left.kind is Str) != (right.kind is Str) and any(_may_hold_objects(m, side) for side in (left, right)):
         raise NotModelled
+    if name in (*protocols.COMPARISONS, "floordiv", "mod"):
+        _refuse_close_calls(m, name, left, right)
+        left, right = as_rounded(left), as_rounded(right)
     computed = apply(m, partial(kernels.operator, name), left, right, quiet=quiet)
+    if name in ("add", "sub", "mul", "truediv") and left.kind is right.kind is Num:
+        exact = as_computed(m, as_num(computed.element), getattr(operator, name), *_scalars(left, right))
+        computed = replace(computed, cells=replace(computed.cells, values=(exact,)))
     if name == "pow":
         note_overflow(m, overflow.note_power, left, right)
     if name in wrapping.OPERATORS:
         note_wrapping(m, computed)
     return computed
+
+
+def _scalars(*arrays: Array) -> list[Num]:
+    return [as_num(array.element) for array in arrays]
+
+
+def _refuse_close_calls(m: Machine, name: str, left: Array, right: Array) -> None:
+    """`np.linspace(0, 1, 11) > 0.7` holds of its eighth element, which is 0.7000000000000001."""
+    if not is_uncertain(left, right):
+        return
+    if name not in protocols.COMPARISONS:
+        off_the_steps(m, operate(m, "truediv", left, right, quiet=True))
+    elif not m.impossible(apply(m, partial(kernels.operator, "eq"), left, right).some(is_true)):
+        raise NotModelled
 
 
 def operate_on_one(m: Machine, name: str, array: Array) -> Array:
@@ -167,7 +200,10 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
     return compute_on(m, partial(operate, m, name), [left, right])
 
 
-protocols.UNARY.register(NDArray)(lambda m, array, name: result(m, operate_on_one(m, name, elements(m, array))))
+@protocols.UNARY.register(NDArray)
+@by_cases
+def _unary(m: Machine, subject: Value, name: str) -> Value:
+    return result(m, operate_on_one(m, name, elements(m, subject)))
 
 
 @protocols.IN_PLACE.register(NDArray)
@@ -188,8 +224,9 @@ def _in_place(m: Machine, subject: Value, name: str, other: Value) -> Value:
 
 
 _LOOK_FOR_NAN = ("numpy.isnan", "numpy.isfinite", "numpy.fmax", "numpy.fmin")
-_LOOK_FOR_INFINITY = ("numpy.isinf", "numpy.isposinf", "numpy.isneginf")
+_LOOK_FOR_INFINITY = ("numpy.isfinite", "numpy.isinf", "numpy.isposinf", "numpy.isneginf")
 _ROUNDINGS = ("numpy.floor", "numpy.ceil", "numpy.trunc")
+_AS_IN_MATH = ("numpy.exp", "numpy.log", "numpy.log2", "numpy.log10", "numpy.sqrt")
 _AS_OPERATORS = {"numpy.negative": "neg", "numpy.abs": "abs", "numpy.absolute": "abs"}
 
 
@@ -201,10 +238,13 @@ def _ufunc(name: str, kernel: Kernel, m: Machine, *arrays: Array) -> Array:
         return operate(m, "pow", first, as_array(m, integer(2)))
     for array in arrays if name in _LOOK_FOR_NAN else ():
         guessing.admit_missing(m, array.element)
-    if name in _LOOK_FOR_INFINITY and _may_be_infinite(m, first):
-        raise NotModelled
+    if name in _LOOK_FOR_INFINITY:
+        _admit_infinite(m, first)
+        overflow.note_test(m, first.element.term)
     if name == "numpy.copysign" and _shows_sign_of_zero(m, *broadcast(m, *arrays)):
         raise NotModelled
+    if name in (*_ROUNDINGS, "numpy.rint", "numpy.sign"):
+        arrays = (first := off_the_steps(m, first, 2 if name == "numpy.rint" else 1),)
     if name in _ROUNDINGS and first.kind is Num and _rounds_to_floats(m, first):
         arrays = (first.map(kernels.as_float),)
     if name in ("numpy.exp", "numpy.expm1"):
@@ -215,13 +255,16 @@ def _ufunc(name: str, kernel: Kernel, m: Machine, *arrays: Array) -> Array:
         if all(array.kind is Bool for array in arrays):
             raise NotModelled
         note_wrapping(m, first)
+    if name in _AS_IN_MATH and computed.rank == 0 and computed.number().finite is b.TRUE:
+        exact = as_computed(m, computed.number(), getattr(math, name.removeprefix("numpy.")), first.number())
+        return Array.over((), (), exact)
     return computed
 
 
-def _may_be_infinite(m: Machine, array: Array) -> bool:
-    """Inputs are modelled as finite, which says nothing of code that looks for an infinite private value."""
-    read = array.element.term.symbols & m.private
-    return any(symbol.sort is Sort.REAL and m.inputs[symbol].upper is None for symbol in read)
+def _admit_infinite(m: Machine, array: Array) -> None:
+    """The code looks for an infinity in this array, so the inputs that it comes from may hold some."""
+    places = (place_of(m, symbol) for symbol in array.element.term.symbols)
+    readings.admit_infinite(m, [place for place in places if place and place.indices])
 
 
 def _shows_sign_of_zero(m: Machine, size: Array, sign: Array) -> bool:
@@ -322,7 +365,11 @@ def rounded(m: Machine, array: Array, decimals: Value | None) -> Array:
     digits = constant_integer(m, decimals) if decimals else 0
     if array.kind is not Num:
         raise NotModelled
-    return apply(m, plain(lambda x: arithmetic.round_to(x, digits)), array)
+    halves = array.map(lambda x: replace(as_num(x), term=b.add(b.times(Fraction(10) ** digits, x.term), b.const(0.5))))
+    if is_uncertain(array):
+        off_the_steps(m, halves)
+    tidy = apply(m, plain(lambda x: arithmetic.round_to(x, digits)), as_rounded(array))
+    return tidy.map(lambda x: replace(as_num(x), rounded=None))
 
 
 @function("numpy.round", "numpy.around")
@@ -333,7 +380,7 @@ def _round(m: Machine, a: Value, decimals: Value | None = None, out: Value | Non
 
 def selected(m: Machine, condition: Array, then: Array, otherwise: Array) -> Array:
     kernel = plain(lambda test, x, y: m.expect(join(is_true(test), x, y), type(x)))
-    return apply(m, kernel, condition, *promoted(m, then, otherwise))
+    return with_width_of(m, apply(m, kernel, condition, *promoted(m, then, otherwise)), then, otherwise)
 
 
 @function("numpy.where")
@@ -398,6 +445,7 @@ def _nan_to_num(
         return Num(b.ite(number.nan, blank, bounded), number.is_float)
 
     guessing.admit_missing(m, (array := as_array(m, x)).element)
+    _admit_infinite(m, array)
     return result(m, apply(m, plain(kernel), array))
 
 

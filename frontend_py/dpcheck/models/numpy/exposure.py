@@ -43,18 +43,30 @@ def _check_base(m: Machine, base: Array) -> None:
 def note_strings(m: Machine, array: Array) -> None:
     """For an array made of strings, whose dtype is as wide as the longest. What is taken from it keeps that dtype."""
     if array.kind is Str and _private_in(m, array):
-        _widths(m).append(array)
+        _arrays(m, note_strings).append(array)
 
 
-def _widths(m: Machine) -> list[Array]:
-    found = m.scratch.setdefault(_widths, [])
+def with_width_of(m: Machine, taken: Array, *sources: Array) -> Array:
+    """For elements that were chosen from the sources, and may be none of the private ones."""
+    if any(_has_private_width(m, source) for source in sources):
+        _arrays(m, with_width_of).append(taken)
+    return taken
+
+
+def _arrays(m: Machine, key: object) -> list[Array]:
+    found = m.scratch.setdefault((__name__, key), [])
     assert isinstance(found, list)
     return found
 
 
+def _has_private_width(m: Machine, array: Array) -> bool:
+    made = (_private_in(m, source) & _private_in(m, array) for source in _arrays(m, note_strings))
+    return array.kind is Str and (any(made) or array.cells in [taken.cells for taken in _arrays(m, with_width_of)])
+
+
 def _check_width(m: Machine, array: Array) -> None:
-    sources = [source for source in _widths(m) if _private_in(m, source) & _private_in(m, array)]
-    if sources and (array.axes, array.cells) not in [(source.axes, source.cells) for source in sources]:
+    is_whole = (array.axes, array.cells) in [(source.axes, source.cells) for source in _arrays(m, note_strings)]
+    if _has_private_width(m, array) and not is_whole:
         reason = "the dtype of this array is as wide as the longest of some private strings"
         _no_proof(m, reason, "Return a list, with `.tolist()`.")
 

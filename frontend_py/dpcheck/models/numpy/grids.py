@@ -8,7 +8,7 @@ from fractions import Fraction
 from crse.ir import build as b
 from crse.ir.terms import Role, Sort, Symbol, Term
 from dpcheck.lowering.data import arithmetic, rounding
-from dpcheck.lowering.data.values import Num, Value, integer, real
+from dpcheck.lowering.data.values import UNKNOWN_ROUNDING, Num, Value, integer
 from dpcheck.lowering.runtime.coercing import as_integer, as_number, as_real, constant_flag, given, message
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import Array, Axis
@@ -34,7 +34,7 @@ def _arange(
     wanted = read_dtype(m, dtype, DType(Num, is_float))
     if not m.impossible(b.and_(is_float, b.not_(wanted.is_float))):
         raise NotModelled  # the step itself is truncated
-    array = Array.of([axis], lambda slot: Num(b.add(first, b.mul(stride, axis.position_of(slot))), is_float))
+    array = Array.of([axis], lambda slot: _point(first, stride, axis.position_of(slot), is_float))
     return m.new(cast(m, array, wanted))
 
 
@@ -55,6 +55,12 @@ def _count(m: Machine, *numbers: Num) -> Term:
     return b.add(count, arithmetic.sign(_ROUNDING(*terms)))
 
 
+def _point(first: Term, stride: Term, position: Term, is_float: Term) -> Num:
+    constant = first.is_constant and stride.is_constant
+    inexact = constant and b.and_(_is_short_binary(first), _is_short_binary(stride)) is b.FALSE
+    return Num(b.add(first, b.mul(stride, position)), is_float, rounded=UNKNOWN_ROUNDING if inexact else None)
+
+
 def _is_short_binary(term: Term) -> Term:
     """Floats add and subtract such numbers exactly."""
     scaled = b.times(1024, term)
@@ -62,7 +68,7 @@ def _is_short_binary(term: Term) -> Term:
 
 
 def evenly_spaced(first: Term, last: Term, count: Term, steps: Term) -> Array:
-    return Array.of([Axis(count)], lambda k: real(b.add(first, b.div(b.mul(k, b.sub(last, first)), steps))))
+    return Array.of([Axis(count)], lambda k: _point(first, b.div(b.sub(last, first), steps), k, b.TRUE))
 
 
 def on_a_rounded_edge(value: Term, low: Term, high: Term, bins: Term) -> Term:

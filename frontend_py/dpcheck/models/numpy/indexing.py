@@ -47,6 +47,7 @@ from dpcheck.models.numpy.cases import by_cases, function, method
 from dpcheck.models.numpy.conversion import as_array, need_rank, plain_array, suggest_kind
 from dpcheck.models.numpy.dtypes import INT, cast, dtype_of, note_wrapping
 from dpcheck.models.numpy.elementwise import defers, noted, selected, used_as
+from dpcheck.models.numpy.exposure import with_width_of
 from dpcheck.models.numpy.shaping import flattened
 from dpcheck.models.numpy.windows import Window, elements, overwrite, window_on
 
@@ -236,7 +237,7 @@ def _whole_mask(m: Machine, array: Array, keys: list[Value]) -> Array | None:
 def _subscript(m: Machine, subject: Value, key: Value) -> Value:
     """What is not modelled may be a view, which keeps the array."""
     return protocols.attempt(
-        m, lambda: get_item(m, subject, key), lambda: unread.call(m, "indexing", [subject, key], changes=True)
+        m, lambda: by_cases(get_item)(m, subject, key), lambda: unread.call(m, "indexing", [subject, key], changes=True)
     )
 
 
@@ -257,7 +258,7 @@ def get_item(m: Machine, subject: Value, key: Value) -> Value:
     def element(*slots: Term) -> Value:
         return shown.at(*slots[:start], *(pick.at(*slots[start:end]).term for pick in chosen.picks), *slots[end:])
 
-    picked = Array.of(chosen.axes, element)
+    picked = with_width_of(m, Array.of(chosen.axes, element), array)
     return m.new(picked) if picked.rank else numpy_scalar(picked.at())
 
 
@@ -345,6 +346,7 @@ def _fill(m: Machine, a: Value, value: Value) -> None:
 
 
 @protocols.ITERATE.register(NDArray)
+@by_cases
 def _iterate(m: Machine, subject: Value) -> Value:
     array = elements(m, subject)
     need_rank(m, array, 1)

@@ -56,6 +56,8 @@ def typed_element(cell: Place, owner: str) -> Value:
     value = cell_value(cell)
     if kind not in ("int", "float"):
         return value
+    if m.replayable and not cell.type.kind and cell.path in guessed(m).guesses.whole:
+        kind = "int"
     number = replace(m.expect(value, Num), is_float=b.const(kind == "float"))
     if kind == "float" and cell.type.kind:
         if stated:

@@ -35,7 +35,7 @@ from dpcheck.models.numpy.cases import attribute, by_cases, function, method
 from dpcheck.models.numpy.conversion import as_array, need_rank
 from dpcheck.models.numpy.dtypes import cast, python_scalar, read_dtype
 from dpcheck.models.numpy.elementwise import everywhere, operate
-from dpcheck.models.numpy.ranks import rank_value
+from dpcheck.models.numpy.ranks import number_of_axes
 from dpcheck.models.numpy.shaping import axis_number
 from dpcheck.models.numpy.windows import Borrowed, Converted, Window, elements
 
@@ -46,7 +46,7 @@ protocols.TYPE_NAMES.update(dict.fromkeys(_ARRAYS, lambda _: always("numpy.ndarr
 
 _MEASURES: dict[str, Callable[[Machine, NDArray], Value]] = {
     "shape": lambda m, array: tuple_of(*(integer(axis.length) for axis in array.axes)),
-    "ndim": lambda m, array: rank_value(m, [axis.length for axis in array.axes]),
+    "ndim": lambda m, array: number_of_axes(m, array),
     "size": lambda m, array: integer(array.size),
 }
 for _name, _measure in _MEASURES.items():
@@ -64,6 +64,7 @@ def _size(m: Machine, a: Value, axis: Value | None = None) -> Value:
 
 
 @protocols.LENGTH.register(NDArray)
+@by_cases
 def _length(m: Machine, subject: Value) -> Value:
     need_rank(m, array := elements(m, subject), 1)
     return integer(array.axes[0].length)
@@ -77,6 +78,7 @@ def _only_element(m: Machine, subject: Value) -> Scalar:
 
 
 @protocols.TRUTH.register(NDArray)
+@by_cases
 def _truth(m: Machine, subject: Value) -> Value:
     may_be_empty = not m.impossible(elements(m, subject).is_empty)
     if may_be_empty and not versions.has_change(m, (2, 2), "the truth of an empty array is an error"):

@@ -2,44 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NoReturn
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 from crse.ir import build as b
-from crse.ir.terms import Op, Term
+from crse.ir.terms import Op, Sort, Term
 from dpcheck.lowering.data import sequences
 from dpcheck.lowering.data.values import Bool, Num, Tuple, Value, integer
 from dpcheck.lowering.inputs.guessing import Reguess, guessed
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.machine import Machine
-from dpcheck.models.numpy.array import Array
+from dpcheck.models.numpy.array import Array, NDArray
 
 
 @dataclass(frozen=True)
 class GuessedRank(Num):
+    rank: Term = b.ONE  # as the model has it, whereas `term` may leave room for more axes
     paths: tuple[str, ...] = ()  # of the inputs whose kinds it rests on
 
 
 def _open_ranks(m: Machine, length: Term) -> tuple[str, ...]:
-    """The inputs that this length comes from, if one rank was guessed for them."""
+    """The inputs that this length comes from, if their rank is a guess."""
     state = guessed(m)
     paths = dict.fromkeys(path for symbol, path in state.paths.items() if symbol in length.symbols)
     return tuple(
         path
         for path in paths
-        if state.guesses.kinds.get(path) in ("list?", "list", "array", "matrix")
-        and path not in state.guesses.either_rank
-        and "[" not in path
+        if state.guesses.kinds.get(path) in ("list?", "list", "array", "matrix") and "[" not in path
     )
 
 
-def _check_both(m: Machine, paths: Sequence[str]) -> NoReturn:
+def _check_both(m: Machine, paths: Iterable[str]) -> None:
     guesses = guessed(m).guesses
-    for path in paths:
-        guesses.either_rank.add(path)
-        guesses.revise(path, "array")
-    raise Reguess
+    if new := [path for path in paths if path not in guesses.either_rank]:
+        for path in new:
+            guesses.either_rank.add(path)
+            guesses.revise(path, "array")
+        raise Reguess
 
 
 def admit_matrix(m: Machine, array: Array) -> None:
@@ -47,24 +46,60 @@ def admit_matrix(m: Machine, array: Array) -> None:
     if array.rank == 1 and array.axes[0].count.op is Op.APPLY and not array.element.term.symbols.isdisjoint(m.private):
         state = guessed(m)
         read = {state.paths.get(symbol) for symbol in array.element.term.symbols}
-        if paths := [path for path in _open_ranks(m, array.axes[0].count) if f"{path}[]" in read]:
-            _check_both(m, paths)
+        _check_both(m, [path for path in _open_ranks(m, array.axes[0].count) if f"{path}[]" in read])
 
 
-def rank_value(m: Machine, lengths: list[Term]) -> Num:
+def _rank_value(m: Machine, lengths: list[Term]) -> Num:
+    rank = b.const(len(lengths))
     if 0 < len(lengths) < 3 and (paths := _open_ranks(m, lengths[0])):
-        return GuessedRank(b.const(len(lengths)), b.FALSE, paths=paths)
-    return integer(len(lengths))
+        return GuessedRank(rank, b.FALSE, rank=rank, paths=paths)
+    return integer(rank)
+
+
+def number_of_axes(m: Machine, array: NDArray) -> Num:
+    """`ndim`. Operators see the modelled rank, and any other use, such as `in`, sees that it may be larger."""
+    number = _rank_value(m, [axis.length for axis in array.axes])
+    if not isinstance(number, GuessedRank):
+        return number
+    _check_both(m, number.paths)
+    if not _may_be_larger(m, number.paths):
+        return number
+    m.modes_differ = True
+    more = b.ZERO if m.replayable else m.any_public("the number of axes", Sort.INT, natural=True)
+    return replace(number, term=b.ite(b.eq(more, b.ZERO), number.rank, b.add(more, b.const(2))))
+
+
+def _may_be_larger(m: Machine, paths: Iterable[str]) -> bool:
+    """Whether more than two axes matter here: the claim does not speak of the rank, and this is no validation."""
+    claimed = m.scratch.setdefault(GuessedRank, set())
+    assert isinstance(claimed, set)
+    if not m.depth:  # the claim is being read
+        claimed.update(paths)
+    return guessed(m).let_off is None and not claimed.issuperset(paths)
 
 
 @protocols.binary_operators(GuessedRank)
 def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
     def answer(rank: int | None) -> Value:
-        sides = (integer(rank or side.term) if isinstance(side, GuessedRank) else side for side in (left, right))
+        sides = (integer(rank or side.rank) if isinstance(side, GuessedRank) else side for side in (left, right))
         return protocols.binary(m, next(sides), name, next(sides))
 
-    if name in protocols.COMPARISONS and isinstance(one := answer(1), Bool) and one != answer(2):
-        _check_both(m, [path for side in (left, right) if isinstance(side, GuessedRank) for path in side.paths])
+    paths = [path for side in (left, right) if isinstance(side, GuessedRank) for path in side.paths]
+    if name in protocols.COMPARISONS and isinstance(one := answer(1), Bool):
+        if one != answer(2):
+            _check_both(m, paths)
+            # After `== 1` and `== 2`, there is a branch that neither rank reaches.
+            sides = m.scratch.setdefault((GuessedRank, *paths), set())
+            assert isinstance(sides, set)
+            sides.add(answer(3) == one)
+            if len(sides) > 1:
+                plain = [integer(side.term) if isinstance(side, GuessedRank) else side for side in (left, right)]
+                return protocols.binary(m, plain[0], name, plain[1])
+        elif {answer(3), answer(4)} != {one} and _may_be_larger(m, paths):
+            m.modes_differ = True
+            if not m.replayable:
+                advice = f'If it never has, add `assume="{paths[0]}.ndim <= 2"` to the claim.'
+                m.give_up(f"the code expects `{paths[0]}` to have more than two axes at times", advice)
     return answer(None)
 
 
@@ -74,7 +109,7 @@ def _length(m: Machine, subject: Value) -> Value:
     parts = m.expect(subject, Tuple).parts
     values = sequences.static_values(parts, limit=2) or []
     lengths = [value.term for value in values if isinstance(value, Num) and value.is_float is b.FALSE]
-    return rank_value(m, lengths) if values and len(lengths) == len(values) else integer(sequences.length(parts))
+    return _rank_value(m, lengths) if values and len(lengths) == len(values) else integer(sequences.length(parts))
 
 
 protocols.TYPE_NAMES[GuessedRank] = protocols.TYPE_NAMES[Num]

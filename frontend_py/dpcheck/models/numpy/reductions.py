@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 from crse.ir import build as b
 from crse.ir.terms import Term
 from dpcheck.lowering.data import arithmetic
-from dpcheck.lowering.data.arithmetic import INVALID
+from dpcheck.lowering.data.arithmetic import INVALID, Decide
 from dpcheck.lowering.data.values import NONE, Bool, Container, Num, Tuple, Value, integer, real
 from dpcheck.lowering.inputs import guessing
 from dpcheck.lowering.runtime import overflow, protocols
@@ -23,6 +24,7 @@ from dpcheck.models.numpy.conversion import as_array, plain_array, suggest_rank
 from dpcheck.models.numpy.dtypes import FLOAT, cast, dtype_of, python_scalar, read_dtype
 from dpcheck.models.numpy.elementwise import defers, note_overflow, noted, operate, selected, used_as, warn_of
 from dpcheck.models.numpy.folds import Fold
+from dpcheck.models.numpy.kernels import Result
 from dpcheck.models.numpy.ranks import admit_matrix
 from dpcheck.models.numpy.shaping import axis_number, flattened, rearranged
 from dpcheck.models.numpy.windows import elements
@@ -279,15 +281,20 @@ def fractions_of(m: Machine, q: Value, whole: int) -> Array:
 
 def _quantile(whole: int, m: Machine, a: Value, q: Value, axis: Value | None = None) -> Value:
     array, fractions = numbers_in(m, a), fractions_of(m, q, whole)
-    if whole == 1 and not m.certain(b.or_(array.is_float, as_array(m, q).is_float)):
-        raise NotModelled  # the result keeps an integer type
+    # Whole numbers at the quantiles 0 and 1 keep their type.
+    is_float = b.or_(b.const(whole != 1), array.is_float, as_array(m, q).is_float)
+
+    def fold(fraction: Term, decide: Decide, lane: Array) -> Result:
+        return replace(folds.quantile(fraction, decide, lane)[0], is_float=is_float), []
+
+    if is_float is not b.TRUE and versions.is_older(m, (2, 0)):
+        raise NotModelled
     if fractions.rank == 0:
-        fold = partial(folds.quantile, fractions.at().term)
-        return reduce_with(m, fold, array, axis, if_empty="IndexError", in_one_lane=True)
+        return reduce_with(m, partial(fold, fractions.at().term), array, axis, if_empty="IndexError", in_one_lane=True)
     if given(axis):
         raise NotModelled
     m.fail_if(array.is_empty, "IndexError", message("there are no values for the quantiles"))
-    return m.new(fractions.map(lambda fraction: folds.quantile(fraction.term, m.decide, flattened(m, array))[0]))
+    return m.new(fractions.map(lambda fraction: fold(fraction.term, m.decide, flattened(m, array))[0]))
 
 
 function("numpy.quantile")(partial(_quantile, 1))

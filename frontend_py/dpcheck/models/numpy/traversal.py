@@ -96,8 +96,8 @@ def _apply_along_axis(m: Machine, func1d: Value, axis: Value, arr: Value, *args:
     answers = map_items(m, items_of(m, lanes), lambda lane: protocols.call(m, func1d, [lane, *args], kwargs))
     computed = stacked(m, answers)
     # The first answer decides the dtype.
-    types = {plain_array(m, answer).is_float for answer in sequences.leaves(answers)}
-    if computed.rank > 2 or types != {computed.is_float} or m.freeze(subject) != before:
+    types = {dtype_of(plain_array(m, answer)) for answer in sequences.leaves(answers)}
+    if computed.rank > 2 or types != {dtype_of(computed)} or computed.kind is Str or m.freeze(subject) != before:
         raise NotModelled
     return m.new(elements(m, rearranged(m, computed, [1, 0])) if computed.rank == 2 and along == 0 else computed)
 
