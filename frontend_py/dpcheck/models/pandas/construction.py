@@ -33,10 +33,10 @@ from dpcheck.models.numpy.broadcasting import conformed
 from dpcheck.models.numpy.cases import function, whether
 from dpcheck.models.numpy.conversion import as_vector, need_rank, plain_array
 from dpcheck.models.pandas.alignment import column_for, same_rows
-from dpcheck.models.pandas.arithmetic import converted
+from dpcheck.models.pandas.cleaning import converted
 from dpcheck.models.pandas.columns import Block, column_name, column_names, frame_of
 from dpcheck.models.pandas.labelled import Column, Frame, Index, Series
-from dpcheck.models.pandas.ordering import index_from
+from dpcheck.models.pandas.relabelling import index_from
 from dpcheck.models.pandas.sharing import view_of, view_of_array
 
 

@@ -52,10 +52,11 @@ from dpcheck.models.pandas.labelled import (
 from dpcheck.models.pandas.mapping import for_each_slot
 from dpcheck.models.pandas.members import FRAME_MEMBERS
 from dpcheck.models.pandas.missing import if_present, is_missing, without_missing
-from dpcheck.models.pandas.ordering import index_as_column, keys_of, unstable_before_3
 from dpcheck.models.pandas.reductions import FOLDS, OF_ANY_TYPE, operand
+from dpcheck.models.pandas.relabelling import index_as_column
 from dpcheck.models.pandas.selection import as_label
 from dpcheck.models.pandas.sharing import rows_where
+from dpcheck.models.pandas.sorting import keys_of, unstable_before_3
 from dpcheck.models.pandas.versions import PANDAS_3, is_before, may_be_before, surely_before
 
 _AGGREGATES: dict[str, folds.Fold] = {**FOLDS, "size": lambda decide, lane: (integer(lane.size), [])}

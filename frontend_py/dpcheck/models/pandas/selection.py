@@ -1,17 +1,15 @@
-"""Subscripts, `loc` and `iloc`, for reading and for writing."""
+"""Reads through subscripts, `loc` and `iloc`."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import zip_longest
 
 from crse.ir import build as b
 from crse.ir.terms import Term
 from dpcheck.lowering.data import sequences
 from dpcheck.lowering.data.joining import join
-from dpcheck.lowering.data.objects import Function
 from dpcheck.lowering.data.values import ABSENT, NONE, Bool, List, Num, Slice, Str, Text, Tuple, Value
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import given, message, static_items
@@ -22,24 +20,19 @@ from dpcheck.models.numpy.array import Array
 from dpcheck.models.numpy.cases import attribute, method
 from dpcheck.models.numpy.conversion import as_vector, plain_array
 from dpcheck.models.numpy.dtypes import python_scalar
-from dpcheck.models.numpy.elementwise import everywhere, selected, settle_types, used_as
+from dpcheck.models.numpy.elementwise import everywhere, settle_types, used_as
 from dpcheck.models.numpy.indexing import EVERYTHING
 from dpcheck.models.pandas.alignment import (
     Label,
     by_position,
-    column_for,
     covers,
     find,
     index_of,
     look_up,
     same_rows,
-    values_for,
 )
 from dpcheck.models.pandas.assumptions import (
-    assume_floats,
-    assume_not_categorical,
     assume_rows,
-    table_of,
 )
 from dpcheck.models.pandas.columns import (
     Block,
@@ -50,16 +43,13 @@ from dpcheck.models.pandas.columns import (
     frame_of,
     header_of,
     series_of,
-    with_column,
 )
-from dpcheck.models.pandas.dtypes import is_fraction, refuse_fallback, typed, with_float_flag
 from dpcheck.models.pandas.guesses import used_as_a_frame
-from dpcheck.models.pandas.inputs import InputColumns
 from dpcheck.models.pandas.labelled import Column, Frame, Index, Labelled, Series
 from dpcheck.models.pandas.members import FRAME_MEMBERS
-from dpcheck.models.pandas.missing import NAN, NAN_TEXT, as_python, is_missing
+from dpcheck.models.pandas.missing import as_python
 from dpcheck.models.pandas.records import Row
-from dpcheck.models.pandas.sharing import overwrite, restructure, rows_where, view_of, warn_if_chained
+from dpcheck.models.pandas.sharing import rows_where, view_of
 from dpcheck.models.pandas.versions import PANDAS_3, is_before
 
 Test = Callable[[Term], Term]
@@ -176,7 +166,7 @@ def _masked(m: Machine, frame: Frame, mask: Value, test: Test) -> Value:
     return rows_where(m, frame, test)
 
 
-def _is_scalar(m: Machine, key: Value) -> bool:
+def is_scalar(m: Machine, key: Value) -> bool:
     return isinstance(m.view(key, "key"), Num | Bool | Str | Text)
 
 
@@ -184,7 +174,7 @@ def _columns(m: Machine, subject: Value, key: Value) -> Value:
     frame = m.expect(subject, Frame)
     if key == EVERYTHING:
         return view_of(m, frame.copy())
-    if _is_scalar(m, key):
+    if is_scalar(m, key):
         return view_of(m, series_of(m, frame, column_name(m, key)), subject)
     if isinstance(content := m.view(key), List) and sequences.static_values(content.parts) is None:
         header = as_vector(m, List(sequences.mapped(content.parts, lambda name: m.resolve(name, "str"))))
@@ -198,7 +188,7 @@ def _series_item(m: Machine, subject: Value, key: Value) -> Value:
     is_name = isinstance(m.view(key, "key"), Str) or (isinstance(m.view(key), List) and _names_columns(m, key))
     if is_name:
         used_as_a_frame(m, series)
-    if _is_scalar(m, key) or isinstance(key, Tuple):
+    if is_scalar(m, key) or isinstance(key, Tuple):
         return _at_label(m, series, key)
     return _rows(m, series, key) if isinstance(key, Slice) else _located(m, Locator(subject, by_label=True), key)
 
@@ -234,7 +224,7 @@ attribute(Labelled, "loc", "at")(lambda m, subject: Locator(subject, by_label=Tr
 attribute(Labelled, "iloc", "iat")(lambda m, subject: Locator(subject, by_label=False))
 
 
-def _parted(m: Machine, locator: Locator, key: Value) -> tuple[Value, Value]:
+def parted(m: Machine, locator: Locator, key: Value) -> tuple[Value, Value]:
     """The part of a subscript for the rows, and the name or names of the columns."""
     if not isinstance(m.view(key, "key" if locator.by_label else "int"), Tuple):
         return key, EVERYTHING
@@ -249,14 +239,14 @@ def _parted(m: Machine, locator: Locator, key: Value) -> tuple[Value, Value]:
     return parts[0], header.at(position_in(m, parts[1], header.size))
 
 
-def _slot(m: Machine, locator: Locator, index: Index, key: Value) -> tuple[Term, Term]:
+def located_slot(m: Machine, locator: Locator, index: Index, key: Value) -> tuple[Term, Term]:
     if locator.by_label:
         return find(m, index, as_label(m, index, key))
     assume_rows(m, index)
     return b.TRUE, index.slot_at(m, position_in(m, key, index.axis.length))
 
 
-def _test(m: Machine, locator: Locator, index: Index, key: Value) -> Test:
+def located_rows(m: Machine, locator: Locator, index: Index, key: Value) -> Test:
     if isinstance(key, Slice) and (key == EVERYTHING or not locator.by_label):
         return positions(m, index, key)
     if (not locator.by_label and isinstance(m.view(key), Series)) or (test := mask_of(m, index, key)) is None:
@@ -266,136 +256,19 @@ def _test(m: Machine, locator: Locator, index: Index, key: Value) -> Test:
 
 @protocols.GET_ITEM.register(Locator)
 def _located(m: Machine, locator: Locator, key: Value) -> Value:
-    rows, columns = _parted(m, locator, key)
+    rows, columns = parted(m, locator, key)
     table = m.expect(locator.subject, Labelled)
     if isinstance(table, Frame):
         table = m.expect(_columns(m, locator.subject, columns), Labelled)
     is_list = locator.by_label and isinstance(m.view(rows, "key"), List)
     if isinstance(table, Series) and is_list and (labels := as_vector(m, rows)).kind is not Bool:
         return _at_labels(m, table, labels)
-    if not _is_scalar(m, rows):
-        return rows_where(m, table, _test(m, locator, table.index, rows), is_slice=isinstance(rows, Slice))
+    if not is_scalar(m, rows):
+        return rows_where(m, table, located_rows(m, locator, table.index, rows), is_slice=isinstance(rows, Slice))
     if isinstance(table, Series) and locator.by_label:
         return _at_label(m, table, rows)
-    there, slot = _slot(m, locator, table.index, rows)
+    there, slot = located_slot(m, locator, table.index, rows)
     m.fail_if(b.not_(there), "KeyError", rows)
     if isinstance(table, Series):
         return _in_cell(table, table.data.at(slot)) if not table.column.categories else table.column.item(slot)
     return Row(m.expect(table, Frame), slot, is_series=True, is_selected=True)
-
-
-def _new_values(m: Machine, rows: Index, test: Test, value: Value) -> Column:
-    """What is assigned to some of the rows: a scalar, or a column that means something in those rows alone."""
-    content = m.view(value, "elementwise")
-    if isinstance(content, Series):
-        chosen = replace(rows, labels=rows.labels.on(rows.axis.where(test)))
-        return values_for(m, content, rows if same_rows(m, content.index, rows) else chosen).on(rows.axis)
-    if (new := plain_array(m, value)).rank:
-        raise NotModelled
-    return Column(new)
-
-
-def _partly_assigned(m: Machine, old: Column, test: Test, values: Column) -> Column:
-    data, new = old.plain, typed(m, values)
-    refuse_fallback(m, replace(old.fallback, objects=b.FALSE).condition)
-    if data.kind is Str and new.rank == 0 and is_missing(new.at()) is b.TRUE:
-        new = plain_array(m, Str(NAN_TEXT))
-    settle_types(m, "eq", data, new)
-    if data.kind is not new.kind:
-        raise NotModelled
-    if data.kind is Str:
-        assume_not_categorical(m, old)
-    elif data.kind is Num:
-        checked = replace(new, axes=(data.axes[0].where(test),)) if new.rank else new
-        assume_floats(m, data.is_float, b.and_(b.not_(data.is_empty), checked.some(is_fraction)))
-    merged = selected(m, Array.of(data.axes, lambda slot: Bool(test(slot))), new, data)
-    merged = with_float_flag(merged, data.is_float)
-    return old.holding(merged.map(lambda scalar: replace(scalar, span=m.span)))
-
-
-def _written_to(m: Machine, frame: Frame, name: Term, values: Column) -> Column:
-    """The column that `loc` writes to. One that is not there starts out with missing values."""
-    there, column = b.FALSE, None
-    if name.is_constant and name not in (*frame.names, *frame.dropped) and isinstance(frame.source, InputColumns):
-        there, column = frame.source.column_if_any(m, name.data, frame.index)
-    elif name in frame.names or not name.is_constant or (frame.source and name not in frame.dropped):
-        there, column = b.TRUE, column_of(m, frame, name)
-    if there is b.TRUE and column:
-        return column
-    if values.data.kind is Bool:
-        raise NotModelled  # a column of objects
-    if not values.data.rank:
-        m.fail_if(b.and_(b.not_(there), frame.index.axis.is_empty), "ValueError", message("there are no rows"))
-    blank = Array.of([frame.index.axis], lambda _: Str(NAN_TEXT) if values.data.kind is Str else NAN)
-    if there is b.FALSE or column is None:
-        return Column(blank)
-    settle_types(m, "eq", column.data, values.data)
-    return column.holding(m.expect(join(there, column.plain, blank), Array))
-
-
-@protocols.SET_ITEM.register(Locator)
-def _assign_located(m: Machine, locator: Locator, key: Value, value: Value) -> None:
-    rows, columns = _parted(m, locator, key)
-    table = table_of(m, locator.subject, Labelled)
-    if _is_scalar(m, rows):
-        there, slot = _slot(m, locator, table.index, rows)
-        if not m.certain(there):
-            raise NotModelled  # it would add a row
-        test: Test = partial(b.eq, slot)
-    else:
-        test = _test(m, locator, table.index, rows)
-    warn_if_chained(m, locator.subject)
-    values = _new_values(m, table.index, test, value)
-    if isinstance(table, Series):
-        overwrite(m, locator.subject, table.holding(_partly_assigned(m, table.column, test, values)))
-        return
-    frame, name = m.expect(table, Frame), column_name(m, columns)
-    if rows == EVERYTHING and name not in frame.names and not (name.is_constant and _is_read(m, frame, name.data)):
-        raise NotModelled  # a new column would have the dtype of the value
-    column = _partly_assigned(m, _written_to(m, frame, name, values), test, values)
-    overwrite(m, locator.subject, with_column(m, frame, name, column))
-
-
-def _is_read(m: Machine, frame: Frame, name: str) -> bool:
-    return isinstance(frame.source, InputColumns) and name in frame.source.named(m)
-
-
-@protocols.SET_ITEM.register(Series)
-def _assign_in_series(m: Machine, subject: Value, key: Value, value: Value) -> None:
-    _assign_located(m, Locator(subject, by_label=not isinstance(key, Slice)), key, value)
-
-
-def assigned(m: Machine, frame: Frame, name: Term, value: Value) -> Frame:
-    content = m.view(value, "elementwise")
-    if not isinstance(content, Num | Bool | Str | Text) and not _lines_up(m, frame.index, content):
-        # A frame without rows takes those of the first column that it is given.
-        if frame.source or frame.names:
-            m.give_up_if(frame.index.axis.is_empty, "this gives a frame without rows a column that may have some")
-        elif m.certain(frame.index.axis.is_empty):
-            frame = Frame(content.index if isinstance(content, Series) else Index.counting(as_vector(m, value).axes[0]))
-        else:
-            raise NotModelled
-    column = column_for(m, value, frame.index)
-    return with_column(m, frame, name, replace(column, data=column.data.map(lambda x: replace(x, span=m.span))))
-
-
-def _lines_up(m: Machine, index: Index, content: Value) -> bool:
-    """Whether a column is surely empty if the frame is."""
-    axis = content.index.axis if isinstance(content, Series) else as_vector(m, content).axes[0]
-    return axis == index.axis or m.certain(b.implies(index.axis.is_empty, axis.is_empty))
-
-
-@protocols.SET_ITEM.register(Frame)
-def _assign_column(m: Machine, subject: Value, key: Value, value: Value) -> None:
-    name = column_name(m, key)
-    warn_if_chained(m, subject)
-    m.split(value, lambda case: restructure(m, subject, assigned(m, m.expect(subject, Frame), name, case)))
-
-
-@method(Frame, "assign")
-def _assign(m: Machine, subject: Value, /, **columns: Value) -> Value:
-    frame = m.expect(subject, Frame).copy()
-    for name, value in columns.items():
-        is_function = isinstance(m.view(value, "elementwise"), Function)
-        frame = assigned(m, frame, b.const(name), protocols.call(m, value, [m.new(frame)]) if is_function else value)
-    return m.new(frame)
