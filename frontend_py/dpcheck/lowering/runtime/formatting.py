@@ -50,7 +50,7 @@ def format_value(m: Machine, value: Value, conversion: str = "", spec: str = "")
                     return format_value(
                         m, m.split(text, partial(_as_text, m)), "", "" if hook == "__format__" else spec
                     )
-                if hook == "__repr__" and cls.info.options.get("repr") and not spec:
+                if hook == "__repr__" and "repr" in cls.info.options and not spec:
                     return _fields_shown(m, case, content.cls, cls.info.options["repr"])
         if isinstance(content, Opaque):
             return _unspelled(unread.call(m, "format", [content]) if spec else content)

@@ -245,9 +245,7 @@ def _mapping_shape(m: Machine, mapping: Dict, describe: Describe) -> Shape:
             keys if mapping.history is b.ZERO or m.replayable else node("opaque", keys, Leaf("float", mapping.history))
         )
     try:
-        m.modes_differ |= mapping.kind == "OrderedDict"
-        kind = "dict" if mapping.kind == "OrderedDict" and m.replayable else mapping.kind
-        return node_of(kind, mappings.final_log(mapping, _OVERWRITTEN, m.impossible), describe)
+        return node_of(mapping.kind, mappings.final_log(mapping, _OVERWRITTEN, m.impossible), describe)
     except NotModelled:
         m.give_up("the keys of this dict cannot be compared")
 

@@ -16,7 +16,7 @@ from dpcheck.lowering.data.values import (
     terms_in,
     tuple_of,
 )
-from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime import handlers, protocols
 from dpcheck.lowering.runtime.coercing import constant_text, static_items
 from dpcheck.lowering.runtime.identity import is_instance
 from dpcheck.lowering.runtime.iterating import Consumer, discard
@@ -56,7 +56,8 @@ def _contextmanager(m: Machine, func: Value) -> Value:
 @function("contextlib.suppress")
 def _suppress(m: Machine, *exceptions: Value) -> Value:
     def produce(m: Machine, block: Consumer, classes: Value) -> None:
-        after, jumps = m.collect(lambda: discard(block(NONE)))
+        with handlers.catching(m, [(m.span, classes)]):
+            after, jumps = m.collect(lambda: discard(block(NONE)))
         for jump in jumps:
             after += m.explore(jump, partial(_swallow, m, jump.value, classes))
         m.resume(after)
