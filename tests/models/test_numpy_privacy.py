@@ -36,6 +36,8 @@ TWINS = {
     "ufunc on text": ("rows()", "x: np.ndarray", "return np.equal(x, 'yes').sum()« + lap(1)|»"),
     "flattening": ("rows()", "x: np.ndarray", "return len(«x|x.ravel()») + lap(1)"),
     "arange": ("rows()", "x: list[float]", "return [len(x) + lap(«4|3») for _ in np.arange(1, 1.3, 0.1)]"),
+    "grid": ("rows()", "x: list[float]", "return [len(x) + lap(«4|3») for c in np.linspace(0, 1, 11) if c > 0.7]"),
+    "length of a shape": ("rows()", "x: np.ndarray", "return len(x) + lap(«2|0.1» if len(x.shape) == 2 else 1)"),
     "integer dtype": ("l1(1)", "x: np.ndarray", "return x + lap(1, len(x)).astype(«float|x.dtype»)"),
     "text": ("rows()", "x: np.ndarray", "return «lap(1) + |»sum(1 for word in x if word == 'a')"),
 }
@@ -57,6 +59,7 @@ UNPROVED = {
     "unsigned": ("l1(1)", "x: np.typing.NDArray[np.uint8]", "return x«.astype(int)|» - 1 + lap(1, len(x))"),
     "dtype test": ("rows()", "x: np.ndarray", "return len(x) + (lap(«1|0.1») if x.dtype == bool else lap(1))"),
     "three axes": ("rows()", "x: np.ndarray", "return len(x) + lap(0.1 if x.ndim «< 1|> 2» else 1)"),
+    "long shape": ("rows()", "x: np.ndarray", "return len(x) + lap(«2|0.1» if len(x.shape) > 2 else 1)"),
     "third branch": ("rows()", "x: np.ndarray", "return len(x) + lap(1 if x.ndim in (1, 2) else «2|0.1»)"),
     "base": ("l1(1)", "x: np.ndarray", "z = x.astype(float); z[0] += lap(1); return z[:1]«.copy()|»"),
     "width": ("anything()", "x: str", "return np.array(['no', x])[[0]]«.tolist()|»"),

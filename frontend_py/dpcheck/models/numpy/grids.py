@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 from crse.ir import build as b
 from crse.ir.terms import Role, Sort, Symbol, Term
-from dpcheck.lowering.data import arithmetic, rounding
+from dpcheck.lowering.data import arithmetic, rounding, sequences
 from dpcheck.lowering.data.values import UNKNOWN_ROUNDING, Num, Value, integer
 from dpcheck.lowering.runtime.coercing import as_integer, as_number, as_real, constant_flag, given, message
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import Array, Axis
 from dpcheck.models.numpy.cases import function
 from dpcheck.models.numpy.conversion import axis_of_length
-from dpcheck.models.numpy.dtypes import DType, cast, read_dtype
+from dpcheck.models.numpy.dtypes import DType, cast, is_uncertain, read_dtype
 
 _MOST_EDGES = 1000  # that are compared with their floats one by one
 _ROUNDING = Symbol("the rounding in arange", Role.FUNCTION, Sort.INT, evaluate=lambda *_: 0)
@@ -35,7 +36,25 @@ def _arange(
     if not m.impossible(b.and_(is_float, b.not_(wanted.is_float))):
         raise NotModelled  # the step itself is truncated
     array = Array.of([axis], lambda slot: _point(first, stride, axis.position_of(slot), is_float))
+    if values := rounding.values_of(*numbers):
+        _record(m, array, values[0], (values[0] + values[2]) - values[0])
     return m.new(cast(m, array, wanted))
+
+
+def _record(m: Machine, grid: Array, first: float, stride: float, last: float | None = None) -> None:
+    count = grid.axes[0].count
+    if is_uncertain(grid) and count.is_constant and 0 < count.data <= sequences.UNROLLED:
+        points = [first + k * stride for k in range(count.data)]
+        m.scratch[written_out, grid.axes, grid.cells] = points if last is None else [*points[:-1], last]
+
+
+def written_out(m: Machine, array: Array) -> list[Num] | None:
+    """The elements of a short grid of constants, each with the float that numpy computes for it."""
+    points = m.scratch.get((written_out, array.axes, array.cells)) if is_uncertain(array) else None
+    if not isinstance(points, list):
+        return None
+    exact = [array.number(b.const(k)) for k in range(len(points))]
+    return [replace(number, rounded=(number.term, point)) for number, point in zip(exact, points, strict=True)]
 
 
 def _count(m: Machine, *numbers: Num) -> Term:
@@ -86,4 +105,7 @@ def on_a_rounded_edge(value: Term, low: Term, high: Term, bins: Term) -> Term:
 def _linspace(m: Machine, start: Value, stop: Value, num: Value | None = None, endpoint: Value | None = None) -> Value:
     count = axis_of_length(m, as_integer(m, num or integer(50))).length
     steps = b.sub(count, b.const(int(constant_flag(m, endpoint, default=True))))
-    return m.new(evenly_spaced(as_real(m, start), as_real(m, stop), count, steps))
+    grid = evenly_spaced(as_real(m, start), as_real(m, stop), count, steps)
+    if (ends := rounding.values_of(as_number(m, start), as_number(m, stop))) and steps.is_constant and steps.data > 0:
+        _record(m, grid, ends[0], (ends[1] - ends[0]) / steps.data, None if steps is count else ends[1])
+    return m.new(grid)

@@ -23,6 +23,7 @@ from dpcheck.lowering.data.values import (
     Value,
     View,
     integer,
+    items,
 )
 from dpcheck.lowering.runtime import protocols, unread
 from dpcheck.lowering.runtime.coercing import as_number, constant_integer, given, message, static_items
@@ -48,6 +49,7 @@ from dpcheck.models.numpy.conversion import as_array, need_rank, plain_array, su
 from dpcheck.models.numpy.dtypes import INT, cast, dtype_of, note_wrapping
 from dpcheck.models.numpy.elementwise import defers, noted, selected, used_as
 from dpcheck.models.numpy.exposure import with_width_of
+from dpcheck.models.numpy.grids import written_out
 from dpcheck.models.numpy.shaping import flattened
 from dpcheck.models.numpy.windows import Window, elements, overwrite, window_on
 
@@ -350,6 +352,8 @@ def _fill(m: Machine, a: Value, value: Value) -> None:
 def _iterate(m: Machine, subject: Value) -> Value:
     array = elements(m, subject)
     need_rank(m, array, 1)
+    if isinstance(m.view(subject), Array) and (points := written_out(m, array)):
+        return View(items(*points), "iterator")
     (slot,) = fresh(1)
     cuts: list[Cut | None] = [single(slot), *map(whole, array.axes[1:])]
     row = window_of(m, subject, cuts) if array.rank > 1 else numpy_scalar(array.at(slot))

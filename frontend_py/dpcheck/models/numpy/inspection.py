@@ -20,7 +20,6 @@ from dpcheck.lowering.data.values import (
     Value,
     integer,
     string,
-    tuple_of,
 )
 from dpcheck.lowering.inputs import guessing
 from dpcheck.lowering.runtime import protocols
@@ -35,7 +34,7 @@ from dpcheck.models.numpy.cases import attribute, by_cases, function, method
 from dpcheck.models.numpy.conversion import as_array, need_rank
 from dpcheck.models.numpy.dtypes import cast, python_scalar, read_dtype
 from dpcheck.models.numpy.elementwise import everywhere, operate
-from dpcheck.models.numpy.ranks import number_of_axes
+from dpcheck.models.numpy.ranks import number_of_axes, shape_of_array
 from dpcheck.models.numpy.shaping import axis_number
 from dpcheck.models.numpy.windows import Borrowed, Converted, Window, elements
 
@@ -45,8 +44,8 @@ _ARRAYS = (Array, Window, Borrowed, Converted)
 protocols.TYPE_NAMES.update(dict.fromkeys(_ARRAYS, lambda _: always("numpy.ndarray", *COLLECTION)))
 
 _MEASURES: dict[str, Callable[[Machine, NDArray], Value]] = {
-    "shape": lambda m, array: tuple_of(*(integer(axis.length) for axis in array.axes)),
-    "ndim": lambda m, array: number_of_axes(m, array),
+    "shape": shape_of_array,
+    "ndim": number_of_axes,
     "size": lambda m, array: integer(array.size),
 }
 for _name, _measure in _MEASURES.items():

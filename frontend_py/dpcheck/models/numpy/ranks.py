@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from crse.ir import build as b
 from crse.ir.terms import Op, Sort, Term
 from dpcheck.lowering.data import sequences
-from dpcheck.lowering.data.values import Bool, Num, Tuple, Value, integer
+from dpcheck.lowering.data.values import Bool, Num, Tuple, Value, integer, tuple_of
 from dpcheck.lowering.inputs.guessing import Reguess, guessed
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.machine import Machine
@@ -49,24 +49,28 @@ def admit_matrix(m: Machine, array: Array) -> None:
         _check_both(m, [path for path in _open_ranks(m, array.axes[0].count) if f"{path}[]" in read])
 
 
-def _rank_value(m: Machine, lengths: list[Term]) -> Num:
-    rank = b.const(len(lengths))
-    if 0 < len(lengths) < 3 and (paths := _open_ranks(m, lengths[0])):
-        return GuessedRank(rank, b.FALSE, rank=rank, paths=paths)
-    return integer(rank)
+def shape_of_array(m: Machine, array: NDArray) -> Value:
+    shape = tuple_of(*(integer(axis.length) for axis in array.axes))
+    m.scratch[shape_of_array, shape] = True
+    return shape
 
 
 def number_of_axes(m: Machine, array: NDArray) -> Num:
-    """`ndim`. Operators see the modelled rank, and any other use, such as `in`, sees that it may be larger."""
-    number = _rank_value(m, [axis.length for axis in array.axes])
-    if not isinstance(number, GuessedRank):
+    """`ndim`. Operators see the modelled rank, and any other use sees that it may be larger."""
+    paths = _open_ranks(m, array.axes[0].length) if array.rank in (1, 2) else ()
+    if not paths:
+        return integer(array.rank)
+    _check_both(m, paths)
+    number = GuessedRank(b.const(array.rank), b.FALSE, rank=b.const(array.rank), paths=paths)
+    if not _may_be_larger(m, paths):
         return number
-    _check_both(m, number.paths)
-    if not _may_be_larger(m, number.paths):
-        return number
+    return replace(number, term=_or_larger(m, number.rank))
+
+
+def _or_larger(m: Machine, rank: Term) -> Term:
     m.modes_differ = True
     more = b.ZERO if m.replayable else m.any_public("the number of axes", Sort.INT, natural=True)
-    return replace(number, term=b.ite(b.eq(more, b.ZERO), number.rank, b.add(more, b.const(2))))
+    return b.ite(b.eq(more, b.ZERO), rank, b.add(more, b.const(2)))
 
 
 def _may_be_larger(m: Machine, paths: Iterable[str]) -> bool:
@@ -105,11 +109,19 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
 
 @protocols.LENGTH.register(Tuple)
 def _length(m: Machine, subject: Value) -> Value:
-    """A tuple may be the shape of an array."""
-    parts = m.expect(subject, Tuple).parts
-    values = sequences.static_values(parts, limit=2) or []
-    lengths = [value.term for value in values if isinstance(value, Num) and value.is_float is b.FALSE]
-    return _rank_value(m, lengths) if values and len(lengths) == len(values) else integer(sequences.length(parts))
+    """The length of a shape is `ndim`. A matrix stands in for the arrays with more axes."""
+    shape = m.expect(subject, Tuple)
+    length, leaves = sequences.length(shape.parts), list(sequences.leaves(shape.parts))
+    numbers = [leaf for leaf in leaves if isinstance(leaf, Num)]
+    if len(leaves) not in (1, 2) or len(numbers) < len(leaves) or not (paths := _open_ranks(m, numbers[0].term)):
+        return integer(length)
+    is_joined = not length.is_constant and (shape_of_array, tuple_of(numbers[0])) in m.scratch  # from both ranks
+    if not is_joined and (shape_of_array, shape) not in m.scratch:
+        return integer(length)
+    _check_both(m, paths)
+    if not _may_be_larger(m, paths):
+        return integer(length)
+    return integer(b.ite(b.eq(length, b.ONE), length, _or_larger(m, length)))
 
 
 protocols.TYPE_NAMES[GuessedRank] = protocols.TYPE_NAMES[Num]
