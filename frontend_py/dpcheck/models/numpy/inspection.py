@@ -34,7 +34,7 @@ from dpcheck.models.numpy.cases import attribute, by_cases, function, method
 from dpcheck.models.numpy.conversion import as_array, need_rank
 from dpcheck.models.numpy.dtypes import cast, python_scalar, read_dtype
 from dpcheck.models.numpy.elementwise import everywhere, operate
-from dpcheck.models.numpy.ranks import number_of_axes, shape_of_array
+from dpcheck.models.numpy.ranks import note_measured, number_of_axes, shape_of_array
 from dpcheck.models.numpy.shaping import axis_number
 from dpcheck.models.numpy.windows import Borrowed, Converted, Window, elements
 
@@ -43,10 +43,16 @@ KNOWN_CLASSES.add("numpy.ndarray")
 _ARRAYS = (Array, Window, Borrowed, Converted)
 protocols.TYPE_NAMES.update(dict.fromkeys(_ARRAYS, lambda _: always("numpy.ndarray", *COLLECTION)))
 
+
+def _size_of(m: Machine, array: NDArray) -> Value:
+    note_measured(m, array)
+    return integer(array.size)
+
+
 _MEASURES: dict[str, Callable[[Machine, NDArray], Value]] = {
     "shape": shape_of_array,
     "ndim": number_of_axes,
-    "size": lambda m, array: integer(array.size),
+    "size": _size_of,
 }
 for _name, _measure in _MEASURES.items():
     attribute(NDArray, _name)(partial(lambda measure, m, array: measure(m, m.view(array)), _measure))
@@ -59,7 +65,7 @@ attribute(NDArray, "base")(lambda m, array: m.give_up("the array behind a view i
 @function("numpy.size")
 def _size(m: Machine, a: Value, axis: Value | None = None) -> Value:
     array = as_array(m, a)
-    return integer(array.axes[axis_number(m, array, axis)].length if given(axis) else array.size)
+    return integer(array.axes[axis_number(m, array, axis)].length) if given(axis) else _size_of(m, array)
 
 
 @protocols.LENGTH.register(NDArray)

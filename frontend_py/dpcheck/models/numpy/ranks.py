@@ -52,7 +52,14 @@ def admit_matrix(m: Machine, array: Array) -> None:
 def shape_of_array(m: Machine, array: NDArray) -> Value:
     shape = tuple_of(*(integer(axis.length) for axis in array.axes))
     m.scratch[shape_of_array, shape] = True
+    note_measured(m, array)
     return shape
+
+
+def note_measured(m: Machine, array: NDArray) -> None:
+    """A size or a shape depends on the rank, even where no element is read."""
+    for path in _open_ranks(m, array.axes[0].length) if array.rank else ():
+        m.scratch["measured", path] = True
 
 
 def number_of_axes(m: Machine, array: NDArray) -> Num:
