@@ -15,7 +15,7 @@ INTRODUCTION = """\
 # What is modelled
 
 This page is written from the registry of models by `python -m dpcheck.models.catalogue`. A function that is not listed,
-or a keyword or dtype that its model does not understand, is [unread code](python.md#unread-code): free on released
+or a keyword or dtype that its model does not understand, is [unread code](state.md#unread-code): free on released
 values, and `unknown` on private ones. Operators, indexing and iteration are modelled for each of the kinds below.
 [Samplers](samplers.md) says more about noise, and [contributing](contributing.md#add-a-model) how to add a model.
 """
