@@ -88,6 +88,8 @@ def _choice(
     p: Value | None = None,
 ) -> Value:
     axis, item = _population(m, a)
+    if isinstance(size, Num):  # numpy looks at the population before the size
+        m.fail_if(b.and_(axis.is_empty, is_negative(size)), "ValueError", message("there is nothing to choose from"))
     axes = axes_of(m, size)
     several = b.lt(b.ONE, b.mul(*(each.length for each in axes)))
     if not constant_flag(m, replace, True) and not (m.impossible(several) and is_fresh(m, rng)):
