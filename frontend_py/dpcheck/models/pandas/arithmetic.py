@@ -8,7 +8,7 @@ from functools import partial
 
 from crse.ir import build as b
 from dpcheck.lowering.data import arithmetic
-from dpcheck.lowering.data.values import NONE, Bool, List, Str, Text, Value
+from dpcheck.lowering.data.values import NONE, Bool, List, Str, Text, Value, real
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import constant_text, given
 from dpcheck.lowering.runtime.iterating import members
@@ -184,6 +184,14 @@ def _fitted(m: Machine, old: Array, new: Array, *sources: Array) -> Array:
     return narrowest(m, old, new)
 
 
+def _bound(m: Machine, limit: Array, *, is_lower: bool) -> Array:
+    """A bound that is NaN, such as the maximum of no values, bounds nothing."""
+    if m.impossible(limit.some(is_missing)):
+        return limit
+    unbounded = real(float("-inf" if is_lower else "inf"))
+    return limit.map(lambda x: replace(arithmetic.choose(is_missing(x), unbounded, as_num(x)), is_float=limit.is_float))
+
+
 @method(Labelled, "clip")
 def _clip(m: Machine, subject: Value, lower: Value | None = None, upper: Value | None = None) -> Value:
     bounds = {largest: m.resolve(v, "arithmetic") for largest, v in ((True, lower), (False, upper)) if given(v)}
@@ -191,8 +199,7 @@ def _clip(m: Machine, subject: Value, lower: Value | None = None, upper: Value |
     def step(column: Column, *ends: Column) -> Column:
         array, limits = column.plain, tuple(typed(m, end) for end in ends)
         settle_types(m, "clip", array, *limits)
-        if not m.impossible(b.or_(*(limit.some(is_missing) for limit in limits))):
-            raise NotModelled
+        limits = tuple(_bound(m, limit, is_lower=is_lower) for is_lower, limit in zip(bounds, limits, strict=True))
         crossed = b.FALSE
         if len(limits) == 2:
             crossed = m.decide(operate(m, "gt", *limits).some(is_true))
