@@ -182,7 +182,8 @@ class Calls(Heap):
             or each.kind is Kind.NAMESPACE
             or (each.kind is Kind.INSTANCE and name not in self.index.attributes)
         )
-        return found | self._library_method(others, name, arguments) if others else found
+        # Without any receiver it is a method of a text or a number.
+        return found | self._library_method(others, name, arguments) if others or not receivers else found
 
     def _library_method(self, receivers: Objects, name: str, arguments: Arguments) -> Objects:
         given, node = arguments.everything, arguments.node
@@ -225,7 +226,10 @@ class Calls(Heap):
         given, node = arguments.everything, arguments.node
         is_numeric = name.partition(".")[0] in library.NUMERIC
         if last in library.FRESH:
-            return self.new(Kind.MADE, node)
+            copied = frozenset(
+                each for each in given | self.inside(given) if not each.is_collection and last == "deepcopy"
+            )
+            return self.new(Kind.MADE, node, copied) | copied
         if last in library.COPIES and not is_numeric:
             items = self.items(given).union(*arguments.keywords.values())
             items |= arguments.at(1) if last == "fromkeys" else NOTHING
@@ -246,7 +250,7 @@ class Calls(Heap):
             for unit in units:
                 unit.decorators |= {last}
         if last == "defaultdict":  # it changes whenever it is read
-            self.note(Slot("items", node))
+            self.note(Slot("items", node), is_deferred=True)
         return result | imported("numpy.random") if last == "check_random_state" else result
 
     def _reflect(self, name: str, arguments: Arguments) -> Objects | None:

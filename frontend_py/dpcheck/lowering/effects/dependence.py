@@ -38,10 +38,9 @@ class Dependence:
             if not change.unit.constructs
         ]
         changers = closure((change.unit for change in self.changes), lambda unit: effects.callers.get(unit, ()))
-        direct = {change.unit for change in self.changes if change.unit.kind == "function"}
-        self._units = {*changers, *with_callees(each for each in changers if each in direct or each.family == family)}
         # What a claim about the same attributes leaves behind is checked as part of that claim.
         checked = [unit for unit in effects.units if unit.family == family and _is_checked(unit, private, entry)]
+        self._units = set(closure(changers, lambda unit: (each for each in unit.calls if each not in checked)))
         size = -1
         while size < (size := self._size()):
             for unit in effects.units:

@@ -63,9 +63,9 @@ class Heap:
             self.held[slot] = old | objects
             self.pending.update(self._readers.get(slot, {}))
 
-    def note(self, slot: Slot, value: ast.AST | None = None) -> None:
+    def note(self, slot: Slot, value: ast.AST | None = None, *, is_deferred: bool = False) -> None:
         assert self.unit
-        self.changes.setdefault(slot, {})[Change(self.unit, self.statement, value)] = None
+        self.changes.setdefault(slot, {})[Change(self.unit, self.statement, value, is_deferred)] = None
 
     # Collections
 

@@ -103,6 +103,7 @@ class Change:
     unit: Unit
     statement: ast.AST
     value: ast.AST | None = None  # what is assigned, if that is plain
+    is_deferred: bool = False  # the statement only prepares it, and it may happen at any later time
 
     @property
     def span(self) -> Span:

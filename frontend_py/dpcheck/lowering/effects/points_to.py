@@ -347,9 +347,12 @@ class PointsTo(Calls):
         found = self.member(subjects, name, node, initial=self.is_being_made(node.value))
         collections = frozenset(each for each in subjects if each.is_collection)
         if name in library.STORING or "seed" in name:  # a method that is taken now and called later
-            self.change(each for each in collections if each.kind is not Kind.PASSED or name in library.STORING)
+            for each in collections:
+                if each.kind is not Kind.PASSED or (each.lasting and name in library.STORING):
+                    self.note(Slot("items", each.origin), is_deferred=True)
         parts = self.items(collections)
-        return found | parts | collections if name in library.VIEWS else found | parts
+        shares = name in library.VIEWS or name in library.READING_METHODS
+        return found | parts | collections if shares else found | parts
 
     def _subscript(self, scope: Scope, node: ast.Subscript) -> Objects:
         subjects = self._value(scope, node.value)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -109,11 +109,11 @@ class Effects:
                 names.append(node.module or "")
         return list(dict.fromkeys(name.partition(".")[0] for name in names))
 
-    def assignments_by(self, units: Iterable[Unit]) -> Iterator[tuple[Slot, Change]]:
-        wanted = set(units)
+    def assigned_by(self, units: Collection[Unit]) -> Iterator[Slot]:
+        """The variables and attributes that this code may assign."""
         for slot, changes in self._heap.changes.items():
-            if slot.kind not in ("items", "reshaped"):
-                yield from ((slot, change) for change in changes if change.unit in wanted)
+            if slot.kind not in ("items", "reshaped") and any(change.unit in units for change in changes):
+                yield slot
 
     # Holders
 
@@ -186,11 +186,10 @@ class Effects:
     def inside(self, objects: Objects) -> Objects:
         return self._heap.inside(objects)
 
-    def changes_to(self, objects: Objects, *, attributes: bool = True) -> list[Change]:
-        """What changes these collections in place, with or without what sets their attributes."""
-        origins = [each.origin for each in objects if each.is_collection]
-        found = self._changes(*(Slot("items", origin) for origin in origins))
-        found += self._changes(*(Slot("reshaped", origin) for origin in origins if attributes))
+    def changes_to(self, objects: Objects, kinds: tuple[str, ...] = ("items", "reshaped")) -> list[Change]:
+        """What changes the contents of these collections, or sets their attributes."""
+        origins = {each.origin for each in objects if each.is_collection}
+        found = self._changes(*(slot for kind in kinds for slot in self._slots.get(kind, ()) if slot.owner in origins))
         return sorted(found, key=lambda change: (change.unit.path, change.span.line))
 
     def parameters_behind(self, cls: str, attribute: str) -> set[str]:

@@ -141,10 +141,10 @@ def is_self_contained(m: Machine, function: Function) -> bool:
         if not call.name.startswith("?"):
             note_if_missing(m, call.name)
     held = {a[1]: m.freeze(m.read(a)) for a in (*m.outside, *m.store) if isinstance(a, tuple) and a in m.outside}
-    for slot, change in found.effects.assignments_by(units):
-        if slot.kind != "attribute" or any(change.mentions(name) for name in held if _is_object(held[name])):
-            return False
     read = {name for unit in units for name in mentioned(unit.node)}
+    reads_object = any(_is_object(held[name]) for name in read & held.keys())
+    if any(slot.kind != "attribute" or reads_object for slot in found.effects.assigned_by(units)):
+        return False
     return all(term.symbols.isdisjoint(m.private) for name in read & held.keys() for term in terms_in(held[name]))
 
 

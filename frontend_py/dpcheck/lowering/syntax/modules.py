@@ -261,7 +261,7 @@ def _exported(m: Machine, module: Module, name: str) -> Value:
     if name.startswith("_") if listed is UNBOUND else string(name) not in contents(m.freeze(listed)):
         return UNBOUND
     with m.apart(importing=True):  # the importer keeps the value of that moment
-        value = member_by_now(m, module, name)
+        value = m.or_unusable(lambda: member_by_now(m, module, name))
     return submodule(m, module, name) if value is UNBOUND and listed is not UNBOUND else value
 
 

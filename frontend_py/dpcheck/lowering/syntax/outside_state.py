@@ -34,6 +34,7 @@ from dpcheck.lowering.data.values import (
 from dpcheck.lowering.effects.objects import LIBRARY, Change, FunctionNode, Objects, Unit
 from dpcheck.lowering.effects.scopes import last_name
 from dpcheck.lowering.effects.summary import Holder
+from dpcheck.lowering.inputs.places import Place, Type
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.project import project
 from dpcheck.lowering.runtime.store import Address
@@ -79,7 +80,7 @@ class Ageing:
         if owner is None:  # the object has just been made, for this call
             return [] if m.replayable else changes
         is_early = m.replayable or (m.importing and owner in (found.running or found.defining))
-        if not is_early and any(found.effects.may_run_later(change.unit) for change in changes):
+        if not is_early and any(each.is_deferred or found.effects.may_run_later(each.unit) for each in changes):
             return changes
         behind = [(each, change) for change in changes for each in found.effects.statements_behind(change.unit)]
         behind.sort(key=lambda pair: pair[0].position)
@@ -115,12 +116,20 @@ class Ageing:
             return self._input(name, value, objects)
         if isinstance(value, Ref):
             return self._object(name, value, objects)
-        if isinstance(value, Function | Class):  # what they hold is aged when it is read
+        if isinstance(value, Function | Class | Num | Bool | Str):  # what code holds is aged when it is read
             return value
+        if isinstance(value, Instance):  # such as a named tuple, whose own attributes cannot change
+            holders = (effects.attribute(value.cls.name, value.cls.module.path, each) for each in value.names)
+            within = effects.inside(objects) | objects
+            aged = (
+                self._objects(name, held, each.objects | within)
+                for each, held in zip(holders, value.values, strict=True)
+            )
+            return replace(value, values=tuple(aged))
         within = effects.inside(objects) | (frozenset() if isinstance(value, Container) else objects)
 
         def visit(inner: object) -> object:
-            if isinstance(inner, Ref | Lazy):
+            if isinstance(inner, Ref | Lazy | Instance):
                 return self._objects(name, inner, within)
             return inner if isinstance(inner, Function) else map_fields(inner, visit)
 
@@ -151,6 +160,8 @@ class Ageing:
             self.instance(ref.cell, objects)
             return ref
         content = m.outside[ref.cell]
+        if not any(each.is_collection for each in objects) and found.owner(ref.cell):
+            return Unusable(f"dpcheck cannot tell which other code may change `{name}`")
         # A list's items are objects of their own, but an array shares its memory with its rows.
         is_nested = isinstance(content, Container) and not any(isinstance(inner, Lazy) for inner in contents(content))
         changes = found.effects.changes_to(objects if is_nested else objects | found.effects.inside(objects))
@@ -196,7 +207,7 @@ class Ageing:
         for name, value in held.items():
             holder = effects.attribute(cls.name, cls.module.path, name)
             if effects.family(cls.name) == LIBRARY:
-                changes = effects.changes_to(objects, attributes=False)
+                changes = effects.changes_to(objects, ("items",))
                 holder = Holder(name, holder.assignments + changes, holder.objects | effects.inside(objects))
             instance = instance.having(name, value if name in keep else self.variable(holder, value, owner))
         self._set(cell, instance)
@@ -242,6 +253,8 @@ class Ageing:
     def _like(self, name: str, value: Value, changes: list[Change]) -> Value:
         """Any value of the kinds that the variable is given."""
         m, index = self.m, project(self.m).effects.index
+        if isinstance(value, Lazy) and isinstance(value.place, Place) and value.place.type.kind is None:
+            return Place(m, f"{value.place.path} by now", Type(), m.span).value()  # its use settles its type
         content = m.view(value)
         kinds = {_kind_assigned(change) for change in changes}
         is_tested = None in kinds and name in index.type_tested

@@ -30,6 +30,8 @@ def seeded_before(m: Machine, library: str) -> Span | None:
     before = [*effects.calls_on_import, *effects.library_calls(with_callees(enclosing))]
     if span := next((call.unit.span(call.node) for call in before if _seeds(call, library)), None):
         return span
+    if library == "numpy" and (patches := effects.patches("random_state")):  # of one of scipy's distributions
+        return patches[0].span
     for call in before:
         if not call.name.startswith("?") and found.finder.is_missing(call.name):
             unread.refuse_draws_after(m, call.name, call.unit.span(call.node))
