@@ -12,6 +12,7 @@ from dpcheck.lowering.effects.heap import Heap, family_of, imported, one
 from dpcheck.lowering.effects.objects import (
     ANY,
     CONSTRUCTORS,
+    DEEPEST,
     LIBRARY,
     NOTHING,
     FunctionNode,
@@ -20,11 +21,17 @@ from dpcheck.lowering.effects.objects import (
     Objects,
     Slot,
     Unit,
+    direct,
+    inside,
     lasting,
+    references,
 )
 from dpcheck.lowering.effects.scopes import Index, Scope
 
 _CODE = (Kind.FUNCTION, Kind.METHOD)
+_ANY_DEPTH = range(1, DEEPEST + 1)
+_GIVEN_TO_CALLBACKS, _GIVEN_BY_CALLBACKS = Slot("local", None), Slot("result", None)
+MADE, FOREIGN, PASSED = one(Kind.MADE), one(Kind.FOREIGN), one(Kind.PASSED)
 
 
 @dataclass(frozen=True)
@@ -69,8 +76,9 @@ class Calls(Heap):
         super().__init__()
         self.index, self.packages = index, packages
         self.scopes: dict[Unit, Scope] = {}
-        self.fields: dict[str, set[str]] = {}  # the annotated names of each family
+        self.fields: dict[str, dict[str, set[int]]] = {}  # the annotated names of each family, with their positions
         self.special_methods: dict[str, list[Unit]] = {}  # of each family
+        self.calling_back: dict[Unit, set[ast.AST]] = {}  # the statements that call a function which is not known
         self._active: set[tuple[Object, ast.AST]] = set()
 
     def absolute(self, name: str) -> Objects:
@@ -81,19 +89,19 @@ class Calls(Heap):
         """Reads an attribute that the project's own code may have defined or set."""
         found: set[Object] = set()
         families: set[tuple[str, bool]] = set()
-        for subject in subjects:
+        for subject in direct(subjects):
             if name == "__dict__":
-                found.add(Object(Kind.NAMESPACE, subject, initial))
+                found.update([Object(Kind.NAMESPACE, subject, lasting=initial)] * (subject.kind is not Kind.NAMESPACE))
             elif name == "__class__":
                 found.add(Object(Kind.CLASS, family_of(subject)))
             elif subject.kind in (Kind.MODULE, Kind.IMPORTED):
                 found |= self.attribute(subject, name)
-            elif subject.kind is not Kind.LITERAL:
+            else:
                 families.add((family_of(subject), subject.kind is Kind.CLASS))
         for family, on_class in families:
             held = self.attributes(family, name)
             for each in held if initial else lasting(held):
-                unit = each.origin if each.kind is Kind.FUNCTION else None
+                unit = each.origin if each.kind is Kind.FUNCTION and not each.depth else None
                 if not isinstance(unit, Unit) or "staticmethod" in unit.decorators:
                     found.add(each)
                 elif not unit.decorators.isdisjoint(("property", "cached_property")):
@@ -107,15 +115,20 @@ class Calls(Heap):
     def set_member(
         self, subjects: Objects, name: str, objects: Objects, value: ast.AST | None = None, *, initial: bool = False
     ) -> None:
-        for subject in subjects:
+        for reference in () if initial else references(subjects):
+            self.flows.note(reference, replace(self.here(), sets_attribute=True, sets_any_attribute=name == ANY))
+        for subject in direct(subjects):
             self.assign(subject, ANY if name in ("__dict__", "__class__") else name, objects, value, initial=initial)
-        for family in set(map(family_of, subjects)):
-            for each in self.attributes(family, name):
+        for family in set(map(family_of, direct(subjects))):
+            for each in direct(self.attributes(family, name)):
                 if isinstance(each.origin, Unit) and "setter" in each.origin.decorators:
                     self._enter(each.origin, Arguments(self.statement, (objects,)), bound=True)
 
     def call(self, callees: Iterable[Object], arguments: Arguments) -> Objects:
         found: set[Object] = set()
+        callees = direct(callees)
+        if callees >= MADE:  # a wrapper, such as a partial application, may move the arguments
+            arguments = replace(arguments, anywhere=arguments.everything)
         for callee in callees:
             if (key := (callee, arguments.node)) not in self._active:
                 self._active.add(key)
@@ -134,80 +147,95 @@ class Calls(Heap):
             return self._library(str(callee.origin), arguments)
         if callee.kind is Kind.FOREIGN:
             return self._foreign(arguments)
-        if callee.kind is Kind.MADE:  # a wrapper, such as a partial application
-            held = self.items([callee])
-            return self._with_callbacks(replace(arguments, anywhere=arguments.anywhere | held), calls_back=True)
-        # The caller answers for a callback of its own.
-        return self.new(Kind.PASSED, arguments.node) | arguments.everything if callee.kind is Kind.PASSED else NOTHING
+        if callee.kind is Kind.MADE:
+            return self._holding(arguments.node, arguments.everything) | inside(arguments.everything)
+        if callee.kind is not Kind.PASSED:
+            return NOTHING
+        # It is any of the project's callbacks. The caller answers for one of its own.
+        assert self.unit
+        self.calling_back.setdefault(self.unit, set()).add(self.statement)
+        self.put(_GIVEN_TO_CALLBACKS, self.anonymous(arguments.everything))
+        return self.new(arguments.node) | PASSED | self.get(_GIVEN_BY_CALLBACKS)
 
-    def _enter(self, unit: Unit, arguments: Arguments, *, bound: bool) -> Objects:
+    def run_as_callback(self, unit: Unit) -> None:
+        arguments = Arguments(unit.node, anywhere=self.get(_GIVEN_TO_CALLBACKS))
+        self.put(_GIVEN_BY_CALLBACKS, self.anonymous(self._enter(unit, arguments, bound=False, runs=False)))
+
+    def _enter(self, unit: Unit, arguments: Arguments, *, bound: bool, runs: bool = True) -> Objects:
         assert self.unit and isinstance(unit.node, FunctionNode)
-        self.unit.calls.setdefault(unit, set()).add(self.statement)
+        if runs:
+            self.unit.calls.setdefault(unit, set()).add(self.statement)
         signature, scope = unit.node.args, self.scopes[unit]
         names = [parameter.arg for parameter in (*signature.posonlyargs, *signature.args)]
         given = dict(zip(names[bound:], arguments.positional, strict=False)) | arguments.keywords
         for name in (*names[bound or has_receiver(unit) :], *(parameter.arg for parameter in signature.kwonlyargs)):
-            self.put(Slot("local", scope, name), given.pop(name, NOTHING) | arguments.anywhere)
+            self.put(Slot("local", scope, name), self.anonymous(given.pop(name, NOTHING) | arguments.anywhere))
         rest = arguments.anywhere.union(*arguments.positional[max(len(names) - bound, 0) :], *given.values())
         if bound and not has_receiver(unit):  # such as the wrapper of a decorated method, on any receiver
-            rest |= self.new(Kind.PASSED, unit.node)
+            rest |= PASSED
         for star in filter(None, (signature.vararg, signature.kwarg)):
-            self.put(Slot("items", star), rest)
+            self.put(Slot("local", scope, star.arg), rest, 1)
         result = self.get(Slot("result", unit))
         return result if unit.decorators.isdisjoint(library.CACHING) else lasting(result)
 
     def _construct(self, family: str, arguments: Arguments) -> Objects:
         assert self.unit
-        made = one(Kind.INSTANCE, family)
+        made = self.instance(family)
         for name in CONSTRUCTORS:
             self.call(self.member(made, name, arguments.node), arguments)
         for method in self.special_methods.get(family, ()):  # operators and `with` call them without a name
             self.unit.calls.setdefault(method, set()).add(self.statement)
         if self.fields.get(family):
-            unnamed = arguments.anywhere.union(*arguments.positional)
-            self.put(Slot("items", family), arguments.everything)  # a named tuple can be unpacked
-            for name in self.fields[family]:
-                self.store(family, name, unnamed | arguments.keywords.get(name, NOTHING))
+            self.put(Slot("items", family), self.anonymous(arguments.everything))  # a named tuple can be unpacked
+            for name, positions in self.fields[family].items():
+                unnamed = arguments.anywhere.union(*map(arguments.at, positions))
+                self.store(family, name, self.anonymous(unnamed | arguments.keywords.get(name, NOTHING)))
         return made
 
     def call_method(self, receivers: Objects, name: str, arguments: Arguments, *, initial: bool = False) -> Objects:
         found = self.call(self.member(receivers, name, arguments.node, initial=initial), arguments)
-        if name in ("__setattr__", "__delattr__"):
-            self.set_member(receivers, arguments.text(0), arguments.everything, initial=initial)
-        defined = name in self.index.attributes and name not in library.STORING
-        others = frozenset(
-            each
-            for each in receivers
-            if (each.is_collection and not (each.kind is Kind.PASSED and defined))
-            or each.kind is Kind.NAMESPACE
-            or (each.kind is Kind.INSTANCE and name not in self.index.attributes)
-        )
-        # Without any receiver it is a method of a text or a number.
-        return found | self._library_method(others, name, arguments) if others or not receivers else found
+        if name in ("__setattr__", "__delattr__", "set_params"):  # scikit-learn's base class has the last
+            objects = frozenset(each for each in receivers if each.kind is not Kind.IMPORTED)
+            self.set_member(objects, arguments.text(0), arguments.everything, initial=initial)
+        kinds, is_defined = {each.kind for each in direct(receivers)}, name in self.index.attributes
+        if kinds and kinds <= {Kind.MODULE, Kind.IMPORTED, Kind.CLASS}:
+            return found
+        is_listed = name in library.STORING or name in library.READING_METHODS
+        if is_defined and not is_listed and kinds and kinds.isdisjoint((Kind.MADE, Kind.FOREIGN, Kind.NAMESPACE)):
+            return found
+        others = (each for each in receivers if each.kind not in (Kind.IMPORTED, Kind.INSTANCE) or each.depth)
+        return found | self._library_method(frozenset(others), name, arguments)
 
     def _library_method(self, receivers: Objects, name: str, arguments: Arguments) -> Objects:
         given, node = arguments.everything, arguments.node
         self._change_outputs(arguments, [0] * (name in library.CHANGES_ARGUMENT - library.STORING))
-        if any(each.kind is Kind.FOREIGN for each in receivers) and name not in library.STORING:
+        if receivers >= FOREIGN and name not in library.STORING:
             self._note_call(f"?.{name}", arguments)
-            given |= self._foreign(arguments)
+            receivers |= self._foreign(arguments)
         if name in library.STORING:
-            spread = name.startswith(("extend", "update", "__i")) or name.endswith("update")
-            self.change(receivers, given | self.inside(given) if spread else given)
+            spread = name.startswith(("extend", "__i")) or name.endswith("update")
+            stored = self.items(given).union(*arguments.keywords.values()) if spread else given
+            self.change(receivers, stored)
         elif name not in library.READING_METHODS or library.works_in_place(arguments.call):
             self.change(receivers, given)
-        if name == "set_params":  # scikit-learn's base class has it
-            self.set_member(receivers, ANY, given)
         returned = self._call_back(given, receivers | given, node)
+        sources = receivers & (FOREIGN | PASSED) | MADE
         if name in library.COPIES:
-            return self.new(Kind.MADE, node, self.items(receivers | given))
+            return self._copy(name, self.items(receivers | given), node) | (receivers & (MADE | PASSED))
         if name in ("get", "pop", "setdefault", "__getitem__"):
-            return self.items(receivers) | given
+            return self.items(receivers) | arguments.at(1)
         if name in library.READING_METHODS - library.RETURNS_PART - {"__enter__"}:
-            made = self.new(Kind.MADE, node, returned)
+            made = self.new(node, returned) | sources
             return made | receivers if library.may_skip_copy(arguments.call) else made
         parts = self.items(receivers | given)
-        return self.new(Kind.MADE, node, parts) | receivers | parts
+        return self.new(node, parts) | sources | receivers | parts
+
+    def _copy(self, name: str, items: Objects, node: ast.AST) -> Objects:
+        return self.new(node, items, [2] if name in library.PAIRS else [1])
+
+    def _holding(self, node: ast.AST, objects: Objects) -> Objects:
+        """An object of a library that may hold these, and their parts, anywhere in it."""
+        return self.new(node, objects | inside(objects), _ANY_DEPTH) | MADE
 
     def _note_call(self, name: str, arguments: Arguments) -> None:
         assert self.unit
@@ -226,31 +254,34 @@ class Calls(Heap):
         given, node = arguments.everything, arguments.node
         is_numeric = name.partition(".")[0] in library.NUMERIC
         if last in library.FRESH:
-            copied = frozenset(
-                each for each in given | self.inside(given) if not each.is_collection and last == "deepcopy"
-            )
-            return self.new(Kind.MADE, node, copied) | copied
+            copied = given - references(given) if last == "deepcopy" else NOTHING
+            return self.new(node) | copied
         if last in library.COPIES and not is_numeric:
             items = self.items(given).union(*arguments.keywords.values())
             items |= arguments.at(1) if last == "fromkeys" else NOTHING
             self._call_back(given, items, node)
-            copied = frozenset(each for each in given if each.kind is Kind.INSTANCE and last == "copy")
-            return self.new(Kind.MADE, node, items | self.items(items) if last == "dict" else items) | copied
-        if is_numeric and last not in library.RETURNS_PART and not library.may_skip_copy(arguments.call):
+            is_paired = "dict" in last.lower() and any(
+                isinstance(each, ast.Call | ast.List | ast.ListComp | ast.GeneratorExp)
+                for each in getattr(node, "args", ())
+            )
+            copied = direct(given) if last == "copy" else NOTHING
+            return self._copy(last, items | self.items(items) if is_paired else items, node) | copied
+        is_alias = last in library.RETURNS_PART or library.may_skip_copy(arguments.call)
+        if is_numeric and not is_alias:
             generators = arguments.keywords.get("random_state", NOTHING)
-            return self.new(Kind.MADE, node, self._call_back(given, given, node) | generators)
-        for keyword, objects in arguments.keywords.items():  # as `SimpleNamespace` and `replace` keep them
-            for family in {LIBRARY, *(family_of(each) for each in given if each.kind is Kind.INSTANCE)}:
-                self.store(family, keyword, objects)
-        result = self._with_callbacks(arguments, calls_back=last not in library.WRAPPING)
-        if last not in library.RETURNS_PART and not library.may_skip_copy(arguments.call):
-            result -= {each for each in given - self.inside(given) if each.is_collection}
+            return self.new(node, self._call_back(given, given, node) | generators) | MADE
+        for keyword, objects in arguments.keywords.items() if last in ("SimpleNamespace", "replace", "field") else ():
+            for family in {LIBRARY, *(family_of(each) for each in direct(given) if each.kind is Kind.INSTANCE)}:
+                self.store(family, keyword, self.anonymous(objects))
+        returned = self._call_back(given, given, node, runs=last not in library.WRAPPING)
+        result = self._holding(node, given | returned) | (given if is_alias else direct(given)) | inside(given)
+        result |= returned if last not in library.WRAPPING else NOTHING
         if last in library.CACHING:
             units = (each.origin for each in given if isinstance(each.origin, Unit))
             for unit in units:
                 unit.decorators |= {last}
         if last == "defaultdict":  # it changes whenever it is read
-            self.note(Slot("items", node), is_deferred=True)
+            self.defer(self.new(node))
         return result | imported("numpy.random") if last == "check_random_state" else result
 
     def _reflect(self, name: str, arguments: Arguments) -> Objects | None:
@@ -265,14 +296,14 @@ class Calls(Heap):
                 return found | self.items(subject) | arguments.at(2)
             case "setattr" | "delattr" | "object.__setattr__" | "object.__delattr__":
                 self.set_member(subject, arguments.text(1), arguments.at(2), initial=initial)
-            case "vars" if subject:
+            case "vars" if arguments.positional:
                 return self.member(subject, "__dict__", arguments.node, initial=initial)
             case "globals" | "vars" | "locals" if name == "globals" or self.unit.kind != "function":
                 return one(Kind.NAMESPACE, own_module)
             case "exec":
                 self.escape(frozenset([own_module]) | arguments.everything)
             case "super":
-                return one(Kind.INSTANCE, self.unit.family or ANY)
+                return self.instance(self.unit.family or ANY)
             case "type":
                 return self.member(subject, "__class__", arguments.node)
             case "importlib.import_module" | "__import__":
@@ -305,36 +336,39 @@ class Calls(Heap):
             others = NOTHING.union(*arguments.positional[position + 1 :])
             self.change(arguments.at(position).union(*by_name), others)
 
-    def _call_back(self, callees: Objects, given: Objects, node: ast.AST) -> Objects:
-        """A library may call the functions that it is given, on anything else that it is given."""
-        functions = [each for each in callees if each.kind in _CODE or _may_have_effects(each)]
-        return self.call(functions, Arguments(node, anywhere=given | self.inside(given))) if functions else NOTHING
+    def defer(self, subjects: Objects) -> None:
+        """Notes a change that is prepared here, and may happen at any later time."""
+        for reference in references(subjects):
+            self.flows.note(reference, replace(self.here(), is_deferred=True))
 
-    def _with_callbacks(self, arguments: Arguments, *, calls_back: bool) -> Objects:
-        given = arguments.everything
-        parts = given | self.inside(given)
-        if calls_back:
-            parts |= self._call_back(given, given, arguments.node)
-        return self.new(Kind.MADE, arguments.node, parts) | parts
+    def _call_back(self, callees: Objects, given: Objects, node: ast.AST, *, runs: bool = True) -> Objects:
+        """A library may call the functions that it is given, now or later, on anything else that it is given."""
+        found = NOTHING
+        for callee in (each for each in direct(callees) if each.kind in _CODE or _is_followed(each)):
+            data = frozenset(each for each in given | inside(given) if each.kind not in (*_CODE, Kind.IMPORTED))
+            if isinstance(callee.origin, Unit):
+                found |= self._enter(
+                    callee.origin, Arguments(node, anywhere=data), bound=callee.kind is Kind.METHOD, runs=runs
+                )
+            else:
+                found |= self.call([callee], Arguments(node, anywhere=data))
+        return found
 
     def _foreign(self, arguments: Arguments) -> Objects:
         self.escape(arguments.everything)
         self._call_back(arguments.everything, NOTHING, arguments.node)
-        return self.new(Kind.FOREIGN, arguments.node) | arguments.everything
+        return self.new(arguments.node) | FOREIGN | (direct(arguments.everything) - PASSED)
 
     def escape(self, objects: Objects) -> None:
         """Hands objects to code that may change them, and all that they hold."""
-        seen, fresh = NOTHING, objects
-        while fresh := frozenset(each for each in fresh - seen if each.kind is not Kind.IMPORTED):
-            seen |= fresh
-            self.change(fresh)
-            owners = [each for each in fresh if each.kind in (Kind.INSTANCE, Kind.MODULE)]
-            for owner in owners:
-                self.assign(owner, ANY, NOTHING)
-            fresh = self.items(fresh).union(*(self.attribute(owner, ANY) for owner in owners))
+        owners = [each for each in direct(objects) if each.kind in (Kind.INSTANCE, Kind.MODULE)]
+        objects = objects.union(*(self.attribute(owner, ANY) for owner in owners))
+        self.change(frozenset(each for each in objects if each.kind is Kind.NAMESPACE))
+        for reference in references(objects | inside(objects)):
+            self.flows.note(reference, replace(self.here(), sets_any_attribute=True))
+        for owner in owners:
+            self.assign(owner, ANY, NOTHING)
 
 
-def _may_have_effects(callee: Object) -> bool:
-    """Whether a library's own function is worth following when another one calls it."""
-    last = str(callee.origin).rpartition(".")[2] if callee.kind is Kind.IMPORTED else ""
-    return "seed" in last or last in library.CHANGES_ARGUMENT | library.STORING | {"setattr"}
+def _is_followed(callee: Object) -> bool:
+    return callee.kind is Kind.IMPORTED and library.is_followed(str(callee.origin))

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from dpcheck.lowering.effects.calls import has_receiver
-from dpcheck.lowering.effects.objects import Change, FunctionNode, Unit
+from dpcheck.lowering.effects.objects import Change, FunctionNode, Unit, inside
 from dpcheck.lowering.effects.scopes import last_name
 from dpcheck.lowering.effects.summary import Effects, closure, is_claimed, with_callees
 
@@ -34,7 +34,7 @@ class Dependence:
         self.changes = [
             change
             for holder in holders
-            for change in (*holder.assignments, *effects.changes_to(holder.objects | effects.inside(holder.objects)))
+            for change in (*holder.assignments, *effects.changes_to(holder.objects | inside(holder.objects)))
             if not change.unit.constructs
         ]
         changers = closure((change.unit for change in self.changes), lambda unit: effects.callers.get(unit, ()))

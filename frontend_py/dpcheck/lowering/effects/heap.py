@@ -7,8 +7,11 @@ import builtins
 from collections.abc import Hashable, Iterable
 from pathlib import Path
 
+from dpcheck.lowering.effects import library
+from dpcheck.lowering.effects.flows import Flows
 from dpcheck.lowering.effects.objects import (
     ANY,
+    DEEPEST,
     LIBRARY,
     NOTHING,
     Change,
@@ -17,7 +20,9 @@ from dpcheck.lowering.effects.objects import (
     Objects,
     Slot,
     Unit,
+    direct,
     lasting,
+    references,
 )
 from dpcheck.lowering.effects.scopes import Scope
 
@@ -25,7 +30,7 @@ MAX_DOTS = 5  # in the name of something that a library has
 _EVERY = "<every>"  # the union over all families, or over all names
 
 
-def one(kind: Kind, origin: Hashable) -> Objects:
+def one(kind: Kind, origin: Hashable = None) -> Objects:
     return frozenset([Object(kind, origin)])
 
 
@@ -40,14 +45,24 @@ def family_of(subject: Object) -> str:
     return ANY if subject.kind is Kind.PASSED else LIBRARY
 
 
+def instances(family: str) -> Object:
+    """A reference to the instances of a family, by which they are followed where they are anonymous."""
+    return Object(Kind.REFERENCE, Slot("origin", family), lasting=True)
+
+
 class Heap:
-    """Sets only grow. When one does, the units that have read it are run again."""
+    """Functions, classes and modules are kept in sets, and when one grows, the units that read it are run again.
+
+    Collections are far more, so their flow is only recorded, and is searched when someone asks.
+    """
 
     def __init__(self) -> None:
         self.held: dict[Slot, Objects] = {}
+        self.flows = Flows()
         self.changes: dict[Slot, dict[Change, None]] = {}
         self.modules: dict[Path, Scope] = {}  # by location
         self.stars: dict[Path, set[Object]] = {}  # what each module imports everything from
+        self.callbacks: dict[Unit, None] = {}  # the functions that are handed around
         self.pending: dict[Unit, None] = {}
         self.unit: Unit | None = None  # that is being run
         self.statement: ast.AST = ast.Pass()
@@ -56,59 +71,84 @@ class Heap:
     def get(self, slot: Slot) -> Objects:
         if self.unit:
             self._readers.setdefault(slot, {})[self.unit] = None
-        return self.held.get(slot, NOTHING)
+        return self.held.get(slot, NOTHING) | {Object(Kind.REFERENCE, slot)}
 
-    def put(self, slot: Slot, objects: Objects) -> None:
-        if not objects <= (old := self.held.get(slot, NOTHING)):
-            self.held[slot] = old | objects
+    def put(self, slot: Slot, objects: Objects, depth: int = 0, *, is_store: bool = False) -> None:
+        """Has the slot hold these objects, or with a depth, collections of them."""
+        flowing = references(objects)
+        for reference in flowing:
+            self.flows.connect(reference, slot, depth, is_store=is_store)
+        kept = self._held_in(objects - flowing) if depth else objects - flowing
+        if not kept <= (old := self.held.get(slot, NOTHING)):
+            self.held[slot] = old | kept
             self.pending.update(self._readers.get(slot, {}))
 
-    def note(self, slot: Slot, value: ast.AST | None = None, *, is_deferred: bool = False) -> None:
+    def anonymous(self, objects: Objects) -> Objects:
+        """Objects as parameters and collections hold them, which keeps the sets small.
+
+        An instance is then of any class, a function is any callback, and a library's value is any that it makes.
+        """
+        found = set()
+        for each in objects:
+            if isinstance(each.origin, Unit) and each.origin not in self.callbacks:
+                self.callbacks[each.origin] = self.pending[each.origin] = None
+            if each.kind in (Kind.INSTANCE, Kind.FUNCTION, Kind.METHOD):
+                each = Object(Kind.PASSED, None, each.depth)
+            elif each.kind is Kind.IMPORTED and not library.is_followed(name := str(each.origin)):
+                each = Object(Kind.MADE if library.is_reading(name) else Kind.FOREIGN, None, each.depth)
+            found.add(each)
+        return frozenset(found)
+
+    def _held_in(self, objects: Objects) -> Objects:
+        return frozenset(each.at(1) for each in self.anonymous(objects))
+
+    def note(self, slot: Slot, value: ast.AST | None = None) -> None:
+        self.changes.setdefault(slot, {})[self.here(value)] = None
+
+    def here(self, value: ast.AST | None = None) -> Change:
         assert self.unit
-        self.changes.setdefault(slot, {})[Change(self.unit, self.statement, value, is_deferred)] = None
+        return Change(self.unit, self.statement, value)
 
     # Collections
 
-    def new(self, kind: Kind, origin: Hashable, items: Objects = NOTHING) -> Objects:
-        """A collection. But for a literal, it may hold further ones to any depth, which one object stands for."""
-        if kind is not Kind.LITERAL:
-            items |= one(kind, (origin,))
-            self.put(Slot("items", (origin,)), items)
-        self.put(Slot("items", origin), items)
-        return one(kind, origin)
+    def new(self, origin: Hashable, items: Objects = NOTHING, depths: Iterable[int] = (1,)) -> Objects:
+        """A collection that an expression makes, with these items at these depths."""
+        slot, flowing = Slot("origin", origin), references(items)
+        self.flows.origins.add(slot)
+        for depth in depths:
+            for reference in flowing:
+                self.flows.connect(reference, slot, depth)
+        return self._held_in(items - flowing) | {Object(Kind.REFERENCE, slot)}
+
+    def instance(self, family: str) -> Objects:
+        self.flows.origins.add(instances(family).slot)
+        return frozenset([Object(Kind.INSTANCE, family), instances(family)])
 
     def items(self, subjects: Iterable[Object]) -> Objects:
         """What indexing, iterating or unpacking may give."""
         found: set[Object] = set()
         for subject in subjects:
-            if subject.is_collection:
-                inner = self.get(Slot("items", subject.origin))
-                found |= lasting(inner) if subject.lasting else inner
+            if subject.kind is Kind.REFERENCE:
+                found.add(subject.at(min(subject.depth + 1, DEEPEST)))
+            elif subject.depth or subject.kind <= Kind.PASSED:
+                found.update((subject, subject.at(0)))
             elif subject.kind in (Kind.INSTANCE, Kind.CLASS):
                 found |= lasting(self.get(Slot("items", subject.origin)))
-            elif subject.kind is Kind.NAMESPACE:
-                assert isinstance(subject.origin, Object)
+            elif isinstance(subject.origin, Object):
                 found |= self.attribute(subject.origin, ANY)
-            elif subject.kind is Kind.IMPORTED:
-                found |= {Object(Kind.MODULE, each) for each in self.modules if subject.origin == "sys.modules"}
+            elif subject.origin == "sys.modules":
+                found |= {Object(Kind.MODULE, each) for each in self.modules}
         return frozenset(found)
 
-    def inside(self, subjects: Objects) -> Objects:
-        """The items of collections, to any depth."""
-        found, fresh = NOTHING, subjects
-        while fresh := self.items(each for each in fresh if each.is_collection) - found:
-            found |= fresh
-        return found
-
-    def change(self, subjects: Iterable[Object], stored: Objects = NOTHING, key: str = ANY) -> None:
+    def change(self, subjects: Objects, stored: Objects = NOTHING, key: str = ANY) -> None:
         """Changes objects in place. `key` is where, if that is a constant text."""
-        for subject in subjects:
-            if subject.is_collection or subject.kind is Kind.INSTANCE:
+        for reference in references(subjects):
+            self.put(reference.slot, stored, reference.depth + 1, is_store=True)
+            self.flows.note(reference, self.here())
+        for subject in direct(subjects):
+            if subject.kind is Kind.INSTANCE:
                 self.put(Slot("items", subject.origin), stored)
-                if subject.lasting:
-                    self.note(Slot("items", subject.origin))
-            elif subject.kind is Kind.NAMESPACE:
-                assert isinstance(subject.origin, Object)
+            elif isinstance(subject.origin, Object):
                 self.assign(subject.origin, key, stored, initial=subject.lasting)
             elif subject.kind is Kind.IMPORTED:
                 self.note(Slot("imported", subject.origin, key))
@@ -123,7 +163,8 @@ class Heap:
         """A global, as its own module sees it."""
         names = self.modules[location].names
         if name == ANY:
-            return NOTHING.union(*(self.variable(location, each) for each in names - {ANY}))
+            everything = NOTHING.union(*(self.variable(location, each) for each in names - {ANY}))
+            return frozenset(each for each in everything if each.kind in (Kind.REFERENCE, Kind.INSTANCE))
         found = lasting(self.get(Slot("global", location, name)) | self.get(Slot("global", location, ANY)))
         for source in self.stars.get(location, ()):
             if isinstance(source.origin, Path) and source.origin not in seen:
@@ -136,7 +177,11 @@ class Heap:
         """As they were stored, so not all are marked as lasting."""
         families = (_EVERY,) if family == ANY else (family, ANY)
         names = (_EVERY,) if name == ANY else (name, ANY)
-        return NOTHING.union(*(self.get(Slot("attribute", each, spelt)) for each in families for spelt in names))
+        found = NOTHING.union(*(self.get(Slot("attribute", each, spelt)) for each in families for spelt in names))
+        if family != ANY:
+            return found
+        owned = frozenset(each for each in found if each.kind is Kind.INSTANCE)
+        return references(found) | one(Kind.PASSED) if name == ANY else found - owned | self.anonymous(owned)
 
     def attribute(self, subject: Object, name: str) -> Objects:
         if isinstance(location := subject.origin, Path):
@@ -167,10 +212,9 @@ class Heap:
             if name in ("__code__", "__defaults__", "__kwdefaults__"):
                 self.note(Slot("result", subject.origin))
         else:
-            self.store(family_of(subject), name, objects)
+            known = frozenset(each for each in objects if each.kind is Kind.INSTANCE and subject.kind is Kind.INSTANCE)
+            self.store(family_of(subject), name, known | self.anonymous(objects - known))
             if not initial:
                 self.note(Slot("attribute", family_of(subject), name), value)
             if subject.kind is Kind.CLASS:
                 self.note(Slot("member", subject.origin, name), value)
-            if subject.lasting:
-                self.note(Slot("reshaped", subject.origin))

@@ -46,6 +46,7 @@ COPIES = _words(
     "Counter OrderedDict copy deque dict difference enumerate filter fromkeys frozenset intersection items keys "
     "list most_common reversed set sorted tuple union values zip"
 )
+PAIRS = _words("enumerate items most_common zip")  # those that put the items into tuples
 # Functions and methods that may give back an argument, a part of it or a view of it.
 RETURNS_PART = _words(
     "DataFrame Series __getitem__ array_split as_tensor asanyarray asarray ascontiguousarray atleast_1d atleast_2d "
@@ -85,6 +86,12 @@ READING_METHODS = (COPIES | RETURNS_PART) | _words(
 
 def is_reading(name: str) -> bool:
     return name.partition(".")[0] in READING
+
+
+def is_followed(name: str) -> bool:
+    """Whether something that a library has may seed or change what it is given, or is a module that can seed."""
+    last = name.rpartition(".")[2]
+    return "seed" in last or last in ("random", "torch", "numpy", "setattr") or last in CHANGES_ARGUMENT | STORING
 
 
 def changed_positions(name: str, call: ast.Call | None) -> list[int]:

@@ -13,6 +13,7 @@ from crse.ir.spans import Span
 
 ANY = "*"  # in place of a name or a family that is not known
 LIBRARY = "<library>"  # the family of all classes that have no source
+DEEPEST = 3  # collections that are nested deeper are not told apart
 CONSTRUCTORS = ("__init__", "__post_init__")
 
 FunctionNode = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
@@ -40,12 +41,12 @@ class Unit:
 
 
 class Kind(IntEnum):
-    # Collections, arrays and the like, by the expression or the parameter that they come from.
-    LITERAL = auto()
+    REFERENCE = auto()  # whatever collection, array or the like a slot holds; see `flows.py`
+    # Where such an object may come from, which says what its methods do.
     MADE = auto()  # by a library that is known to read its arguments
     FOREIGN = auto()  # by any other library
     PASSED = auto()  # by a caller
-    # The rest. Classes that inherit from each other form a family, and are not told apart.
+    # Classes that inherit from each other form a family, and are not told apart.
     FUNCTION = auto()
     METHOD = auto()  # a function that is bound to its receiver
     CLASS = auto()
@@ -56,27 +57,48 @@ class Kind(IntEnum):
 
 
 class Object(NamedTuple):
-    """Stands for all the objects of one origin.
-
-    A collection is `lasting` once it has been read from a place that outlives calls. Until then the code that made it
-    is still building it, and the lowering repeats those changes itself.
-    """
+    """Something that an expression may give. For all but a reference, a depth of 1 means a collection that holds it."""
 
     kind: Kind
-    origin: Hashable
-    lasting: bool = False
+    origin: Hashable = None
+    depth: int = 0
+    lasting: bool = False  # it was read from a place that outlives calls
+
+    def at(self, depth: int) -> Object:
+        return Object(self.kind, self.origin, depth, self.lasting)
 
     @property
-    def is_collection(self) -> bool:
-        return self.kind <= Kind.PASSED
+    def slot(self) -> Slot:
+        assert isinstance(self.origin, Slot)
+        return self.origin
 
 
 Objects = frozenset[Object]
 NOTHING: Objects = frozenset()
 
 
+def references(objects: Iterable[Object]) -> Objects:
+    return frozenset(each for each in objects if each.kind is Kind.REFERENCE)
+
+
+def direct(objects: Iterable[Object]) -> Objects:
+    """Without references, and without what is only held in a collection."""
+    return frozenset(each for each in objects if each.kind is not Kind.REFERENCE and not each.depth)
+
+
 def lasting(objects: Iterable[Object]) -> Objects:
-    return frozenset(Object(each.kind, each.origin, True) if each.kind <= Kind.PASSED else each for each in objects)
+    return frozenset(Object(*each[:3], True) if each.kind is Kind.REFERENCE else each for each in objects)
+
+
+def inside(objects: Iterable[Object]) -> Objects:
+    """The items of collections, to any depth."""
+    found: set[Object] = set()
+    for each in objects:
+        if each.kind is Kind.REFERENCE:
+            found.update(each.at(depth) for depth in range(min(each.depth + 1, DEEPEST), DEEPEST + 1))
+        elif each.depth:
+            found.add(each.at(0))
+    return frozenset(found)
 
 
 class Slot(NamedTuple):
@@ -90,8 +112,8 @@ class Slot(NamedTuple):
         "result",  # of a unit
         "attribute",  # of a family, on its instances or its classes
         "member",  # of a family, on its classes
-        "items",  # of a collection's origin
-        "reshaped",  # the attributes of a collection's origin
+        "items",  # what indexing or iterating the instances of a family gives
+        "origin",  # an expression or a parameter that objects come from
         "imported",  # an attribute of any library, or with an owner, what a library has under that name
     ]
     owner: Hashable
@@ -104,6 +126,8 @@ class Change:
     statement: ast.AST
     value: ast.AST | None = None  # what is assigned, if that is plain
     is_deferred: bool = False  # the statement only prepares it, and it may happen at any later time
+    sets_attribute: bool = False  # of a library's object, and not its contents
+    sets_any_attribute: bool = False  # of an instance that is known only as a reference
 
     @property
     def span(self) -> Span:

@@ -10,7 +10,7 @@ import ast
 from pathlib import Path
 
 from dpcheck.lowering.effects import library
-from dpcheck.lowering.effects.calls import Arguments, Calls, constant_text, has_receiver
+from dpcheck.lowering.effects.calls import FOREIGN, MADE, PASSED, Arguments, Calls, constant_text, has_receiver
 from dpcheck.lowering.effects.files import Files, syntax_tree
 from dpcheck.lowering.effects.heap import imported, one
 from dpcheck.lowering.effects.objects import (
@@ -21,13 +21,18 @@ from dpcheck.lowering.effects.objects import (
     Objects,
     Slot,
     Unit,
+    direct,
+    inside,
     lasting,
+    references,
     unmangled,
 )
 from dpcheck.lowering.effects.scopes import Index, Scope, captures, is_script_test, last_name
 from dpcheck.lowering.source.finding import location_of
 
 _Comprehension = ast.ListComp | ast.SetComp | ast.GeneratorExp | ast.DictComp
+MAX_FIELDS = 16  # that are given by position
+_OWN_CODE = (Kind.FUNCTION, Kind.METHOD, Kind.CLASS, Kind.INSTANCE)
 _GIVE_ITEMS = ("__getitem__", "__iter__", "__next__", "__enter__", "__aenter__")
 
 
@@ -53,6 +58,9 @@ class PointsTo(Calls):
                 self.pending.pop(unit, None)
                 self._run(unit)
         self.unit = None
+        for unit, statements in self.calling_back.items():
+            for callback in self.callbacks:
+                unit.calls.setdefault(callback, set()).update(statements)
 
     def _add(self, unit: Unit, scope: Scope) -> None:
         self.scopes[unit], self.pending[unit] = scope, None
@@ -62,6 +70,8 @@ class PointsTo(Calls):
     def _run(self, unit: Unit) -> None:
         self.unit, self.statement = unit, unit.node
         scope, node = self.scopes[unit], unit.node
+        if unit in self.callbacks:
+            self.run_as_callback(unit)
         if unit.kind == "statement":
             self._execute(scope, [node])
         elif isinstance(node, ast.Lambda):
@@ -115,7 +125,7 @@ class PointsTo(Calls):
                 stored |= self.items(objects) if isinstance(target.slice, ast.Slice) else NOTHING
                 self.change(self._value(scope, target.value), stored, constant_text(target.slice))
             case ast.Starred():
-                self._assign(scope, target.value, self.new(Kind.LITERAL, target, objects))
+                self._assign(scope, target.value, self.new(target, objects))
             case ast.Tuple() | ast.List():
                 parts = value.elts if isinstance(value, ast.Tuple) and len(value.elts) == len(target.elts) else None
                 if parts and not any(isinstance(each, ast.Starred) for each in (*parts, *target.elts)):
@@ -143,7 +153,7 @@ class PointsTo(Calls):
                 self._annotated(scope, node)
             case ast.AugAssign():
                 old, other = self._value(scope, node.target), self._value(scope, node.value)
-                self.change((each for each in old if each.kind is not Kind.IMPORTED), self.items(other))
+                self.change(references(old), self.items(other) if self._joins(node, old | other) else NOTHING)
                 self._assign(scope, node.target, old | self._combined(node, old | other), node)
             case ast.Delete():
                 for target in node.targets:
@@ -177,10 +187,9 @@ class PointsTo(Calls):
     def _annotated(self, scope: Scope, node: ast.AnnAssign) -> None:
         objects = self._value(scope, node.value) if node.value else NOTHING
         if scope.family and isinstance(node.target, ast.Name):
-            self.fields.setdefault(scope.family, set()).add(node.target.id)
-            self.store(scope.family, node.target.id, self.new(Kind.PASSED, node))
+            self.store(scope.family, node.target.id, self.new(node) | PASSED)
             if node.value and last_name(node.value) == "field":  # its factory makes one for each object
-                made = self.call([each for each in objects if each.kind is Kind.FUNCTION], Arguments(node))
+                made = self.call([each for each in direct(objects) if each.kind is Kind.FUNCTION], Arguments(node))
                 self.store(scope.family, node.target.id, objects | made)
                 return
         if node.value:
@@ -188,8 +197,10 @@ class PointsTo(Calls):
 
     def _match(self, scope: Scope, node: ast.Match) -> None:
         subject = self._value(scope, node.subject)
-        parts = subject | self.inside(subject)
-        parts = parts.union(*(self.attribute(each, ANY) for each in parts if each.kind is Kind.INSTANCE))
+        parts = subject | inside(subject)
+        parts = parts.union(
+            *(self.attribute(each, ANY) for each in direct(parts) if each.kind in (Kind.INSTANCE, Kind.PASSED))
+        )
         for case in node.cases:
             for name in (name for inner in ast.walk(case.pattern) for name in captures(inner)):
                 self._bind(scope, name, parts)
@@ -249,25 +260,37 @@ class PointsTo(Calls):
         if unit.family and name.endswith("__") and name != "__call__":
             self.special_methods.setdefault(unit.family, []).append(unit)
         for parameter in parameters:
-            objects = self.new(Kind.PASSED, parameter)
+            objects = self.new(parameter) | PASSED
             if parameter is parameters[0] and has_receiver(unit):
-                objects = one(Kind.CLASS if "classmethod" in unit.decorators else Kind.INSTANCE, unit.family)
+                objects = (
+                    one(Kind.CLASS, unit.family)
+                    if "classmethod" in unit.decorators
+                    else self.instance(unit.family or ANY)
+                )
             inner.names.add(parameter.arg)
             # What a constructor is given may be given to the next object too.
             self.put(Slot("local", inner, parameter.arg), lasting(objects) if unit.constructs else objects)
         for star in filter(None, (node.args.vararg, node.args.kwarg)):
             inner.names.add(star.arg)
-            self.put(Slot("local", inner, star.arg), self.new(Kind.LITERAL, star, self.new(Kind.PASSED, (star, node))))
+            self.put(Slot("local", inner, star.arg), self.new(star, PASSED))
 
     def _class(self, scope: Scope, node: ast.ClassDef) -> Objects:
         family = self.index.family(node.name)
         if node not in self._inner:
             self._inner[node] = Scope(scope.location, self.unit, scope, family=family).declare(node.body)
+            self._note_fields(family, node)
         for base in node.bases:
             self._value(scope, base)
         self._execute(self._inner[node], node.body)
         self.statement = node
         return one(Kind.CLASS, family)
+
+    def _note_fields(self, family: str, node: ast.ClassDef) -> None:
+        annotated = (line for line in node.body if isinstance(line, ast.AnnAssign))
+        inherits = any(self.index.family(last_name(base)) == family for base in node.bases)
+        for position, line in enumerate(line for line in annotated if last_name(line.annotation) != "ClassVar"):
+            positions = self.fields.setdefault(family, {}).setdefault(last_name(line.target), set())
+            positions.update(range(MAX_FIELDS) if inherits else [position])
 
     def _decorated(
         self, scope: Scope, node: ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef, objects: Objects
@@ -275,8 +298,8 @@ class PointsTo(Calls):
         """A library's decorator is taken to give something that calls the function, and not to call it itself."""
         for decorator in reversed(node.decorator_list):
             callees = self._value(scope, decorator)
-            own = [each for each in callees if not each.is_collection and each.kind is not Kind.IMPORTED]
-            names = (str(each.origin) for each in callees if each.kind is Kind.IMPORTED)
+            own = [each for each in direct(callees) if each.kind in _OWN_CODE]
+            names = (str(each.origin) for each in direct(callees) if each.kind is Kind.IMPORTED)
             assert self.unit
             self.unit.library_calls.update({(name, False): decorator for name in names})
             if last_name(decorator) not in ("wraps", "setter", "getter", "deleter"):
@@ -300,11 +323,11 @@ class PointsTo(Calls):
             case ast.Subscript():
                 return self._subscript(scope, node)
             case ast.List() | ast.Tuple() | ast.Set():
-                return self.new(Kind.LITERAL, node, self._values(scope, node.elts))
+                return self.new(node, self._values(scope, node.elts))
             case ast.Dict():
                 pairs = zip(node.keys, node.values, strict=True)
                 parts = [part for key, value in pairs for part in ((key, value) if key else (ast.Starred(value),))]
-                return self.new(Kind.LITERAL, node, self._values(scope, parts))
+                return self.new(node, self._values(scope, parts))
             case ast.Starred():
                 return self.items(self._value(scope, node.value))
             case ast.BoolOp():
@@ -325,10 +348,10 @@ class PointsTo(Calls):
             case ast.Yield(value=ast.expr() as value) | ast.YieldFrom(value=value):
                 assert self.unit
                 given = self._value(scope, ast.Starred(value) if isinstance(node, ast.YieldFrom) else value)
-                self.put(Slot("result", self.unit), self.new(Kind.LITERAL, self.unit.node, given))
+                self.put(Slot("result", self.unit), self.new(self.unit.node, given))
                 return NOTHING
         operands = self._values(scope, [child for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)])
-        return self.new(Kind.MADE, node) if operands and isinstance(node, ast.UnaryOp | ast.Compare) else NOTHING
+        return self.new(node) if operands and isinstance(node, ast.UnaryOp | ast.Compare) else NOTHING
 
     def _values(self, scope: Scope, nodes: list[ast.expr]) -> Objects:
         return NOTHING.union(*(self._value(scope, node) for node in nodes))
@@ -337,35 +360,38 @@ class PointsTo(Calls):
         """The result of an operator: a new array or collection, or an object like its operands."""
         if not operands:
             return NOTHING
-        keeps_items = isinstance(node.op, ast.Add | ast.Mult | ast.BitOr)
-        literals = (each for each in operands if keeps_items and each.is_collection)
-        items = frozenset(each for each in self.items(literals) if not isinstance(each.origin, tuple))
-        return self.new(Kind.MADE, node, items) | {each for each in operands if each.kind is Kind.INSTANCE}
+        alike = frozenset(each for each in direct(operands) if each.kind in (Kind.INSTANCE, Kind.MADE, Kind.PASSED))
+        return self.new(node, self.items(operands - alike) if self._joins(node, operands) else NOTHING) | alike
+
+    @staticmethod
+    def _joins(node: ast.BinOp | ast.AugAssign, operands: Objects) -> bool:
+        """Whether an operator may put lists or dicts together, and does not rather work on numbers or arrays."""
+        is_plain = any(isinstance(side, ast.List | ast.Dict | ast.Tuple) for side in ast.iter_child_nodes(node))
+        is_sum = isinstance(node.op, ast.Add | ast.Mult) and (is_plain or operands.isdisjoint(MADE | PASSED))
+        return is_sum or isinstance(node.op, ast.BitOr)
 
     def _attribute(self, scope: Scope, node: ast.Attribute) -> Objects:
         subjects, name = self._value(scope, node.value), unmangled(node.attr)
         found = self.member(subjects, name, node, initial=self.is_being_made(node.value))
-        collections = frozenset(each for each in subjects if each.is_collection)
-        if name in library.STORING or "seed" in name:  # a method that is taken now and called later
-            for each in collections:
-                if each.kind is not Kind.PASSED or (each.lasting and name in library.STORING):
-                    self.note(Slot("items", each.origin), is_deferred=True)
-        parts = self.items(collections)
-        shares = name in library.VIEWS or name in library.READING_METHODS
-        return found | parts | collections if shares else found | parts
+        is_defined = name in self.index.attributes
+        if not is_defined and (name in library.STORING or name == "seed"):  # a method, to be called later
+            self.defer(subjects)
+        if name in library.VIEWS or (name in library.READING_METHODS and not is_defined):
+            found |= references(subjects)
+        unknown = subjects & (MADE | FOREIGN | PASSED)
+        return found | unknown | self.items(references(subjects)) if unknown else found
 
     def _subscript(self, scope: Scope, node: ast.Subscript) -> Objects:
         subjects = self._value(scope, node.value)
         self._value(scope, node.slice)
-        if subjects == imported("sys.modules") and last_name(node.slice) == "__name__":
+        if subjects >= imported("sys.modules") and last_name(node.slice) == "__name__":
             return one(Kind.MODULE, scope.location)
-        if subjects == imported("sys.modules") and constant_text(node.slice) != ANY:
+        if subjects >= imported("sys.modules") and constant_text(node.slice) != ANY:
             return self.absolute(constant_text(node.slice))
         items = self.items(subjects)
         if isinstance(node.slice, ast.Slice):  # of a list it is a copy, and of an array a view
-            views = (each for each in subjects if each.kind is not Kind.LITERAL)
-            return self.new(Kind.LITERAL, node, items).union(views)
-        return items.union(each for each in subjects if each.kind is Kind.IMPORTED)
+            return self.new(node, items) | (NOTHING if subjects.isdisjoint(MADE | PASSED) else subjects)
+        return items
 
     def _call_expression(self, scope: Scope, node: ast.Call) -> Objects:
         star = next((n for n, given in enumerate(node.args) if isinstance(given, ast.Starred)), len(node.args))
@@ -391,4 +417,4 @@ class PointsTo(Calls):
             self._assign(inner, generator.target, self.items(source))
             self._values(inner, generator.ifs)
         made = [node.key, node.value] if isinstance(node, ast.DictComp) else [node.elt]
-        return self.new(Kind.LITERAL, node, self._values(inner, made))
+        return self.new(node, self._values(inner, made))

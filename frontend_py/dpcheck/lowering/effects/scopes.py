@@ -82,7 +82,11 @@ def own_nodes(node: ast.AST) -> Iterator[ast.AST]:
 
 
 def is_script_test(test: ast.expr) -> bool:
-    return isinstance(test, ast.Compare) and ast.unparse(test) in ("__name__ == '__main__'", "'__main__' == __name__")
+    match test:
+        case ast.Compare(ops=[ast.Eq()], comparators=[right]):
+            sides = {getattr(side, "id", None) or getattr(side, "value", None) for side in (test.left, right)}
+            return sides == {"__name__", "__main__"}
+    return False
 
 
 class Index:

@@ -9,7 +9,21 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 from dpcheck.lowering.effects.files import Files
-from dpcheck.lowering.effects.objects import ANY, LIBRARY, NOTHING, Change, Kind, Objects, Slot, Unit, unmangled
+from dpcheck.lowering.effects.heap import instances
+from dpcheck.lowering.effects.objects import (
+    ANY,
+    LIBRARY,
+    NOTHING,
+    Change,
+    Kind,
+    Objects,
+    Slot,
+    Unit,
+    direct,
+    inside,
+    references,
+    unmangled,
+)
 from dpcheck.lowering.effects.points_to import PointsTo
 from dpcheck.lowering.effects.scopes import mentioned, own_nodes
 from dpcheck.lowering.source.finding import location_of
@@ -57,6 +71,7 @@ class Effects:
         self._heap = heap = PointsTo(files)
         self._imported = {file.path for file in files.files if file.is_imported}
         self.index, self.unreadable, self.units = heap.index, heap.unreadable, list(heap.scopes)
+        self.left_out = files.left_out
         self.callers: dict[Unit, list[Unit]] = {}
         for unit in self.units:
             for callee in unit.calls:
@@ -112,7 +127,7 @@ class Effects:
     def assigned_by(self, units: Collection[Unit]) -> Iterator[Slot]:
         """The variables and attributes that this code may assign."""
         for slot, changes in self._heap.changes.items():
-            if slot.kind not in ("items", "reshaped") and any(change.unit in units for change in changes):
+            if any(change.unit in units for change in changes):
                 yield slot
 
     # Holders
@@ -124,12 +139,12 @@ class Effects:
         location = location_of(path)
         objects = self._heap.variable(location, name) if location in self._heap.modules else NOTHING
         changes = self._changes(Slot("global", location, name), Slot("global", location, ANY))
-        if len(objects) == 1:  # importing the same thing again changes nothing
+        if len(direct(objects)) == 1:  # importing the same thing again changes nothing
             changes = [change for change in changes if not isinstance(change.statement, ast.Import | ast.ImportFrom)]
         return Holder(name, changes + self._replacing_code(objects), objects)
 
     def _replacing_code(self, objects: Objects) -> list[Change]:
-        return self._changes(*(Slot("result", each.origin) for each in objects if each.kind is Kind.FUNCTION))
+        return self._changes(*(Slot("result", each.origin) for each in direct(objects) if each.kind is Kind.FUNCTION))
 
     def captured(self, path: Path, name: str) -> Holder:
         slot = Slot("captured", path, name)
@@ -158,6 +173,8 @@ class Effects:
             for change in self._changes(slot)
             if (slot.owner, slot.name) != (ANY, ANY) or change.unit.path == path
         ]
+        anonymous = self.changes_to(frozenset([instances(family)]))
+        changes += [change for change in anonymous if change.sets_any_attribute]
         return Holder(plain, changes, self._heap.attributes(family, plain))
 
     def method(self, cls: str, name: str, *, is_property: bool) -> Holder:
@@ -183,24 +200,25 @@ class Effects:
 
     # Objects
 
-    def inside(self, objects: Objects) -> Objects:
-        return self._heap.inside(objects)
+    def is_traced(self, objects: Objects) -> bool:
+        """Whether it is known where they come from."""
+        return any(map(self._heap.flows.sources, references(objects)))
 
-    def changes_to(self, objects: Objects, kinds: tuple[str, ...] = ("items", "reshaped")) -> list[Change]:
-        """What changes the contents of these collections, or sets their attributes."""
-        origins = {each.origin for each in objects if each.is_collection}
-        found = self._changes(*(slot for kind in kinds for slot in self._slots.get(kind, ()) if slot.owner in origins))
-        return sorted(found, key=lambda change: (change.unit.path, change.span.line))
+    def changes_to(self, objects: Objects) -> list[Change]:
+        found = {change for reference in references(objects) for change in self._heap.flows.changes(reference)}
+        return sorted(found, key=lambda change: (change.unit.path, change.span.line, change.sets_attribute))
 
     def parameters_behind(self, cls: str, attribute: str) -> set[str]:
         """The parameters that the constructors of a class and its relatives may compute an attribute from."""
         family = self.family(cls)
         objects = self._heap.attributes(family, attribute)
-        origins = {each.origin for each in objects | self.inside(objects)}
+        origins = {
+            slot.owner for each in references(objects | inside(objects)) for slot in self._heap.flows.sources(each)
+        }
         found = set()
         for unit in (unit for unit in self.units if unit.constructs and unit.family == family):
             for node in ast.walk(unit.node):
-                if isinstance(node, ast.arg) and not origins.isdisjoint([node, (node,)]):
+                if isinstance(node, ast.arg) and node in origins:
                     found.add(node.arg)
                 elif isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
                     target = node.targets[0] if isinstance(node, ast.Assign) else node.target

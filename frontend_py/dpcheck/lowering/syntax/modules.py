@@ -35,7 +35,7 @@ from dpcheck.lowering.source.finding import is_library, location_of
 from dpcheck.lowering.syntax import outside_state
 from dpcheck.lowering.syntax.dispatch import execute
 from dpcheck.lowering.syntax.outside_state import Ageing, where
-from dpcheck.results import InputError
+from dpcheck.results import Assumption, InputError
 
 # Importing these does nothing but define names, so dpcheck can ask them what a star import brings.
 _SAFE_TO_IMPORT = frozenset(
@@ -137,6 +137,12 @@ def _check_import_system(m: Machine, steps: list[str]) -> None:
     effects = found.effects
     if effects.unreadable:
         m.give_up(f"`{effects.unreadable[0].name}` is in syntax that is too new", "Run dpcheck with a newer Python.")
+    if effects.left_out:
+        others = f"`{effects.left_out[0].name}`" + f" and {len(effects.left_out) - 1} more" * (
+            len(effects.left_out) > 1
+        )
+        message = f"the modules that import this code and were too many to read, {others}, change none of its state"
+        m.take_for_granted(Assumption("unread", message, "Move the claim into a module that imports less."))
     for prefix in (".".join(steps[: count + 1]) for count in range(len(steps))):
         for change in effects.changes_to_library("sys.modules", prefix):
             # Code that loads a file by its path enters it under a name of its own.

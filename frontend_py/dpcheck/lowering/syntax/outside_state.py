@@ -31,7 +31,7 @@ from dpcheck.lowering.data.values import (
     map_fields,
     terms_in,
 )
-from dpcheck.lowering.effects.objects import LIBRARY, Change, FunctionNode, Objects, Unit
+from dpcheck.lowering.effects.objects import LIBRARY, Change, FunctionNode, Objects, Unit, inside
 from dpcheck.lowering.effects.scopes import last_name
 from dpcheck.lowering.effects.summary import Holder
 from dpcheck.lowering.inputs.places import Place, Type
@@ -120,13 +120,13 @@ class Ageing:
             return value
         if isinstance(value, Instance):  # such as a named tuple, whose own attributes cannot change
             holders = (effects.attribute(value.cls.name, value.cls.module.path, each) for each in value.names)
-            within = effects.inside(objects) | objects
+            within = inside(objects) | objects
             aged = (
                 self._objects(name, held, each.objects | within)
                 for each, held in zip(holders, value.values, strict=True)
             )
             return replace(value, values=tuple(aged))
-        within = effects.inside(objects) | (frozenset() if isinstance(value, Container) else objects)
+        within = inside(objects) | (frozenset() if isinstance(value, Container) else objects)
 
         def visit(inner: object) -> object:
             if isinstance(inner, Ref | Lazy | Instance):
@@ -142,7 +142,7 @@ class Ageing:
         if isinstance(built, Ref) and isinstance(m.read(built.cell), Instance):
             self._objects(name, built, objects)
             return value
-        changes = self._pending(effects.changes_to(objects | effects.inside(objects)), None)
+        changes = self._pending(effects.changes_to(objects | inside(objects)), None)
         if not changes:
             return value
         content = m.view(value)
@@ -160,11 +160,11 @@ class Ageing:
             self.instance(ref.cell, objects)
             return ref
         content = m.outside[ref.cell]
-        if not any(each.is_collection for each in objects) and found.owner(ref.cell):
+        if found.owner(ref.cell) and not found.effects.is_traced(objects):
             return Unusable(f"dpcheck cannot tell which other code may change `{name}`")
         # A list's items are objects of their own, but an array shares its memory with its rows.
         is_nested = isinstance(content, Container) and not any(isinstance(inner, Lazy) for inner in contents(content))
-        changes = found.effects.changes_to(objects if is_nested else objects | found.effects.inside(objects))
+        changes = found.effects.changes_to(objects if is_nested else objects | inside(objects))
         if changes := self._pending(changes, found.owner(ref.cell)):
             return self._changed(name, ref, changes)
         if isinstance(content, Stream) and not m.importing and not m.replayable:
@@ -207,8 +207,8 @@ class Ageing:
         for name, value in held.items():
             holder = effects.attribute(cls.name, cls.module.path, name)
             if effects.family(cls.name) == LIBRARY:
-                changes = effects.changes_to(objects, ("items",))
-                holder = Holder(name, holder.assignments + changes, holder.objects | effects.inside(objects))
+                changes = [change for change in effects.changes_to(objects) if not change.sets_attribute]
+                holder = Holder(name, holder.assignments + changes, holder.objects | inside(objects))
             instance = instance.having(name, value if name in keep else self.variable(holder, value, owner))
         self._set(cell, instance)
 
@@ -330,11 +330,11 @@ def check_cache(m: Machine, function: Value, result: Value, first_read: int) -> 
     for code in (inner for inner in contents(function) if isinstance(inner, Function)):
         objects = effects.result(*place_of(code)).objects
         kept = [inner for inner in contents(m.freeze(result)) if isinstance(inner, Value) and inner.mutable]
-        changes += effects.changes_to(objects | effects.inside(objects)) if kept else []
+        changes += effects.changes_to(objects | inside(objects)) if kept else []
         for instance in (inner for inner in kept if isinstance(inner, Instance)):
             for name in instance.names:
                 holder = effects.attribute(instance.cls.name, instance.cls.module.path, name)
-                changes += holder.assignments + effects.changes_to(holder.objects | effects.inside(holder.objects))
+                changes += holder.assignments + effects.changes_to(holder.objects | inside(holder.objects))
     m.modes_differ |= bool(changes)
     if any(not m.replayable or effects.statements_behind(change.unit) for change in changes):
         m.give_up(f"{where(changes[0])} may change the object that the cache keeps", "Change a copy of it.")
