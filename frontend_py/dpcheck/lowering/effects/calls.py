@@ -89,6 +89,8 @@ class Calls(Heap):
         """Reads an attribute that the project's own code may have defined or set."""
         found: set[Object] = set()
         families: set[tuple[str, bool]] = set()
+        if name == "__dict__" and subjects >= PASSED:
+            found.update(Object(Kind.NAMESPACE, each) for each in references(subjects))
         for subject in direct(subjects):
             if name == "__dict__":
                 found.update([Object(Kind.NAMESPACE, subject, lasting=initial)] * (subject.kind is not Kind.NAMESPACE))
@@ -116,7 +118,7 @@ class Calls(Heap):
         self, subjects: Objects, name: str, objects: Objects, value: ast.AST | None = None, *, initial: bool = False
     ) -> None:
         for reference in () if initial else references(subjects):
-            self.flows.note(reference, replace(self.here(), sets_attribute=True, sets_any_attribute=name == ANY))
+            self.assign(reference, name, objects)
         for subject in direct(subjects):
             self.assign(subject, ANY if name in ("__dict__", "__class__") else name, objects, value, initial=initial)
         for family in set(map(family_of, direct(subjects))):

@@ -33,7 +33,8 @@ _IMPORT = re.compile(
 _SEEDING = re.compile(r"random\.(?:seed|set_?state)\b|manual_seed|set_\w*seed\(|seed_everything|random import.*\bseed")
 _LIBRARY = r"(?:np|numpy|random|secrets|math|scipy|stats|pd|pandas|torch|builtins)"
 _PATCHING = re.compile(
-    rf"{_SEEDING.pattern}|seed\w*\(|sys\.path\.|sys\.modules\[.*\] *=[^=]|\b{_LIBRARY}(?:\.\w+)+ *=[^=]|setattr\({_LIBRARY}"
+    rf"{_SEEDING.pattern}|seed\w*\(|sys\.path\.|sys\.modules\[.*\] *=[^=]"
+    rf"|\b{_LIBRARY}(?:\.\w+)+ *=[^=]|setattr\({_LIBRARY}"
 )
 _TEST = re.compile(r"(?:^|/)(?:tests?/|test_[^/]*$|[^/]*_test\.py$|conftest\.py$)")
 

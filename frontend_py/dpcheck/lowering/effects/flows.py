@@ -64,6 +64,9 @@ class Flows:
     def sources(self, reference: Object) -> set[Slot]:
         return {state.slot for state in self._search(reference) if state.phase is Phase.SOURCE} & self.origins
 
+    def holders(self, reference: Object) -> set[Slot]:
+        return {state.slot for state in self._search(reference) if state.phase is Phase.USE}
+
     def changes(self, reference: Object) -> Iterator[Change]:
         """Until an object has been read from a place that outlives calls, its maker is still building it."""
         for state in self._search(reference):

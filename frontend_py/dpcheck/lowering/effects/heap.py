@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import builtins
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from dpcheck.lowering.effects import library
@@ -201,7 +202,9 @@ class Heap:
         self, subject: Object, name: str, objects: Objects, value: ast.AST | None = None, *, initial: bool = False
     ) -> None:
         """Sets an attribute. An `initial` one is set by a constructor on its own object, and so is no change."""
-        if subject.kind is Kind.MODULE:
+        if subject.kind is Kind.REFERENCE:
+            self.flows.note(subject, replace(self.here(), sets_attribute=True, sets_any_attribute=name == ANY))
+        elif subject.kind is Kind.MODULE:
             self.put(Slot("global", subject.origin, name), objects)
             self.note(Slot("global", subject.origin, name), value)
         elif subject.kind is Kind.IMPORTED:

@@ -49,7 +49,8 @@ COPIES = _words(
 PAIRS = _words("enumerate items most_common zip")  # those that put the items into tuples
 # Functions and methods that may give back an argument, a part of it or a view of it.
 RETURNS_PART = _words(
-    "DataFrame Series __getitem__ array_split as_tensor asanyarray asarray ascontiguousarray atleast_1d atleast_2d "
+    "ChainMap DataFrame Series __getitem__ array_split as_tensor asanyarray asarray ascontiguousarray atleast_1d "
+    "atleast_2d "
     "broadcast_to cast check_array check_random_state choice choices default_rng detach diagonal expand_dims flip "
     "from_numpy get moveaxis nullcontext numpy ravel reduce reshape sample split squeeze swapaxes to_numpy transpose "
     "view"

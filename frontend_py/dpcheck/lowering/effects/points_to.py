@@ -43,6 +43,9 @@ class PointsTo(Calls):
         super().__init__(Index(trees.values()), dict(files.packages))
         self.unreadable = [path for path in parsed if path not in trees]
         self.units: dict[ast.AST, Unit] = {}  # of functions and of script blocks
+        # After `table = dict(table)` in a function's own body, the name no longer holds what it held before.
+        self._straight: set[ast.AST] = set()
+        self._versions: dict[tuple[Scope, str], str] = {}
         self._inner: dict[ast.AST, Scope] = {}  # of classes and comprehensions
         for path, tree in trees.items():
             scope = self.modules[location_of(path)] = Scope(location_of(path), None, None).declare(tree.body)
@@ -70,6 +73,8 @@ class PointsTo(Calls):
     def _run(self, unit: Unit) -> None:
         self.unit, self.statement = unit, unit.node
         scope, node = self.scopes[unit], unit.node
+        body = node.body if isinstance(node, ast.FunctionDef) and unit.kind == "function" else []
+        self._straight, self._versions = {line for line in body if isinstance(line, ast.Assign | ast.AnnAssign)}, {}
         if unit in self.callbacks:
             self.run_as_callback(unit)
         if unit.kind == "statement":
@@ -92,10 +97,10 @@ class PointsTo(Calls):
             return self.variable(scope.location, name)
         if owner.family:
             return lasting(self.attributes(owner.family, name)) | self.variable(scope.location, name)
-        found = self.get(Slot("local", owner, name))
         if owner.unit is self.unit:
-            return found
+            return self.get(Slot("local", owner, self._versions.get((owner, name), name)))
         assert self.unit
+        found = self.get(Slot("local", owner, name))
         self.put(Slot("captured", self.unit.path, name), found)
         return lasting(found)
 
@@ -110,6 +115,11 @@ class PointsTo(Calls):
             self.store(owner.family, name, lasting(objects))
         else:
             self.put(Slot("local", owner, name), objects)
+            is_own = owner is self.scopes[self.unit] and name not in self.index.nonlocal_names
+            if is_own and isinstance(value, ast.Call) and self.statement in self._straight:
+                self._versions[owner, name] = f"{name}@{value.lineno}"
+            if version := self._versions.get((owner, name)):
+                self.put(Slot("local", owner, version), objects)
             if owner.unit is not self.unit:
                 self.note(Slot("captured", self.unit.path, name), value)
 

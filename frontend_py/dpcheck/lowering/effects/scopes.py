@@ -95,6 +95,7 @@ class Index:
     def __init__(self, trees: Iterable[ast.Module]) -> None:
         self.users: dict[str, set[str]] = {}  # for a name with an underscore, the functions that mention it
         self.attributes: set[str] = set()  # that some class defines or some code sets
+        self.nonlocal_names: set[str] = set()
         self.none_tested: set[str] = set()
         self.type_tested: set[str] = set()
         self._classes: list[ast.ClassDef] = []
@@ -137,6 +138,8 @@ class Index:
                         (self._variables if isinstance(node, ast.Name) else self.attributes).add(name)
                 case ast.FunctionDef() | ast.AsyncFunctionDef():
                     function = node.name
+                case ast.Nonlocal():
+                    self.nonlocal_names.update(node.names)
                 case ast.Lambda():
                     function = "lambda"
                 case ast.ClassDef():

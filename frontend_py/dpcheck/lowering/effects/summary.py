@@ -173,8 +173,7 @@ class Effects:
             for change in self._changes(slot)
             if (slot.owner, slot.name) != (ANY, ANY) or change.unit.path == path
         ]
-        anonymous = self.changes_to(frozenset([instances(family)]))
-        changes += [change for change in anonymous if change.sets_any_attribute]
+        changes += self._to_any_attribute(family)
         return Holder(plain, changes, self._heap.attributes(family, plain))
 
     def method(self, cls: str, name: str, *, is_property: bool) -> Holder:
@@ -205,8 +204,18 @@ class Effects:
         return any(map(self._heap.flows.sources, references(objects)))
 
     def changes_to(self, objects: Objects) -> list[Change]:
-        found = {change for reference in references(objects) for change in self._heap.flows.changes(reference)}
+        flows = self._heap.flows
+        found: set[Change] = set()
+        for reference in references(objects):
+            found.update(flows.changes(reference))
+            for family in {str(slot.owner) for slot in flows.holders(reference) if slot.kind == "attribute"}:
+                found.update(each for each in self._to_any_attribute(family) if not each.sets_attribute)
         return sorted(found, key=lambda change: (change.unit.path, change.span.line, change.sets_attribute))
+
+    def _to_any_attribute(self, family: str) -> list[Change]:
+        """Among them is handing an instance to unknown code, which may also change what its attributes hold."""
+        found = (change for change in self._heap.flows.changes(instances(family)) if change.sets_any_attribute)
+        return sorted(found, key=lambda change: (change.unit.path, change.span.line))
 
     def parameters_behind(self, cls: str, attribute: str) -> set[str]:
         """The parameters that the constructors of a class and its relatives may compute an attribute from."""
