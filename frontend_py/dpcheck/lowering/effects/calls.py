@@ -262,10 +262,7 @@ class Calls(Heap):
             items = self.items(given).union(*arguments.keywords.values())
             items |= arguments.at(1) if last == "fromkeys" else NOTHING
             self._call_back(given, items, node)
-            is_paired = "dict" in last.lower() and any(
-                isinstance(each, ast.Call | ast.List | ast.ListComp | ast.GeneratorExp)
-                for each in getattr(node, "args", ())
-            )
+            is_paired = "dict" in last.lower()  # it may be given pairs
             copied = direct(given) if last == "copy" else NOTHING
             return self._copy(last, items | self.items(items) if is_paired else items, node) | copied
         is_alias = last in library.RETURNS_PART or library.may_skip_copy(arguments.call)

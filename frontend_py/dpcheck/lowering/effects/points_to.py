@@ -377,7 +377,7 @@ class PointsTo(Calls):
     def _joins(node: ast.BinOp | ast.AugAssign, operands: Objects) -> bool:
         """Whether an operator may put lists or dicts together, and does not rather work on numbers or arrays."""
         is_plain = any(isinstance(side, ast.List | ast.Dict | ast.Tuple) for side in ast.iter_child_nodes(node))
-        is_sum = isinstance(node.op, ast.Add | ast.Mult) and (is_plain or operands.isdisjoint(MADE | PASSED))
+        is_sum = isinstance(node.op, ast.Add | ast.Mult) and (is_plain or operands.isdisjoint(MADE))
         return is_sum or isinstance(node.op, ast.BitOr)
 
     def _attribute(self, scope: Scope, node: ast.Attribute) -> Objects:
