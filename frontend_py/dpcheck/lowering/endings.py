@@ -53,7 +53,6 @@ def observe_endings(
     _, jumps = m.collect(finish)
     for group in by_exception(jumps):
         m.collect(partial(raise_, [_lasting(m, path) for path in group]))
-    m.statements += unread.missing(m).stops
     unread.state_assumption(m)
     unread.remark_on_state(m)
     raise PathEnded

@@ -201,7 +201,6 @@ class Missing:
     """Code that cannot be found may seed a library's global generator, so no draw from one may come after it."""
 
     calls: list[tuple[Term, str, Span]] = field(default_factory=list)  # each with its condition and its module
-    stops: list[Unsupported] = field(default_factory=list)  # for the end of the program, after any plainer fault
     drawing_loops: set[Term] = field(default_factory=set)  # the indices of those that draw from a global generator
 
 
@@ -223,5 +222,5 @@ def refuse_draws_after(m: Machine, name: str, span: Span) -> None:
     module = name.partition(".")[0] or name.rpartition(".")[0] or name
     reason = f"the module `{module}` was not found, and `{name}` may seed the generator before the noise is drawn"
     stop = Unsupported(b.TRUE, reason, FIND_MODULE, span)
-    if not m.replayable and stop not in missing(m).stops:
-        missing(m).stops.append(stop)
+    if not m.replayable and stop not in m.prelude:
+        m.prelude.append(stop)
