@@ -6,10 +6,11 @@ import operator
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from functools import cache, partial
 
 from crse.ir import build as b
-from crse.ir.terms import Op, Role, Sort, Symbol, Term
-from dpcheck.lowering.data import arithmetic, rounding, texts
+from crse.ir.terms import Constant, Op, Role, Sort, Symbol, Term
+from dpcheck.lowering.data import arithmetic, rounding
 from dpcheck.lowering.data.comparing import equal, numbers_equal, numbers_ordered
 from dpcheck.lowering.data.objects import Bound, Class, Function, ModuleValue, Native, Stream
 from dpcheck.lowering.data.values import (
@@ -180,15 +181,41 @@ def _abs(m: Machine, x: Value, /) -> Value:
     return protocols.unary(m, "abs", x)
 
 
+def _parsed(m: Machine, kind: str, text: Str) -> Num:
+    """`int` or `float` of a string."""
+    fails, term, inf, nan = (b.apply(symbol, text.term) for symbol in _parser(kind))
+    m.fail_if(fails, "ValueError", message(f"no {kind}", text))
+    if kind == "int":
+        return integer(term)
+    inf = b.and_(inf, b.not_(nan))
+    direction = b.ite(b.lt(term, b.ZERO), b.const(-1), b.ONE)
+    return Num(b.ite(nan, b.ZERO, b.ite(inf, direction, term)), b.TRUE, inf=inf, nan=nan)
+
+
+@cache
+def _parser(kind: str) -> list[Symbol]:
+    """Functions of a string: whether it is refused, and the `term`, `inf` and `nan` of its number."""
+
+    def read(part: int, text: str) -> Constant:
+        try:
+            number = integer(int(text)) if kind == "int" else real(float(text))
+        except ValueError:
+            return (True, 0, False, False)[part]
+        return (False, number.term.data, number.inf is b.TRUE, number.nan is b.TRUE)[part]
+
+    sorts = (Sort.BOOL, Sort.INT if kind == "int" else Sort.REAL, Sort.BOOL, Sort.BOOL)
+    return [
+        Symbol(f"{kind} of text.{part}", Role.FUNCTION, sort, evaluate=partial(read, part))
+        for part, sort in enumerate(sorts)
+    ]
+
+
 @function("builtins.float")
 def _float(m: Machine, x: Value | None = None, /) -> Value:
     content = m.view(x, "number") if x else integer(0)
-    if (text := texts.constant_text(content)) is not None:
-        try:
-            return real(float(text))
-        except ValueError:
-            m.fail("ValueError", message("not a float", content))
-    if isinstance(content, Opaque | Str | Text):
+    if isinstance(content, Str):
+        return _parsed(m, "float", content)
+    if isinstance(content, Opaque | Text):
         return unread.number(m, "float", [content])
     number = as_number(m, content)
     if b.or_(number.is_float, number.numpy) is b.FALSE:
@@ -215,9 +242,8 @@ function("math.trunc")(lambda m, x, /: whole(m, x, "math.trunc", arithmetic.trun
 
 @function("builtins.int")
 def _int(m: Machine, x: Value | None = None, /) -> Value:
-    text = texts.constant_text(m.view(x, "number")) if x else None
-    if text is not None and text.isascii() and text.isdigit() and len(text) < 100:
-        return integer(int(text))
+    if x and isinstance(content := m.view(x, "number"), Str):
+        return _parsed(m, "int", content)
     return whole(m, x or integer(0), "int", arithmetic.truncate)
 
 
