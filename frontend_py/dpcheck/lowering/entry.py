@@ -5,15 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path as FilePath
 
-import libcst as cst
-
 from crse.budget import Budget
 from crse.ir.program import Program, Unsupported, own_terms, walk
 from crse.ir.shapes import Shape
 from crse.ir.spans import Span
-from crse.ir.terms import Sort
+from dpcheck.lowering.call_forms import CallForms
 from dpcheck.lowering.data.objects import Descriptor, Function, Module
-from dpcheck.lowering.data.values import Opaque, Value
+from dpcheck.lowering.data.values import Value
 from dpcheck.lowering.enclosing_scopes import Home, find_home
 from dpcheck.lowering.endings import observe_endings
 from dpcheck.lowering.example_calls import RECEIVER, ExampleCall, alias
@@ -27,11 +25,10 @@ from dpcheck.lowering.inputs.parameters import (
 from dpcheck.lowering.inputs.places import Place, forget_int_or_float
 from dpcheck.lowering.inputs.receivers import Receiver
 from dpcheck.lowering.pruning import pruned, visible_symbols
-from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.machine import Machine
-from dpcheck.lowering.source.bindings import dotted, identifier, names_read, parameters_of
+from dpcheck.lowering.source.bindings import dotted, identifier, parameters_of
 from dpcheck.lowering.source.claims import Claim, Definition
-from dpcheck.lowering.syntax.functions import awaited, bind_arguments, define, start
+from dpcheck.lowering.syntax.functions import awaited, define
 from dpcheck.lowering.syntax.modules import Project, top_level, top_scope
 from dpcheck.lowering.vacuity import require_live_code, require_neighbours
 from dpcheck.project.sources import Sources
@@ -122,8 +119,10 @@ class _Entry:
         plain, callee = self._define(home)
         self.privacy.state_types(home.scope)
         parameters = function_parameters(m, plain, skip_first=home.has_receiver)
-        receiver = Receiver(m, home.cls, self.claim, ()) if home.cls and home.has_instance else None
+        receiver = Receiver(m, home.cls, self.claim) if home.cls and home.has_instance else None
         self.roots = [*parameters.places.values(), *(receiver.parameters.places.values() if receiver else ())]
+        forms = CallForms(m, plain, callee, parameters)
+        self.roots += forms.options.values()
         self.privacy.check_types([*self.roots, *(receiver.places.values() if receiver else ())])
         self.privacy.mark(
             {**parameters.places, **(receiver.places if receiver else {})}, next(iter(parameters.places), None)
@@ -141,9 +140,7 @@ class _Entry:
 
         def call() -> Value:
             m.reads.clear()  # building the inputs is no work of the call
-            if isinstance(callee, Function) and callee.node is syntax:
-                return start(m, callee, bind_arguments(m, callee, arguments, keywords) | self._extra_arguments())
-            return protocols.call(m, callee, arguments, keywords)
+            return forms.call(arguments, keywords)
 
         observe_endings(m, lambda: awaited(m, call()), self.module, self.roots, held)
 
@@ -163,11 +160,3 @@ class _Entry:
     def _position(self) -> int | None:
         statements, outermost = self.top.statements, self.definition.outermost
         return statements.index(outermost) if self.claim.on_function and outermost in statements else None
-
-    def _extra_arguments(self) -> dict[str, Value]:
-        """`*args` and `**kwargs` may hold any public values. A witness passes none."""
-        m, params = self.m, self.definition.node.params
-        stars = [identifier(p.name) for p in (params.star_arg, params.star_kwarg) if isinstance(p, cst.Param)]
-        read = [name for name in stars if name in names_read(self.definition.node.body)]
-        m.modes_differ |= bool(read)
-        return {} if m.replayable else {name: Opaque(m.any_public(name, Sort.INT), name=name) for name in read}

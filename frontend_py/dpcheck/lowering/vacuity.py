@@ -50,7 +50,8 @@ def _can_differ(m: Machine, symbol: Symbol, distance: Term | None) -> bool:
     declared = m.inputs[symbol]
     needs = [b.lt(b.ZERO, extent) for extent in declared.extents if not extent.free]
     if declared.lower is not None and declared.upper is not None:
-        needs.append(b.lt(declared.lower, declared.upper))
+        low, high = declared.lower, declared.upper
+        needs.append(b.lt(low, high) if symbol.sort is Sort.REAL else b.lt(b.neg(b.floor(b.neg(low))), b.floor(high)))
     if distance is not None and symbol.sort is not Sort.REAL:
         needs.append(b.le(b.ONE, distance))
     return not m.oracle.impossible(b.and_(*needs))

@@ -10,7 +10,7 @@ import libcst as cst
 
 from crse.ir import build as b
 from crse.ir.program import Adjacency, Anything, Distance, Norm, Rows, Unsupported, walk
-from crse.ir.terms import Symbol, Term
+from crse.ir.terms import Op, Symbol, Term, subterms
 from dpcheck.lowering.data.objects import Frame, Scope
 from dpcheck.lowering.data.values import UNBOUND, Bool, Container, External, Num, Str, Text, Value
 from dpcheck.lowering.inputs.annotations import type_of_annotation
@@ -149,7 +149,8 @@ class Privacy:
             result = m.expect(value_of(amount, convert), Num)
             self._take(result.finite, amount, f"`{amount}` must be finite")
             self._check_public(result.term, amount)
-            guessed(m).amounts |= result.term.symbols
+            if not any(term.op is Op.ITE for term in subterms(result.term)):  # `min(eps, 10)` leaves `eps` free
+                guessed(m).amounts |= result.term.symbols
             return result.term
 
         for amount in claim.assume:

@@ -8,7 +8,7 @@ import libcst as cst
 
 from crse.ir import build as b
 from dpcheck.lowering.data.objects import Class, Function, Instance, Scope
-from dpcheck.lowering.data.values import NONE, Bool, Dict, External, List, Num, Str, Tuple, Unusable, Value
+from dpcheck.lowering.data.values import NONE, Bool, Dict, External, List, Num, Singleton, Str, Tuple, Unusable, Value
 from dpcheck.lowering.inputs.places import Type, union_of
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.source.bindings import dotted, own_nodes
@@ -128,7 +128,23 @@ def with_default(m: Machine, type_: Type, default: Value | None) -> Type:
         return union_of(type_, Type("none"))
     if isinstance(default, Num) and type_.kind in ("int", "float") and default.is_float is b.TRUE:
         return union_of(Type("float"), *([] if default.finite is b.TRUE else [Type("literal", values=(default,))]))
+    if isinstance(default, Num | Bool | Str | Tuple | Singleton) and not _admits(type_, default):
+        return union_of(type_, Type("literal", values=(default,)))
     return type_
+
+
+def _admits(type_: Type, value: Value) -> bool:
+    """False only for a value that the type plainly leaves out."""
+    if type_.kind == "union":
+        return any(_admits(case, value) for case in type_.arguments)
+    if type_.kind == "tuple":
+        return isinstance(value, Tuple) and len(value.parts) == len(type_.arguments)
+    if type_.kind == "list":
+        return type_.name in ABSTRACT and isinstance(value, Tuple)
+    if type_.kind == "literal":
+        return value in type_.values
+    classes = {"float": Num, "int": Num, "bool": Bool, "str": Str, "variadic": Tuple}
+    return type_.kind in (None, "opaque") or isinstance(value, classes.get(type_.kind or "", ()))
 
 
 def type_of_default(m: Machine, default: Value) -> Type:

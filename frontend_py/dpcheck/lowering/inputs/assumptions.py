@@ -52,7 +52,8 @@ def about_inputs(roots: Sequence[Place], used: Collection[Symbol], ranked: Colle
         if fields := [place for place in _fields(root) if place.is_open and is_read(place) and not _is_known(place)]:
             yield _field_types(root, fields)
         for place in root.descendants():
-            if place.kind in ("array", "matrix") and values_read(place) and place.name not in ranked:
+            matters = values_read(place) or place.path in guessed(place.m).measured
+            if place.kind in ("array", "matrix") and matters and place.name not in ranked:
                 yield _rank(place)
             if place.type.kind == "literal" and not place.type.stated and place.is_root and not place.is_case:
                 remedy = "Remove the parameter, or put the claim on a function that calls this one."

@@ -137,7 +137,10 @@ class Guessed:
     paths: dict[Symbol, str] = field(default_factory=dict)
     defaults: dict[Symbol, Value] = field(default_factory=dict)  # of the scalar parameters that have one
     amounts: set[Symbol] = field(default_factory=set)  # what the claim's amounts read, and so is finite
+    measured: set[str] = field(default_factory=set)  # arrays whose size or shape is read
     examined: int = 0  # how often the code has asked about the type of an input
+    in_message: bool = False  # an exception is being made, which may name the type of an input
+    validation_depth: int = 0  # of calls
     let_off: list[Any] | None = None  # within a validation, the places that were given no further readings
 
 
@@ -167,7 +170,7 @@ def admit_missing(m: Machine, value: Value) -> None:
     if any(symbol.role is Role.STATE for symbol in symbols):  # a loop may have carried any of the data here
         symbols |= m.private
     # A public number counts only where it is tested as it stands, and the claim has not used it.
-    alone = {term.data for term in terms if term.op is Op.APPLY} - state.amounts if state.let_off is None else set()
+    alone = {term.data for term in terms if term.op is Op.APPLY} - state.amounts
     numbers = (symbol for symbol in symbols if symbol in state.paths and symbol.name == state.paths[symbol])
     paths = {state.paths[symbol] for symbol in numbers if m.inputs[symbol].indices or symbol in alone}
     state.examined += bool(paths)

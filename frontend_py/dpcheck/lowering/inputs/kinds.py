@@ -312,6 +312,7 @@ class Query(Value):
     """A function of the private input, of which the claim says only how far its answer moves."""
 
     answer: Term
+    is_float: Term
     place: Place
 
 
@@ -330,7 +331,8 @@ def _ask(m: Machine, query: Query, arguments: Sequence[Value], keywords: protoco
             f"a query is asked about something other than `{subject.path}` as it was passed",
             "Pass the private input itself.",
         )
-    return Num(_answer_given(m, query, others) if others else query.answer, b.TRUE)
+    answer = _answer_given(m, query, others) if others else query.answer
+    return Num(answer, query.is_float)
 
 
 def _answer_given(m: Machine, query: Query, others: list[Value]) -> Term:
@@ -371,5 +373,5 @@ BUILDERS.update(
     instance=Builder(_instance, _instance_argument),
     callable=_unwritable,
     opaque=_unwritable,
-    query=Builder(lambda place: Query(place.symbol("", Sort.REAL), place), _query_argument),
+    query=Builder(lambda place: Query(place.symbol("", Sort.REAL), place.float_or_int(), place), _query_argument),
 )

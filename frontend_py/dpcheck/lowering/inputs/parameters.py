@@ -134,7 +134,7 @@ def function_parameters(m: Machine, function: Function, *, skip_first: bool, pre
     )
 
 
-def constructor_parameters(m: Machine, cls: Class, prefix: str, _: object = None) -> Parameters:
+def constructor_parameters(m: Machine, cls: Class, prefix: str) -> Parameters:
     constructor = class_attribute(m, cls, "__init__")
     if isinstance(constructor, Function):
         return function_parameters(m, constructor, skip_first=True, prefix=prefix)

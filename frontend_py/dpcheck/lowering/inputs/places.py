@@ -116,7 +116,7 @@ class Place:
     @property
     def is_amount(self) -> bool:
         """Whether the claim itself uses it as a number."""
-        return self.kind == "float" and any(self.symbols.get("") in each.symbols for each in self.m.assumptions)
+        return self.kind == "float" and not self.is_case and self.symbols.get("") in guessed(self.m).amounts
 
     @property
     def has_bounds(self) -> bool:
@@ -254,6 +254,10 @@ class Place:
             return NONE
         if not self.is_case and not self.children and (readings := guessed(self.m).guesses.cases.get(self.path)):
             self.type = union_of(self.type, *(reading(self.m) for reading in readings.values()))
+        if self.type.kind == "literal" and self.secret:
+            if self.secret.missing:
+                self.admit(_NONE)
+            self.m.no_witness_if(b.const(self.has_bounds), "the claim's bounds may rule some of its values out")
         if self.type.kind in ("union", "literal"):
             return self._one_of()
         return self.resolve(self.indices, None) if self.type.kind in _SORTS else Lazy(self, self.indices)
@@ -329,12 +333,16 @@ class Place:
             inf = b.and_(self.symbol("is_infinite", Sort.BOOL, structural=True), b.not_(nan))
         is_float = b.or_(b.const(kind == "float"), nan, inf)
         from_numpy = self.type.name.startswith("numpy.") and not self.in_array
-        if kind == "float" and not (self.in_array or from_numpy or m.replayable):  # `float` admits an int
-            is_float = b.or_(self.symbol(_IS_FLOAT, Sort.BOOL, structural=True), nan, inf)
+        if kind == "float" and not (self.in_array or from_numpy):
+            is_float = b.or_(self.float_or_int(), nan, inf)
         m.modes_differ |= from_numpy
         sign = b.ite(b.lt(term, b.ZERO), b.const(-1), b.ONE)
         value = b.ite(nan, b.ZERO, b.ite(inf, sign, term))
         return Num(value, is_float, b.const(from_numpy and not m.replayable), inf, nan)
+
+    def float_or_int(self) -> Term:
+        """Whether a number is a float. The annotation `float` admits an int too, which a witness does without."""
+        return b.TRUE if self.m.replayable else self.symbol(_IS_FLOAT, Sort.BOOL, structural=True)
 
     def unmeasured(self, part: str, sort: Sort) -> Term:
         """A symbol for data that no distance can measure. It may differ freely in a proof, and not in a witness."""

@@ -28,7 +28,6 @@ from dpcheck.lowering.data.values import (
     Text,
     Value,
     at,
-    integer,
     terms_in,
 )
 from dpcheck.lowering.inputs.annotations import ABSTRACT, class_type
@@ -68,6 +67,8 @@ _SUBCLASSES = {
 }
 # What an abstract annotation, such as `Mapping` or `Collection`, admits besides the readings that are checked.
 _IMPLEMENTATIONS = {
+    "int": ("numpy.integer", "numpy.int64", "numpy.number", "numpy.generic"),
+    "float": ("numpy.integer", "numpy.int64"),
     "dict": ("builtins.dict",),
     "set": ("builtins.set", "builtins.frozenset"),
     "list": ("builtins.set", "builtins.frozenset", "builtins.range", "builtins.dict", "collections.abc.Set"),
@@ -80,36 +81,31 @@ _PROBES = ("numpy.isscalar", "numpy.ndim", "numpy.iterable", "builtins.type", "b
 
 @contextmanager
 def validating(m: Machine) -> Iterator[list[Place]]:
-    """For a test that only decides whether to raise. A public input that fails it ends both runs alike, so it needs no
-    further reading. Gives the inputs that were let off."""
+    """For a test that raises at once if a public input has another type. Its other readings would go no further, so
+    they are not made. Gives the inputs that were let off so."""
     state = guessed(m)
-    reached_by = [integer(count) for _, count in m.ranges]
-    matters = m.catching or any(map(m.may_be_private, (Bool(m.condition), *reached_by)))
-    before, state.let_off = state.let_off, None if matters else []
+    before, state.let_off, state.validation_depth = (state.let_off, state.validation_depth), [], m.depth
     try:
-        yield state.let_off if state.let_off is not None else []
+        yield state.let_off
     finally:
-        state.let_off = before
+        state.let_off, state.validation_depth = before
 
 
 def reconsider_validation(m: Machine, let_off: Iterable[Place]) -> None:
-    """The test rejects the guess, or its failure may show private data, so these inputs need other readings too."""
-    guesses = guessed(m).guesses
-    if paths := {place.origin for place in let_off} - guesses.rejected:
-        guesses.rejected |= paths
-        raise Reguess
+    """The test rejects the reading that was guessed, so these inputs need the others after all."""
+    guessed(m).guesses.rejected.update(place.origin for place in let_off)
+    raise Reguess
 
 
 def _is_settled(place: Place) -> bool:
-    """Whether the claim has used the input as a number, or this is only a validation of it."""
-    if any(place.symbols.get("") in each.symbols for each in place.m.assumptions) and place.kind in NUMBERS:
-        return not place.is_case
-    return _is_let_off(place)
+    return place.is_amount or _is_let_off(place)
 
 
 def _is_let_off(place: Place) -> bool:
     state = guessed(place.m)
-    if state.let_off is None or place.secret or place.origin in state.guesses.rejected:
+    if state.let_off is None or state.validation_depth != place.m.depth:  # a helper may let other types through
+        return False
+    if place.secret or place.origin in state.guesses.rejected:
         return False
     state.let_off.append(place)
     return True
@@ -183,6 +179,8 @@ def tested_against(m: Machine, value: Value, classes: Sequence[Value]) -> bool:
         if place.type.name in ABSTRACT and not _is_settled(place):
             concrete = [group[0][0] for group in named if len(group[1]) <= 3 and group[0][0] in _TABLES]
             _admit_kinds(place, ("variadic", *concrete) if concrete else ())
+            if "str" in kinds and all(item.kind in (None, "str") for item in place.type.arguments):
+                _admit_kinds(place, ["str"])
     places = _open_inputs(m, value, computed=not set(members).isdisjoint(ARRAYS))
     places = [place for place in places if not all(kind in members for kind in place.possible_kinds)]
     for place in places:
@@ -190,6 +188,11 @@ def tested_against(m: Machine, value: Value, classes: Sequence[Value]) -> bool:
             place.may_be_none()
         for cls in own:
             _admit_class(place, cls)
+        if any(
+            isinstance(c, External) and c.name.startswith("builtins.") and c.name not in (*_KINDS_OF, "builtins.object")
+            for c in classes
+        ):
+            _admit_kinds(place, ["opaque"])
         _admit_kinds(place, [kind for kind in kinds if kind != "int" or "float" not in kinds], members)
     is_rest = isinstance(value, Lazy) and places == [value.place] and places[0].type.kind is None
     return is_rest and len(named) + len(own) == len(classes)
@@ -198,17 +201,31 @@ def tested_against(m: Machine, value: Value, classes: Sequence[Value]) -> bool:
 def may_be_subclass(m: Machine, value: Value, classes: Sequence[Value]) -> Term | None:
     """An annotation admits subclasses, such as `bool` for `int`. If the test is for one, a flag gives the answer."""
     place = next(iter(inputs_behind(m, value)), None)
-    if place is None or place.in_array or _is_let_off(place):
+    if place is None or place.in_array:
         return None
-    is_abstract = place.type.name.startswith(("typing.", "collections.abc.")) and place.type.name not in _CONCRETE
+    is_abstract = (
+        place.type.name.startswith(("typing.", "collections.abc.", "numbers.")) and place.type.name not in _CONCRETE
+    )
     narrower = _SUBCLASSES.get(place.kind or "", ()) + (_IMPLEMENTATIONS.get(place.kind or "", ()) * is_abstract)
     tested = [cls.name for cls in classes if isinstance(cls, External) and cls.name in narrower]
     if not tested or place.type.name.rpartition(".")[2] in [name.rpartition(".")[2] for name in tested]:
         return None
+    return None if _is_let_off(place) else _of_class(m, value, place, str(tested))
+
+
+def may_be_any_subclass(m: Machine, value: Value) -> Term | None:
+    """For code that takes the exact class of an input."""
+    place = next(iter(inputs_behind(m, value)), None)
+    if place is None or place.in_array or guessed(m).in_message:
+        return None
+    return _of_class(m, value, place, "a subclass")
+
+
+def _of_class(m: Machine, value: Value, place: Place, name: str) -> Term | None:
     m.modes_differ = True
     if m.replayable:
         return None
-    flag = place.symbol(f"is {tested}", Sort.BOOL, structural=True, shared=place.is_table)
+    flag = place.symbol(f"is {name}", Sort.BOOL, structural=True, shared=place.is_table)
     if isinstance(value, Lazy):
         return at(flag, place.indices, value.indices)
     return function_of(m, "the class of a value", [value], Sort.BOOL) if place.indices else flag
@@ -217,6 +234,8 @@ def may_be_subclass(m: Machine, value: Value, classes: Sequence[Value]) -> Term 
 def probed(m: Machine, function: str, arguments: Sequence[Value]) -> None:
     """Before a call of a library function that may tell types apart."""
     if function not in _PROBES or not arguments or (function == "builtins.getattr" and len(arguments) < 3):
+        return
+    if function == "builtins.type" and guessed(m).in_message:
         return
     for place in inputs_behind(m, arguments[0]):
         if function == "builtins.type" and place.type.name in ABSTRACT and not _is_settled(place):
@@ -229,14 +248,14 @@ def probed(m: Machine, function: str, arguments: Sequence[Value]) -> None:
 
 
 def compared(m: Machine, value: Value, other: Value, operator: str) -> None:
-    """Before `==`, `is` or `in`, or for any other `operator` an ordering, with the other operand as it stands."""
+    """Before `==`, `is`, `in`, `limit` (an ordering against a constant) or `<` (any other ordering)."""
     if operator == "in":
         collection = other if isinstance(other, Lazy) else m.view(other)
         for item in sequences.static_values(collection.parts) or () if isinstance(collection, Container) else ():
             compared(m, value, item.key if isinstance(item, Pair) else item, "==")
     elif isinstance(other, Num) and other.inf is b.TRUE:
         bare = [place for place in inputs_behind(m, value) if not place.indices]
-        admit_infinite(m, sources_of(m, value) if operator == "==" else bare)
+        admit_infinite(m, sources_of(m, value) if operator != "<" else bare)
     elif operator in ("==", "is"):
         for place in _open_inputs(m, value):
             _admit_like(place, other, operator)

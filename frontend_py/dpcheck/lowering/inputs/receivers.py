@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
 
 from crse.ir import build as b
 from crse.ir.shapes import terms_of
@@ -26,9 +25,9 @@ from dpcheck.lowering.syntax.outside_state import is_private, where
 
 
 class Receiver:
-    def __init__(self, m: Machine, cls: Class, claim: Claim, reals: Collection[str]) -> None:
+    def __init__(self, m: Machine, cls: Class, claim: Claim) -> None:
         self.m, self.cls = m, cls
-        self.parameters = constructor_parameters(m, cls, "self.", reals)
+        self.parameters = constructor_parameters(m, cls, "self.")
         mentioned = {name for owner in cls.info.lineage if owner.info.node for name in names_read(owner.info.node.body)}
         named = (name.partition(".") for name in (*(claim.private or ()), *claim.sensitivity))
         attributes = [attribute for owner, _, attribute in named if owner == "self" and attribute in mentioned]

@@ -104,10 +104,9 @@ def _before_call(m: Machine, callee: Value, arguments: Sequence[Value]) -> None:
         return
     _before_computing(m, [*receiver, *arguments])
     if callee.name in _ROUNDINGS and arguments:  # they refuse NaN and the infinities
-        named = {name for handler in m.catching for name in handler.classes}
-        if "builtins.ValueError" in named:
+        if catches(m, "builtins.ValueError"):
             admit_missing(m, arguments[0])
-        if "builtins.OverflowError" in named:
+        if catches(m, "builtins.OverflowError"):
             admit_infinite(m, sources_of(m, arguments[0]))
     if callee.name.startswith("builtins.") or any(isinstance(m.view(r), Container | Str | Text) for r in receiver):
         return

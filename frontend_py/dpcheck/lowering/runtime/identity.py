@@ -61,6 +61,10 @@ def identical(m: Machine, left: Value, right: Value) -> Term:
         if isinstance(left, Num) and right is NONE and _is_guessed_cell(m, left):
             admit_missing(m, left)
             return b.and_(left.nan, _for_another_type(m, left, b.FALSE))
+        for number, flag in ((left, right), (right, left)):
+            if isinstance(number, Num) and isinstance(flag, Bool):
+                is_bool = readings.may_be_subclass(m, number, [External("builtins.bool")])
+                return b.FALSE if is_bool is None else b.and_(is_bool, b.eq(number.term, b.indicator(flag.term)))
         left, right = m.resolve(left), m.resolve(right)
         mine, theirs = m.view(left), m.view(right)
         if isinstance(mine, Opaque) or isinstance(theirs, Opaque):

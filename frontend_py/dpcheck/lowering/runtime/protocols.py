@@ -85,7 +85,7 @@ class Operation:
         otherwise: Callable[[Value], Value | None],
     ) -> Value:
         def one(case: Value) -> Value:
-            if use not in (None, "truth"):
+            if use:
                 _while_catching(m, "access", case, use)
             resolved = m.resolve(case, use)
             if resolved is not case:
@@ -261,6 +261,7 @@ def length(m: Machine, value: Value) -> Term:
 
 
 def contains(m: Machine, container: Value, item: Value) -> Term:
+    _while_catching(m, "computing", [item])
     return _condition(
         CONTAINS.run(
             m, container, "sequence", (item,), lambda case: Bool(unread.term(m, "in", [case, item], Sort.BOOL))

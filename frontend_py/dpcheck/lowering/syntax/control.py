@@ -43,9 +43,9 @@ def _if(m: Machine, scope: Scope, node: cst.If) -> None:
             execute(m, scope, node.orelse.body)
 
     if _only_raises(node.body):
-        condition = validation(m, scope, node.test, node.body, raises_if=True)
+        condition = validation(m, scope, node.test, raises_if=True)
     elif isinstance(node.orelse, cst.Else) and _only_raises(node.orelse.body):
-        condition = validation(m, scope, node.test, node.orelse, raises_if=False)
+        condition = validation(m, scope, node.test, raises_if=False)
     else:
         condition = test(m, scope, node.test)
     m.branch(condition, lambda: execute(m, scope, node.body), otherwise)

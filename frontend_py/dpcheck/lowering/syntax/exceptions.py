@@ -13,7 +13,7 @@ from crse.ir.program import Channel
 from dpcheck.lowering.data.joining import cases_of
 from dpcheck.lowering.data.objects import Class, Function, Instance, Scope
 from dpcheck.lowering.data.values import NONE, UNBOUND, Bool, External, Opaque, Value
-from dpcheck.lowering.inputs.readings import validating
+from dpcheck.lowering.inputs.guessing import guessed
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import message
 from dpcheck.lowering.runtime.handlers import catching
@@ -37,8 +37,12 @@ _ANY_EXCEPTION = External("builtins.BaseException")
 def _raise(m: Machine, scope: Scope, node: cst.Raise) -> None:
     if node.exc is None and not m.handling:
         m.give_up("a bare `raise` outside `except` is not modelled")
-    with validating(m):  # a message may name the type of an input
+    state = guessed(m)
+    before, state.in_message = state.in_message, True
+    try:
         value = evaluate(m, scope, node.exc) if node.exc else m.handling[-1]
+    finally:
+        state.in_message = before
     if node.cause:  # the new exception keeps it
         observe(m, Channel.WRITE, evaluate(m, scope, node.cause.item))
     m.jump(RAISE, m.split(value, lambda case: protocols.call(m, case) if isinstance(case, Class | External) else case))
@@ -64,7 +68,7 @@ def _assert(m: Machine, scope: Scope, node: cst.Assert) -> None:
     def fail() -> None:
         m.fail("AssertionError", *([evaluate(m, scope, node.msg)] if node.msg else []))
 
-    m.branch(validation(m, scope, node.test, node, raises_if=False), lambda: None, fail)
+    m.branch(validation(m, scope, node.test, raises_if=False), lambda: None, fail)
 
 
 def _protected(m: Machine, scope: Scope, action: Action) -> tuple[list[Path], list[Path]]:

@@ -11,7 +11,7 @@ import libcst as cst
 
 from crse.ir import build as b
 from crse.ir.program import Branch
-from crse.ir.terms import Term
+from crse.ir.terms import Sort, Term
 from dpcheck.lowering.data import mappings, sequences, texts
 from dpcheck.lowering.data.arithmetic import MAX_BITS
 from dpcheck.lowering.data.objects import Scope, Super
@@ -22,14 +22,17 @@ from dpcheck.lowering.data.values import (
     Dict,
     External,
     Item,
+    Lazy,
     List,
     Method,
     Opaque,
     Part,
     Parts,
+    Ref,
     Slice,
     Tuple,
     Value,
+    boolean,
     integer,
     real,
     string,
@@ -94,15 +97,29 @@ def test(m: Machine, scope: Scope, node: cst.BaseExpression) -> Term:
     return condition
 
 
-def validation(m: Machine, scope: Scope, node: cst.BaseExpression, failure: cst.CSTNode, *, raises_if: bool) -> Term:
-    """Like `test`, where one answer leads straight to `failure`, which raises."""
+def validation(m: Machine, scope: Scope, node: cst.BaseExpression, *, raises_if: bool) -> Term:
+    """Like `test`, where one answer leads straight to a `raise`. For an input of another type, that is the answer."""
+    if isinstance(node, cst.UnaryOperation) and isinstance(node.operator, cst.Not):
+        return b.not_(validation(m, scope, node.expression, raises_if=not raises_if))
+    if isinstance(node, cst.BooleanOperation):
+        if isinstance(node.operator, cst.Or) != raises_if:  # no part decides alone that it raises
+            return test(m, scope, node)
+        first = validation(m, scope, node.left, raises_if=raises_if)
+        second = m.branch(
+            b.not_(first) if raises_if else first,
+            lambda: Bool(validation(m, scope, node.right, raises_if=raises_if)),
+            lambda: boolean(raises_if),
+        )
+        return m.expect(second, Bool).term
     with readings.validating(m) as let_off:
         condition = test(m, scope, node)
-    if let_off:
-        involved = [m.read((scope, name)) for name in scope.names & (names_read(node) | names_read(failure))]
-        if m.decide(condition) is b.const(raises_if) or any(map(m.may_be_private, involved)):
-            readings.reconsider_validation(m, let_off)
-    return condition
+    if let_off and condition is b.const(raises_if):
+        readings.reconsider_validation(m, let_off)
+    m.modes_differ |= bool(let_off)
+    if not let_off or m.replayable:
+        return condition
+    refused = m.any_public(f"{let_off[0].name} is refused", Sort.BOOL)
+    return b.or_(condition, refused) if raises_if else b.and_(condition, b.not_(refused))
 
 
 def noted(m: Machine, condition: Term) -> Term:
@@ -258,7 +275,10 @@ def _comparison(m: Machine, scope: Scope, node: cst.Comparison) -> Value:
     def compare_from(left: Value, position: int) -> Value:
         link = node.comparisons[position]
         right = evaluate(m, scope, link.comparator)
-        result = _compare(m, left, link.operator, right)
+        # A variable may hold an infinity only because a search for the largest value starts from one.
+        operands = (node.comparisons[position - 1].comparator if position else node.left, link.comparator)
+        is_fixed = any(names_read(operand).isdisjoint(scope.names) for operand in operands)
+        result = _compare(m, left, link.operator, right, "limit" if is_fixed else "<")
         if position + 1 == len(node.comparisons):
             return result
         settled = replace(result, term=b.FALSE) if isinstance(result, Bool) else result
@@ -267,12 +287,12 @@ def _comparison(m: Machine, scope: Scope, node: cst.Comparison) -> Value:
     return compare_from(evaluate(m, scope, node.left), 0)
 
 
-def _compare(m: Machine, left: Value, operator: cst.BaseCompOp, right: Value) -> Value:
+def _compare(m: Machine, left: Value, operator: cst.BaseCompOp, right: Value, ordering: str) -> Value:
     if isinstance(operator, cst.In | cst.NotIn):
         readings.compared(m, left, right, "in")
     elif not isinstance(operator, cst.Is | cst.IsNot):
         for side, other in ((left, right), (right, left)):
-            readings.compared(m, side, other, "==" if isinstance(operator, cst.Equal | cst.NotEqual) else "<")
+            readings.compared(m, side, other, "==" if isinstance(operator, cst.Equal | cst.NotEqual) else ordering)
     if isinstance(operator, cst.Is | cst.IsNot | cst.In | cst.NotIn):
         holds = (
             identical(m, left, right)
@@ -316,7 +336,14 @@ def subscript_key(m: Machine, scope: Scope, node: cst.Subscript) -> Value:
 
 @lowers(cst.Subscript)
 def _subscript(m: Machine, scope: Scope, node: cst.Subscript) -> Value:
-    return protocols.get_item(m, evaluate(m, scope, node.value), subscript_key(m, scope, node))
+    subject, key = evaluate(m, scope, node.value), subscript_key(m, scope, node)
+    _looked_up(m, subject, key)
+    return protocols.get_item(m, subject, key)
+
+
+def _looked_up(m: Machine, mapping: Value, key: Value) -> None:
+    if isinstance(mapping, Ref) and isinstance(m.view(mapping), Dict) and isinstance(key, Lazy):
+        readings.compared(m, key, mapping, "in")
 
 
 @lowers(cst.Call)
@@ -354,6 +381,8 @@ def _call(m: Machine, scope: Scope, node: cst.Call) -> Value:
         return unread.call(m, protocols.name_of(callee), operands, changes=True)
     if isinstance(callee, External):
         readings.probed(m, callee.name, arguments)
+    elif isinstance(callee, Method) and callee.name == "get" and arguments:
+        _looked_up(m, callee.receiver, arguments[0])
     m.scratch[Scope] = scope  # for a library that reads its caller's variables
     return protocols.call(m, callee, arguments, keywords)
 

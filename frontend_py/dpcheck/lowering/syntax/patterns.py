@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import libcst as cst
@@ -10,15 +11,15 @@ import libcst as cst
 from crse.ir import build as b
 from crse.ir.terms import Term
 from dpcheck.lowering.data.objects import Class, Scope
-from dpcheck.lowering.data.values import Bool, External, Value, integer, tuple_of
+from dpcheck.lowering.data.values import NONE, Bool, External, Slice, Value, integer, next_serial, tuple_of
 from dpcheck.lowering.inputs import readings
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.identity import identical, is_instance
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
-from dpcheck.lowering.source.bindings import identifier
+from dpcheck.lowering.source.bindings import bindings, identifier
 from dpcheck.lowering.syntax.dispatch import evaluate, execute, lowers
 from dpcheck.lowering.syntax.expressions import noted, test
-from dpcheck.lowering.syntax.names import bind
+from dpcheck.lowering.syntax.names import bind, look_up
 
 Check = Callable[[], Term]
 _SEQUENCES = tuple_of(External("builtins.list"), External("builtins.tuple"), External("builtins.range"))
@@ -32,12 +33,27 @@ def _match(m: Machine, scope: Scope, node: cst.Match) -> None:
         if position < len(node.cases):
             case = node.cases[position]
             checks = [
-                lambda: _matches(m, scope, case.pattern, subject),
+                lambda: _binds(m, scope, case.pattern, subject),
                 lambda: test(m, scope, case.guard) if case.guard else b.TRUE,
             ]
             m.branch(noted(m, _all(m, checks)), lambda: execute(m, scope, case.body), lambda: try_from(position + 1))
 
     try_from(0)
+
+
+def _binds(m: Machine, scope: Scope, pattern: cst.CSTNode, subject: Value) -> Term:
+    """Python binds the names only once the whole pattern has matched, so until then they stand in a scope apart."""
+    names = bindings(pattern).names
+    captures = replace(scope, parent=scope, names=names, global_names=frozenset(), building=None, serial=next_serial())
+    holds = _matches(m, captures, pattern, subject)
+    for name in sorted(names):
+        m.branch(holds, partial(_bind_captured, m, scope, captures, name))
+        m.store.pop((captures, name), None)
+    return holds
+
+
+def _bind_captured(m: Machine, scope: Scope, captures: Scope, name: str) -> None:
+    bind(m, scope, name, look_up(m, captures, name))
 
 
 def _all(m: Machine, checks: Sequence[Check]) -> Term:
@@ -69,7 +85,11 @@ def _matches(m: Machine, scope: Scope, pattern: cst.CSTNode, subject: Value) -> 
             return holds
         case cst.MatchList() | cst.MatchTuple():
             return _all(
-                m, [lambda: is_instance(m, subject, _SEQUENCES), *_sequence_checks(m, pattern.patterns, subject, item)]
+                m,
+                [
+                    lambda: is_instance(m, subject, _SEQUENCES),
+                    *_sequence_checks(m, scope, pattern.patterns, subject, item),
+                ],
             )
         case cst.MatchMapping() if pattern.rest is None:
             checks: list[Check] = [lambda: is_instance(m, subject, External("builtins.dict"))]
@@ -98,6 +118,7 @@ def _matches(m: Machine, scope: Scope, pattern: cst.CSTNode, subject: Value) -> 
 
 def _sequence_checks(
     m: Machine,
+    scope: Scope,
     elements: Sequence[cst.MatchSequenceElement | cst.MatchStar],
     subject: Value,
     item: Callable[[cst.CSTNode, Value], Check],
@@ -110,4 +131,10 @@ def _sequence_checks(
         if isinstance(element, cst.MatchSequenceElement):
             yield item(element.value, integer(position if star is None or position < star else from_end))
         elif element.name:
-            raise NotModelled
+            rest = Slice(integer(position), integer(from_end + 1) if from_end < -1 else NONE, NONE)
+            yield partial(_capture_rest, m, element, subject, rest, scope)
+
+
+def _capture_rest(m: Machine, star: cst.MatchStar, subject: Value, rest: Slice, scope: Scope) -> Term:
+    as_list = protocols.call(m, External("builtins.list"), [protocols.get_item(m, subject, rest)])
+    return _matches(m, scope, star, as_list)

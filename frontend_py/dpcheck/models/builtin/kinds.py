@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import builtins
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, cast
 
 from crse.ir import build as b
-from crse.ir.terms import Term
+from crse.ir.terms import Op, Sort, Term
 from dpcheck.lowering.data.joining import first_of
 from dpcheck.lowering.data.objects import Class, Instance, Super
 from dpcheck.lowering.data.values import (
@@ -20,6 +21,7 @@ from dpcheck.lowering.data.values import (
     Lazy,
     List,
     Num,
+    Opaque,
     Ref,
     Singleton,
     Str,
@@ -31,8 +33,10 @@ from dpcheck.lowering.data.values import (
     contents,
     map_fields,
 )
+from dpcheck.lowering.inputs import readings
 from dpcheck.lowering.inputs.kinds import Query, Record
 from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.arbitrary import function_of
 from dpcheck.lowering.runtime.coercing import constant_text
 from dpcheck.lowering.runtime.identity import KNOWN_CLASSES, is_instance
 from dpcheck.lowering.runtime.machine import Machine, NotModelled, Raised
@@ -142,6 +146,15 @@ function("typing.cast")(lambda m, kind, value: value)
 
 @function("builtins.type")
 def _type(m: Machine, obj: Value, /) -> Value:
+    readings.probed(m, "builtins.type", [obj])
+    is_other = readings.may_be_any_subclass(m, obj)
+    if is_other is None:
+        return _class_of(m, obj)
+    other = Opaque(function_of(m, "the class of a value", [obj] if m.ranges else [], Sort.INT), name="a subclass")
+    return m.branch(is_other, lambda: other, lambda: _class_of(m, obj))
+
+
+def _class_of(m: Machine, obj: Value) -> Value:
     content = m.view(obj)
     if isinstance(content, Instance | Raised):
         return content.cls if isinstance(content, Instance) else External(content.name)
@@ -208,6 +221,9 @@ function("builtins.setattr")(
 
 @function("builtins.getattr")
 def _getattr(m: Machine, obj: Value, name: Value, default: Value | None = None, /) -> Value:
+    if isinstance(name, Str) and name.term.op is Op.ITE:  # one of a few names
+        condition, *names = name.term.args
+        return m.branch(condition, *(partial(_getattr, m, obj, Str(each), default) for each in names))
     if default and not _has_attribute(m, obj, constant_text(m, name)):
         return default
     return protocols.get_attribute(m, obj, constant_text(m, name))
@@ -234,7 +250,7 @@ def _deepcopy(m: Machine, x: Value) -> Value:
         if ref not in copies:
             content = m.view(ref)
             if isinstance(content, List | Dict) or (
-                isinstance(content, Instance) and "__deepcopy__" not in content.cls.info.members
+                isinstance(content, Instance) and not class_attribute(m, content.cls, "__deepcopy__")
             ):
                 copies[ref] = copy = m.new(content)
                 m.update(copy, copied(m.view(_copy(m, ref))))

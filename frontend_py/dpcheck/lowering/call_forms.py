@@ -1,0 +1,82 @@
+"""The ways in which a caller may call the claimed function: with further arguments, and through its decorators."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import libcst as cst
+
+from crse.ir.terms import Sort
+from dpcheck.lowering.data.objects import Function
+from dpcheck.lowering.data.values import Opaque, Value, contents
+from dpcheck.lowering.inputs.parameters import Parameters, function_parameters
+from dpcheck.lowering.inputs.places import Place
+from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.observing import reachable
+from dpcheck.lowering.source.bindings import descendants, dotted, identifier, names_read
+from dpcheck.lowering.syntax.functions import bind_arguments, start
+
+
+class CallForms:
+    """`callee` is the function with the decorators below its claim. A witness makes the plainest call alone."""
+
+    def __init__(self, m: Machine, plain: Function, callee: Value, parameters: Parameters) -> None:
+        self.m, self.plain, self.callee, self.parameters = m, plain, callee, parameters
+        self.wrappers = _wrappers(m, callee, plain)
+        self.options: dict[str, Place] = {}  # the parameters that only a wrapper has
+        for wrapper in self.wrappers:
+            places = function_parameters(m, wrapper, skip_first=False).places
+            self.options |= {name: p for name, p in places.items() if p.default and name not in parameters.places}
+
+    def call(self, arguments: Sequence[Value], keywords: Mapping[str, Value]) -> Value:
+        m, callee = self.m, self.callee
+        extras = [name for name in _starred(self.plain) if name in names_read(self.plain.node.body)]
+        inspects = any(map(_looks_into_arguments, self.wrappers))
+        m.modes_differ |= bool(extras or inspects or self.options)
+        if m.replayable:
+            return protocols.call(m, callee, arguments, keywords)
+        if isinstance(callee, Function) and callee.node is self.plain.node:
+            anything = {name: Opaque(m.any_public(name, Sort.INT), name=name) for name in extras}
+            return start(m, callee, bind_arguments(m, callee, arguments, keywords) | anything)
+        if extras:
+            m.give_up(f"`{extras[0]}` is not followed through a decorator", "Name the options as parameters.")
+        keywords = {**keywords, **{name: place.value() for name, place in self.options.items()}}
+        return self._from(len(arguments) - self.parameters.positional, arguments, keywords, inspects)
+
+    def _from(self, first: int, arguments: Sequence[Value], keywords: Mapping[str, Value], by_name: bool) -> Value:
+        """The call with these arguments by position, or with `by_name`, with any number of the last ones by name."""
+        m, position = self.m, len(arguments) - first - 1
+        if not by_name or position < self.parameters.by_position_only or position < 0:
+            return protocols.call(m, self.callee, arguments, keywords)
+        name = list(self.parameters.places)[position]
+        return m.branch(
+            m.any_public(f"{name} is passed by name", Sort.BOOL),
+            lambda: self._from(first, arguments[:-1], {name: arguments[-1], **keywords}, by_name),
+            lambda: protocols.call(m, self.callee, arguments, keywords),
+        )
+
+
+def _starred(function: Function) -> list[str]:
+    params = function.node.params
+    return [identifier(p.name) for p in (params.star_arg, params.star_kwarg) if isinstance(p, cst.Param)]
+
+
+def _wrappers(m: Machine, callee: Value, plain: Function) -> list[Function]:
+    """The functions between the caller and the bare function, each of which has captured the next."""
+    for function in (
+        inner for inner in contents(callee) if isinstance(inner, Function) and inner.node is not plain.node
+    ):
+        for held in reachable(m, function) if function.scope.parent else ():
+            if isinstance(held, Function) and held.node is plain.node:
+                return [function]
+            if isinstance(held, Function) and held.scope is not function.scope and (rest := _wrappers(m, held, plain)):
+                return [function, *rest]
+    return []
+
+
+def _looks_into_arguments(wrapper: Function) -> bool:
+    """Whether it does more with `*args` and `**kwargs` than pass them on."""
+    nodes = list(descendants(wrapper.node.body))
+    passed_on = {id(node.value) for node in nodes if isinstance(node, cst.Arg) and node.star}
+    return any(dotted(node) in _starred(wrapper) and id(node) not in passed_on for node in nodes)
