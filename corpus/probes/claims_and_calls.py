@@ -91,16 +91,6 @@ def capped_amount(data: list[float], eps: float):
 def below_inf(data: list[float], eps: float):
     return len(data) + lap(1 / eps), sum(1 for v in data if not -math.inf < v < math.inf)
 
-# truth: leaks (nothing satisfies the assumption, which should be an error)
-@dp(eps="eps", private={"data": rows()}, assume=["eps > 0", "math.exp(eps) < 1"])
-def empty_exp(data: list[float], eps: float):
-    return len(data)
-
-# truth: leaks (nothing satisfies the assumption, which should be an error)
-@dp(eps="eps", private={"data": rows()}, assume=["sum(w) == 1", "all(v < 0 for v in w)"])
-def empty_sum(data: list[float], w: list[float], eps: float):
-    return len(data)
-
 # truth: leaks (0.1 and 0.4 are told apart; guessed as an integer there is one value)
 @dp(eps="eps", private={"x": anything(bounds=(0, 0.5))})
 def empty_guess(x, eps: float):

@@ -224,6 +224,7 @@ def _record_attribute(m: Machine, record: Record, name: str) -> Value:
             f"`{methods[0]}` is not modelled and may have changed `{name}`",
             f"Annotate `{record.place.path}` with its class.",
         )
+    m.fail_if(record.lacks(name), "AttributeError", name)
     return record.field(name)
 
 
@@ -281,8 +282,8 @@ def _record_argument(place: Place) -> Shape:
     if place.kind == "record":
         pairs = {name: node("pair", Leaf("str", b.const(name)), shape) for name, shape in fields.items()}
         return Node("dict", tuple(shapes.Item(b.not_(record.lacks(name)), pair) for name, pair in pairs.items()))
-    keywords = (node(f"keyword:{name}", shape) for name, shape in fields.items())
-    return node("call", Node("source:__import__('types').SimpleNamespace"), *keywords)
+    keywords = (shapes.Item(b.not_(record.lacks(name)), node(f"keyword:{name}", fields[name])) for name in fields)
+    return Node("call", (shapes.Item(b.TRUE, Node("source:__import__('types').SimpleNamespace")), *keywords))
 
 
 def _instance(place: Place) -> Value:

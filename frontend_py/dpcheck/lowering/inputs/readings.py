@@ -231,6 +231,11 @@ def _of_class(m: Machine, value: Value, place: Place, name: str) -> Term | None:
     return function_of(m, "the class of a value", [value], Sort.BOOL) if place.indices else flag
 
 
+def is_field_name(attribute: str) -> bool:
+    """Whether no number, collection or generator has an attribute of this name."""
+    return f".{attribute}" not in USES and not any(hasattr(kind, attribute) for kind in (float, int, str, list, dict))
+
+
 def probed(m: Machine, function: str, arguments: Sequence[Value]) -> None:
     """Before a call of a library function that may tell types apart."""
     if function not in _PROBES or not arguments or (function == "builtins.getattr" and len(arguments) < 3):
@@ -243,6 +248,8 @@ def probed(m: Machine, function: str, arguments: Sequence[Value]) -> None:
     kinds: tuple[str, ...] = ("float", "list", "array")
     if len(arguments) > 1 and isinstance(name := arguments[1], Str) and name.term.is_constant:
         kinds += USES.get(f".{name.term.data}", ())[:1]
+        if is_field_name(name.term.data) and all(place.indices for place in inputs_behind(m, arguments[0])):
+            return  # it asks whether a record has that field
     for place in _open_inputs(m, arguments[0], computed=function.startswith("numpy.")):
         _admit_kinds(place, [kind for kind in kinds if kind != place.kind or place.is_case or place.kind is None])
 

@@ -22,7 +22,6 @@ from dpcheck.lowering.data.values import (
     Dict,
     External,
     Item,
-    Lazy,
     List,
     Method,
     Opaque,
@@ -342,7 +341,7 @@ def _subscript(m: Machine, scope: Scope, node: cst.Subscript) -> Value:
 
 
 def _looked_up(m: Machine, mapping: Value, key: Value) -> None:
-    if isinstance(mapping, Ref) and isinstance(m.view(mapping), Dict) and isinstance(key, Lazy):
+    if isinstance(mapping, Ref) and isinstance(m.view(mapping), Dict) and readings.inputs_behind(m, key):
         readings.compared(m, key, mapping, "in")
 
 

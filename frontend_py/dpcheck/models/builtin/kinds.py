@@ -213,7 +213,16 @@ def _has_attribute(m: Machine, obj: Value, name: str) -> bool:
     raise NotModelled
 
 
-function("builtins.hasattr")(lambda m, obj, name, /: boolean(_has_attribute(m, obj, constant_text(m, name))))
+@function("builtins.hasattr")
+def _hasattr(m: Machine, obj: Value, name: Value, /) -> Bool:
+    text = constant_text(m, name)
+    if isinstance(obj, Lazy) and obj.indices and readings.is_field_name(text):
+        record = m.view(obj, f".{text}")
+        if isinstance(record, Record) and record.place.kind == "object":
+            return Bool(b.not_(record.lacks(text, is_tested=True)))
+    return boolean(_has_attribute(m, obj, text))
+
+
 function("builtins.setattr")(
     lambda m, obj, name, value, /: protocols.set_attribute(m, obj, constant_text(m, name), value)
 )
@@ -224,9 +233,8 @@ def _getattr(m: Machine, obj: Value, name: Value, default: Value | None = None, 
     if isinstance(name, Str) and name.term.op is Op.ITE:  # one of a few names
         condition, *names = name.term.args
         return m.branch(condition, *(partial(_getattr, m, obj, Str(each), default) for each in names))
-    if default and not _has_attribute(m, obj, constant_text(m, name)):
-        return default
-    return protocols.get_attribute(m, obj, constant_text(m, name))
+    there = _hasattr(m, obj, name).term if default else b.TRUE
+    return m.branch(there, lambda: protocols.get_attribute(m, obj, constant_text(m, name)), lambda: default)
 
 
 @function("copy.copy")

@@ -59,7 +59,7 @@ def shape_of_array(m: Machine, array: NDArray) -> Value:
 def note_measured(m: Machine, array: NDArray) -> None:
     """A size or a shape depends on the rank, even where no element is read."""
     for path in _open_ranks(m, array.axes[0].length) if array.rank else ():
-        m.scratch["measured", path] = True
+        guessed(m).measured.add(path)
 
 
 def number_of_axes(m: Machine, array: NDArray) -> Num:
