@@ -183,3 +183,8 @@ class Replacement(Rewriter):
 
 def substitute(term: Term, values: Mapping[Term, Term]) -> Term:
     return Substitution(values)(term)
+
+
+def at_indices(term: Term, variables: Sequence[Term]) -> Callable[..., Term]:
+    """The term as a function of these variables."""
+    return lambda *values: substitute(term, dict(zip(variables, values, strict=False)))

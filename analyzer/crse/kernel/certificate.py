@@ -129,4 +129,25 @@ class Cases:
     rewritings: tuple[Rewriting, ...] = ()
 
 
-Derivation = Certificate | Cases
+@dataclass(frozen=True)
+class Sampling:
+    """A row is kept if its uniform coin is among the lowest `rate` of its values, or else the highest."""
+
+    coin: Symbol
+    rate: Term
+    high: bool = False
+
+
+@dataclass(frozen=True)
+class Amplified:
+    """Certificates for the claim (eps, delta) given the coins, and for a cost of 0 if the extra row is dropped."""
+
+    sampling: Sampling
+    eps: Term
+    delta: Term
+    kept: Derivation
+    dropped: Derivation
+    rewritings: tuple[Rewriting, ...] = ()
+
+
+Derivation = Certificate | Cases | Amplified

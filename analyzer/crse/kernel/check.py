@@ -8,26 +8,27 @@ from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.program import Call, Program, walk
 from crse.ir.terms import Term
-from crse.kernel import obligations, spending
+from crse.kernel import obligations, spending, subsampling
 from crse.kernel.certificate import Cases, Certificate, Derivation
 from crse.kernel.outcomes import Cost, Obligation, Refused, Stuck, require
 from crse.kernel.pair import Pair
-from crse.kernel.rewritings import arms, densities, keys, simplifying, unread, unrolling, variables
+from crse.kernel.rewritings import arms, densities, keys, simplifying, trials, unread, unrolling, variables
 from crse.kernel.runs import Runs
 from crse.kernel.scopes import CONDITION
 from crse.kernel.solver import Refuter
 from crse.kernel.theory import Tactic, Theory
 
 REWRITINGS = (
+    *(simplifying.Simplify, unrolling.Unroll, unrolling.ListItems, unread.SkipUnread, keys.DifferingRowLast),
+    *(arms.JoinReturns, arms.ShareDraw, densities.Marginalise, trials.Reject, trials.PermuteAndFlip),
     *(
-        simplifying.Simplify,
-        unrolling.Unroll,
-        unrolling.ListItems,
-        unread.SkipUnread,
-        keys.DifferingRowLast,
-        arms.JoinReturns,
+        variables.InvertUniform,
+        variables.SignExponential,
+        variables.Rescale,
+        variables.Bucket,
+        variables.Spread,
+        variables.ChooseByUniform,
     ),
-    *(arms.ShareDraw, variables.InvertUniform, variables.SignExponential, variables.Rescale, densities.Marginalise),
 )
 
 
@@ -57,7 +58,12 @@ def _replay(program: Program, certificate: Derivation, empty: Theory) -> Stuck |
         pair = Pair(rewriting.apply(pair), empty)
     if isinstance(certificate, Certificate):
         return coupling_failure(pair, certificate)
-    return next(filter(None, (_replay(*claim, empty) for claim in _by_cases(pair, certificate))), None)
+    if isinstance(certificate, Cases):
+        claims = _by_cases(pair, certificate)
+    else:
+        kept, dropped = subsampling.premises(pair, certificate.sampling, certificate.eps, certificate.delta)
+        claims = [(kept, certificate.kept), (dropped, certificate.dropped)]
+    return next(filter(None, (_replay(*claim, empty) for claim in claims)), None)
 
 
 def _by_cases(pair: Pair, cases: Cases) -> list[tuple[Program, Derivation]]:

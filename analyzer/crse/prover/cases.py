@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import math
 
 from crse.ir import build as b
 from crse.ir.terms import BINDERS, Op, Sort, Term, subterms
 from crse.kernel.outcomes import Refused, require
+from crse.kernel.pair import is_undrawn
 from crse.kernel.theory import Effort, Question
 from crse.kernel.theory.algebra import cancel, expand
 from crse.kernel.theory.arithmetic import exp_by_factors
 from crse.kernel.theory.simplifier import Simplifier, literals
 
-_MOST_CASES = 160
+_MOST_CASES = 300
 _LINEAR = Effort(rounds=0, nonlinear=False, work=40_000)
+_SMALL = Effort(rounds=0, nonlinear=True, work=100_000)
 _STEPS = (0, 1, -1, 2, -2)  # by which two integers in exponents may differ
 
 
@@ -31,6 +34,7 @@ class _Splitter:
         self.trial = Simplifier(lambda *_: True, question.goal.symbols, lambda key: None, self._plainer)
         self.leaves: set[tuple[Term, Term]] = set()
         self.cases = 0
+        self.exponents = [b.linear_form(term.args[0])[1] for term in subterms(question.goal) if term.op is Op.EXP]
 
     def case(self, key: tuple[Term, Term]) -> Term | None:
         given, term = key
@@ -39,24 +43,30 @@ class _Splitter:
         self.cases += 1
         require(self.cases <= _MOST_CASES)
         rest = self.trial.under(given)(term)
-        if not self.proves(b.FALSE, given, _LINEAR) and (condition := self._condition(rest, given)) is not None:
+        effort = _LINEAR if _has_floor(given) else _SMALL
+        if not self.proves(b.FALSE, given, effort) and (condition := self._condition(rest, given)) is not None:
             return condition
         self.leaves.add((given, rest))
         return None
 
     def _condition(self, goal: Term, given: Term) -> Term | None:
-        """The condition of a choice, or else the value of an integer in an exponent, or by how much two differ."""
+        """The condition of a choice, the value of an integer in an exponent, or by how much two such differ."""
         terms = _outside_binders(goal)
+        exponents = (part for term in terms if term.op is Op.EXP for part in b.factors(term.args[0])[1])
+        floors = list(dict.fromkeys(part for part in exponents if part.op is Op.FLOOR))
+        gaps = [b.sub(*pair) for pair in itertools.pairwise(floors)]
+        # Steps of unknown width enter the conditions as products, which are linear only once the floors are related.
+        if any(floor.args[0].op is Op.MUL for floor in floors) and (apart := self._value(gaps, given)) is not None:
+            return apart
         for choice in (term for term in terms if term.op is Op.ITE):
             if not any(part.op is Op.ITE for part in _outside_binders(choice.args[0])):
                 return choice.args[0]
-        exponents = (part for term in terms if term.op is Op.EXP for part in b.factors(term.args[0])[1])
-        floors = list(dict.fromkeys(part for part in exponents if part.op is Op.FLOOR))
-        small = [
-            floor for floor in floors if self.proves(b.le(b.absolute(floor), b.const(max(_STEPS))), given, _LINEAR)
-        ]
-        gaps = small or [b.sub(*pair) for pair in itertools.pairwise(floors)]
-        values = (b.eq(gap, b.const(step)) for gap in gaps for step in _STEPS)
+        return self._value([*floors, *gaps], given)
+
+    def _value(self, integers: list[Term], given: Term) -> Term | None:
+        """That one of the integers has a value that it may have, if it is known to be small."""
+        small = (n for n in integers if self.proves(b.le(b.absolute(n), b.const(max(_STEPS))), given, _LINEAR))
+        values = (b.eq(integer, b.const(step)) for integer in small for step in _STEPS)
         return next((value for value in values if not self.proves(b.not_(value), given, _LINEAR)), None)
 
     def step(self, key: tuple[Term, Term]) -> Term | None:
@@ -73,19 +83,34 @@ class _Splitter:
             gaps = (part.args[0] for part in b.conjuncts(given) if part.op is Op.ZERO)
             return next((b.sub(term, b.times(b.linear_form(g)[1][term], g)) for g in gaps if _solves(g, term)), None)
         if term.op is Op.EXP:
-            return None if (product := exp_by_factors(term)) is term else product
+            return None if (product := exp_by_factors(term, self._parts(term))) is term else product
         if term.op is not Op.MUL:
             return None
         if (reduced := self._cancelled(given, term)) is not None:
             return reduced
-        exponent = not any(part.op is Op.EXP for part in subterms(term))
-        expanded = expand(term, over_choices=False) if exponent else term
+        quotient = any(factor.op is Op.INV for factor in term.args) and not is_undrawn(term) and not _has_floor(term)
+        expanded = term if quotient or _has_exp(term) else expand(term, over_choices=False)
         return None if expanded is term else expanded
+
+    def _parts(self, power: Term) -> int:
+        """Into how many parts the goal's exponentials cut this exponent, as exp(x / 2) does that of exp(x)."""
+        atoms = list(b.linear_form(power.args[0])[1])
+        parts = math.lcm(*(weights.get(atom, 1).denominator for weights in self.exponents for atom in atoms))
+        return parts if len(atoms) == 1 and parts <= 4 else 1
 
     def _cancelled(self, given: Term, product: Term) -> Term | None:
         reduced, gone = cancel(product)
         nonzero = (self.proves(b.not_(b.eq(factor, b.ZERO)), given, _LINEAR) for factor in gone)
         return reduced if gone and all(nonzero) else None
+
+
+def _has_floor(term: Term) -> bool:
+    return any(part.op is Op.FLOOR for part in subterms(term))
+
+
+def _has_exp(term: Term) -> bool:
+    """Whether the term is more than an exponent. What is inside a log does not count."""
+    return term.op is Op.EXP or (term.op in (Op.ADD, Op.MUL, Op.INV, Op.ITE) and any(map(_has_exp, term.args)))
 
 
 def _solves(gap: Term, floor: Term) -> bool:

@@ -53,6 +53,19 @@ def _is_wide(term: Term) -> bool:
     return term.op is Op.ADD and sum(atom.op in (Op.ITE, Op.ABS) for atom in term.args) >= bins.WIDE
 
 
+def _prefixes(one: Term, other: Term) -> Iterator[Use]:
+    """For running sums of the same terms that are a few terms apart, or of which noise decides how long one is."""
+    drawn = [any(symbol.role is Role.DRAW for symbol in binder.args[1].symbols) for binder in (one, other)]
+    near = other.op is Op.SUM and (any(drawn) or b.sub(one.args[1], other.args[1]).is_constant)
+    if near and bodies(one, b.ZERO) == bodies(other, b.ZERO):
+        for (short, long), is_drawn in zip(((one, other), (other, one)), drawn, strict=True):
+            yield sums.prefix, short, long.args[1]
+            if long.args[1] is b.add(short.args[1], b.ONE):
+                yield sums.last_term, long
+            if is_drawn and long.args[1].op is Op.VAR:
+                yield sums.prefix, short, b.add(long.args[1], b.ONE)
+
+
 def _reads_within(binder: Term) -> list[Term]:
     """Reads of a matrix along one row or column."""
     return [t for t in subterms(binder) if t.op is Op.APPLY and len(t.args) > 1 and t.data.role is Role.INPUT]
@@ -118,7 +131,7 @@ class Lemmas:
         use, (offset, weights) = self._question.use, b.linear_form(goal.args[0])
         for atom in weights:
             if atom.op is Op.EXP:
-                self.add(use(arithmetic.factorised, atom))
+                self.add([fact for parts in (1, 2, 3, 4) for fact in use(arithmetic.exp_of_sum, atom, b.const(parts))])
             elif atom.op is Op.SUM and offset and (log := normaliser(atom)) is not None:
                 self.add(use(sums.shifted_exponents, atom, b.neg(log)))
         if offset and len(weights) > 1 and all(atom.op is Op.MUL for atom in weights):
@@ -137,23 +150,31 @@ class Lemmas:
             self._binders.append(atom)
             yield from use(collections.congruence, atom)
             if atom.op is Op.SUM:
-                for lemma in (sums.peeling, sums.linearity, sums.exchange):
+                peeled = [sums.last_term] * (b.linear_form(atom.args[1])[0] == 1 and not atom.args[1].is_constant)
+                for lemma in (*peeled, sums.linearity, sums.exchange):
                     yield from use(lemma, atom)
+                for other in self._binders[:-1][:_MOST_PAIRS] if atom.natural else ():
+                    yield from (fact for prefix in _prefixes(atom, other) for fact in use(*prefix))
                 for read in self._library.reads_within(atom):
                     self._note_arguments(read, atom.free)
         elif atom.op in arithmetic.INCREASING:
             for other in self._functions[: 3 if atom.op is Op.EXP else _MOST_PAIRS]:
                 if other.op is atom.op:
                     yield from use(arithmetic.order_facts, atom, other)
+                elif {atom.op, other.op} == {Op.LOG, Op.EXP}:
+                    yield from use(arithmetic.inverse_order, *((atom, other) if atom.op is Op.LOG else (other, atom)))
             self._functions.append(atom)
         elif atom.op is Op.ADD:
             yield from use(bins.few_values, atom)
         elif atom.op is not Op.FLOOR:
             self.nonlinear = True
-        elif any(symbol.role is Role.DRAW for symbol in atom.symbols):
-            # The solver branches on single integers, and would never find that two differ by a fraction.
-            self._floor = self._floor if self._floor is not None else atom
-            yield from use(arithmetic.near_floors, atom, self._floor)
+        else:
+            if any(factor.op is Op.INV for factor in b.factors(atom.args[0])[1]):
+                yield from use(arithmetic.remainder, atom)
+            if any(symbol.role is Role.DRAW for symbol in atom.symbols):
+                # The solver branches on single integers, and would never find that two differ by a fraction.
+                self._floor = self._floor if self._floor is not None else atom
+                yield from use(arithmetic.near_floors, atom, self._floor)
 
     def _note_arguments(self, read: Term, known: frozenset[Term]) -> None:
         for position, argument in enumerate(read.args):
@@ -223,6 +244,14 @@ class Lemmas:
             for binder, index in zip(points, row, strict=True):
                 if index is not None:
                     yield _AT_AN_INDEX[binder.op], binder, index
+        picks = [binder for binder in points if binder.op is Op.PICK]
+        for one, other in itertools.permutations(picks, 2):
+            if (
+                other.args[2] is b.add(one.args[2], b.ONE)
+                and not one.args[2].is_constant
+                and one.args[3:] == other.args[3:]
+            ):
+                yield from ((collections.neighbours, one, other, index) for index in points[one])
 
     def _points(self, binder: Term) -> list[Term]:
         patterns, singled_out = self._library.patterns(binder)
@@ -232,4 +261,12 @@ class Lemmas:
         for pattern in patterns:
             arguments = self._arguments.get((pattern.symbol, pattern.position), ())
             points.update(dict.fromkeys(map(pattern.index_for, arguments)))
+        if binder.op is Op.EXISTS and binder.args[2].op is Op.APPLY and binder.args[2].data.role is Role.STATE:
+            points[b.ZERO] = None  # a loop has a first round
+        if binder.op is not Op.PICK:  # a search that reads no table can only share indices with others of its length
+            others = [other for other in self._opened if other is not binder and other.args[1] is binder.args[1]]
+            blind = [other for other in others if other.op is Op.EXISTS and not self._library.patterns(other)[0]]
+            points.update(dict.fromkeys(named("found", other) for other in blind[:2]))
+            if binder.op is Op.EXISTS and not patterns:
+                points.update(dict.fromkeys(named("highest", other) for other in others[:2] if other.op is Op.SUM))
         return list(points) if patterns else [*points, b.ZERO, b.sub(binder.args[1], b.ONE)]

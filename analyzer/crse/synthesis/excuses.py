@@ -12,6 +12,7 @@ from crse.kernel.pair import is_undrawn
 from crse.kernel.prices import TRUNCATED
 from crse.kernel.right import Right
 from crse.synthesis.bounds import distances, least_bound
+from crse.synthesis.invariants import outcomes
 from crse.synthesis.uses import Uses
 
 
@@ -46,11 +47,17 @@ def _with_uniform_noise(uses: Uses, coupling: Coupling) -> Coupling:
     """Moves uniform draws that are added to a value, and not just compared with one."""
     right, shifts = Right(uses.pair, coupling), dict(coupling.shifts)
     for form in (term for term in uses.terms if term.op is Op.ADD):
-        for read in uses.draws_in(form):
-            if uses.pair.samples[read.data].statement.law == "uniform" and not read.args and read.data not in shifts:
-                coefficient, rest = uses.split(form, read)
-                if (change := right.change(rest)) is not b.ZERO and is_undrawn(change) and not change.free:
-                    shifts[read.data] = Shift.by(b.neg(b.div(change, coefficient)))
+        for atom, weight in b.linear_form(form)[1].items():  # a floor follows a shift by a whole number
+            spread = b.add(form, b.times(weight, b.sub(atom.args[0], atom))) if atom.op is Op.FLOOR else form
+            for read in uses.draws_in(spread):
+                if (
+                    uses.pair.samples[read.data].statement.law == "uniform"
+                    and not read.args
+                    and read.data not in shifts
+                ):
+                    coefficient, rest = uses.split(spread, read)
+                    if (change := right.change(rest)) is not b.ZERO and is_undrawn(change) and not change.free:
+                        shifts[read.data] = Shift.by(b.neg(b.div(change, coefficient)))
     return replace(coupling, shifts=shifts)
 
 
@@ -62,7 +69,7 @@ def _inside(uses: Uses, coupling: Coupling, draw: Symbol, at: tuple[Term, ...]) 
     if sample.law == "uniform":
         yield Range(value, b.neg(amount), b.sub(b.ONE, amount))
         return
-    tests = (term.args[0] for term in uses.terms if term.op is Op.LE and draw in term.symbols)
+    tests = (gap for term in uses.terms if term.op is Op.LE and draw in term.symbols for gap in outcomes(term.args[0]))
     limits = (b.sub(value, b.div(gap, b.const(w))) for gap in tests if (w := b.linear_form(gap)[1].get(value)))
     ends = (
         [sample.parameters[1], b.neg(sample.parameters[1])]
@@ -78,10 +85,7 @@ def _inside(uses: Uses, coupling: Coupling, draw: Symbol, at: tuple[Term, ...]) 
     if sample.law == "exponential":
         yield Range(value, low=reach, when=down)
     for end in ends:
-        # Clipped noise has mass at its ends, which must stay where it is whichever way the rest moves.
         if theory.proves(b.le(b.ZERO, end)):
-            yield Range(value, high=b.sub(end, reach), when=up)
-            yield from [] if sample.law == TRUNCATED else [Range(value, high=end, when=down)]
+            yield from (Range(value, high=b.sub(end, reach), when=up), Range(value, high=end, when=down))
         else:
-            yield Range(value, low=b.add(end, reach), when=down)
-            yield from [] if sample.law == TRUNCATED else [Range(value, low=end, when=up)]
+            yield from (Range(value, low=b.add(end, reach), when=down), Range(value, low=end, when=up))

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from fractions import Fraction
 
 from crse.ir import build as b
 from crse.ir.program import Sample
-from crse.ir.terms import Op, Term, subterms, variable
+from crse.ir.terms import Op, Sort, Term, subterms, variable
 from crse.kernel import odds
 from crse.kernel.certificate import Case, Shift
 from crse.kernel.pair import Pair, Site
 from crse.kernel.prices import FINITE
+from crse.kernel.rewritings.editing import Setting
 from crse.kernel.right import Right
 from crse.kernel.theory import BY_CASES, Theory
 from crse.prover import Sat, lemmas_for, solver_of
@@ -39,8 +41,19 @@ def _prices(pair: Pair, theory: Theory, right: Right, site: Site[Sample]) -> Ite
     exponents = [b.absolute(t.args[0]) for t in subterms(weight) if t.op is Op.EXP and pair.is_public(t)]
     exponents = [unsigned for exponent in exponents for unsigned in _without_abs(theory, exponent, site.runs)]
     differs = b.not_(right.agrees(weight)) if site.loops and sample.law == FINITE else b.TRUE
-    for price in (*_constant_odds(theory, right, site), *exponents, pair.program.eps):
+    uneven = _uneven_shares(pair, sample) if differs is not b.TRUE and drawn.sort is not Sort.STR else ()
+    shares = (exponent for exponent in exponents if exponent is not pair.program.eps)
+    for price in itertools.chain(_constant_odds(theory, right, site), shares, uneven, [pair.program.eps]):
         yield b.ite(differs, price, b.ZERO)
+
+
+def _uneven_shares(pair: Pair, sample: Sample) -> Iterator[Term]:
+    """For a bit that is likelier where a private test holds: one round loses that test, and another gains it."""
+    chance = odds.weight_of(sample, b.TRUE if sample.symbol.sort is Sort.BOOL else b.ONE)
+    tests = (term for term in subterms(chance) if term.op is Op.ZERO and term.free and not pair.is_given(term))
+    for test in itertools.islice(tests, 1):
+        share = b.log(b.div(*(Setting({test: holds})(chance) for holds in (b.TRUE, b.FALSE))))
+        yield b.ite(test, share, b.sub(pair.program.eps, share))
 
 
 def _without_abs(theory: Theory, size: Term, given: Term) -> Iterator[Term]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -9,11 +10,13 @@ from typing import Literal
 from crse.budget import Budget
 from crse.ir import build as b
 from crse.ir.program import Program
-from crse.ir.terms import Term
-from crse.kernel.certificate import Account, Cases, Derivation
+from crse.ir.terms import Sort, Term
+from crse.kernel import subsampling
+from crse.kernel.certificate import Account, Amplified, Cases, Derivation
 from crse.kernel.check import Proof, check, coupling_failure
-from crse.kernel.outcomes import Cost, Obligation, Stuck
+from crse.kernel.outcomes import Cost, Obligation, Refused, Stuck
 from crse.kernel.pair import Pair
+from crse.kernel.prices import FINITE
 from crse.prover import OutOfWork, pair_of, solver_of
 from crse.synthesis.accounts import Ledger, gaussian_ceiling
 from crse.synthesis.attempt import Attempt, OneRunFacts
@@ -21,7 +24,8 @@ from crse.synthesis.cases import Case, by_flags, by_lengths, by_zero_budget
 from crse.synthesis.costs import costs, totals
 from crse.synthesis.instances import instances, lengths_of
 from crse.synthesis.plans import Plan, plans
-from crse.synthesis.rewriting import Form, forms
+from crse.synthesis.rewriting import Form, by_uniforms, forms
+from crse.synthesis.subsampling import samplings
 
 Effort = Literal["quick", "full"]
 Planner = Callable[[Pair, bool], Iterator[Plan]]  # proposes couplings, with labels if the flag says so
@@ -30,6 +34,7 @@ Planner = Callable[[Pair, bool], Iterator[Plan]]  # proposes couplings, with lab
 _WORK_FOR_ONE_COUPLING = 2_500_000
 _WORK_FOR_ALL = {"quick": 2_500_000, "full": 7_000_000}
 _DRAWS_PER_ALLOWANCE = 25
+_ALLOWANCES_FOR_A_DENSITY = 3
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,31 @@ class _Search:
             if isinstance(outcome := self.by_coupling(form), _Found):
                 return outcome
             failures.append(outcome)
-        return _most_telling(start.program, failures)
+        return (self.effort == "full" and self.by_sampling(by_uniforms(start))) or _most_telling(
+            start.program, failures
+        )
+
+    def by_sampling(self, form: Form) -> _Found | None:
+        """Tries the inner claim that the program spends, and then the largest that the sampling could pay for."""
+        program = form.program
+        for sampling in samplings(form):
+            try:
+                inner, free = subsampling.premises(form.pair, sampling, b.ZERO, b.ZERO)
+            except Refused:
+                continue
+            if not isinstance(dropped := _Search("quick", plans).in_any_form(form.of(free)), _Found):
+                continue
+            most = b.log(b.add(b.ONE, b.div(b.sub(b.exp(program.eps), b.ONE), sampling.rate)))
+            spent = _least_budget(next(forms(form.of(inner))).pair)
+            for eps, delta in ((most if spent is None else spent, b.ZERO), (most, b.div(program.delta, sampling.rate))):
+                with contextlib.suppress(Refused):
+                    kept = self.in_any_form(form.of(subsampling.premises(form.pair, sampling, eps, delta)[0]))
+                    if isinstance(kept, _Found):
+                        amplified = Amplified(
+                            sampling, eps, delta, kept.certificate, dropped.certificate, form.rewritings
+                        )
+                        return _Found(amplified, tuple(replace(cost, bound=None) for cost in kept.costs))
+        return None
 
     def by_coupling(self, form: Form) -> _Found | Stuck:
         program, failures = form.program, list[Stuck]()
@@ -117,6 +146,10 @@ def _attempts(
     """For each coupling, its accounts if they fit `eps`, or the best ones if there is none, and else why not."""
     solver, one_run = solver_of(pair.theory()), OneRunFacts()
     allowances = 1 + len(pair.samples) // _DRAWS_PER_ALLOWANCE
+    if effort == "full" and any(
+        s.statement.law == FINITE and draw.sort is Sort.REAL for draw, s in pair.samples.items()
+    ):
+        allowances *= _ALLOWANCES_FOR_A_DENSITY
     proposed = planner(pair, effort == "full")
     start = solver.spent
     while solver.spent - start <= allowances * _WORK_FOR_ALL[effort]:
@@ -145,7 +178,9 @@ def least_budget(program: Program, budget: Budget) -> Term | None:
     usual, *others = [case.form(pair) for case in by_zero_budget(pair)] or [Form(pair)]
     for form in forms(usual):
         if (eps := _least_budget(form.pair)) is not None:
-            outcomes = (_Search("full", plans).in_any_form(Form(_claiming(other.pair, eps))) for other in others)
+            outcomes = (
+                _Search("full", plans).in_any_form(other.of(replace(other.program, eps=eps))) for other in others
+            )
             return eps if all(isinstance(outcome, _Found) for outcome in outcomes) else None
     return None
 

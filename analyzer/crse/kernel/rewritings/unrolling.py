@@ -69,7 +69,9 @@ class ListItems:
         def swap(old: Statement) -> Iterable[Statement]:
             return [replace(old, value=map_repeats(old.value, rounds)) if isinstance(old, Observe | Call) else old]
 
-        return replace(pair.program, body=swapped(pair.program.body, swap))
+        body = swapped(pair.program.body, swap)
+        require(body != swapped(pair.program.body, lambda old: [old]))
+        return replace(pair.program, body=body)
 
 
 def _copy(symbol: Symbol, k: int) -> Symbol:

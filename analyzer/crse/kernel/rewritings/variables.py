@@ -8,14 +8,15 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from crse.ir import build as b
-from crse.ir.binders import Replacement, rebuild, substitute
-from crse.ir.program import Program, Sample
-from crse.ir.terms import Op, Symbol, Term, companion
+from crse.ir.binders import Replacement, at_indices, rebuild, substitute, total
+from crse.ir.program import Loop, Program, Sample
+from crse.ir.terms import Op, Sort, Symbol, Term, companion, named
+from crse.kernel.odds import weight_of
 from crse.kernel.outcomes import require
-from crse.kernel.pair import Pair
+from crse.kernel.pair import Pair, is_undrawn
 from crse.kernel.prices import PRICES, price_of
-from crse.kernel.rewritings.editing import edited, in_step, site_of
-from crse.kernel.scopes import NUMBER
+from crse.kernel.rewritings.editing import edited, in_step, site_of, swapped
+from crse.kernel.scopes import NUMBER, WHOLE
 from crse.kernel.theory import BRIEF
 
 
@@ -104,3 +105,68 @@ class _Absorb(Replacement):
         if term.op is not Op.MUL or len(reads) != 1 or not self.factors <= Counter(args):
             return rebuild(term, args)
         return b.mul(self.new(*reads[0].args), *(Counter(args) - self.factors - Counter(reads)).elements())
+
+
+@dataclass(frozen=True)
+class ChooseByUniform:
+    """An even choice is the floor of a uniform draw times the count, and a choice of two is a comparison with one."""
+
+    draw: Symbol
+
+    def apply(self, pair: Pair) -> Program:
+        site, new = site_of(pair, self.draw, "categorical"), companion(self.draw, "{}", Sort.REAL)
+        count, no, yes = site.statement.parameters[0], *(weight_of(site.statement, k) for k in (b.ZERO, b.ONE))
+        even, u = site.statement.outcome not in site.statement.parameters[-1].free, new(*site.indices)
+        require(even or count is b.const(2))
+        value = b.indicator(b.lt(u, b.div(yes, b.add(no, yes)))) if count is b.const(2) else b.floor(b.mul(count, u))
+        uniform = Sample(site.statement.guard, new, "uniform", (), site.statement.span)
+        return edited(pair.program, Replacement({self.draw: at_indices(value, site.indices)}), {self.draw: uniform})
+
+
+@dataclass(frozen=True)
+class Bucket:
+    """A uniform draw is a choice among buckets as wide as their weights, and a uniform place within the bucket.
+
+    This undoes a search of running sums. `weight` reads `outcome`, and `whole` is the sum of the weights.
+    """
+
+    draw: Symbol
+    count: Term
+    weight: Term
+    whole: Term
+
+    def apply(self, pair: Pair) -> Program:
+        site, outcome = site_of(pair, self.draw, "uniform"), named("outcome", self.draw)
+        terms = ((self.count, WHOLE, ()), (self.whole, NUMBER, ()), (self.weight, NUMBER, (outcome,)))
+        require(all(pair.scope.admits(term, sorts, (*site.indices, *own)) for term, sorts, own in terms))
+        require(all(is_undrawn(term) for term, _, _ in terms))
+        sums = b.and_(b.eq(self.whole, total(outcome, self.count, self.weight)), b.lt(b.ZERO, self.whole))
+        signs = b.implies(b.in_range(outcome, self.count), b.le(b.ZERO, self.weight))
+        require(all(pair.theory().proves(goal, site.runs) for goal in (sums, signs)))
+        bucket, place = companion(self.draw, "{}", Sort.INT), companion(self.draw, "place in {}")
+        chosen, sample = bucket(*site.indices), site.statement
+        behind = b.mul(place(*site.indices), substitute(self.weight, {outcome: chosen}))
+        value = b.div(b.sub(total(outcome, b.add(chosen, b.ONE), self.weight), behind), self.whole)
+        choice = Sample(sample.guard, bucket, "categorical", (self.count, self.weight), sample.span, outcome)
+        body = swapped(
+            pair.program.body, lambda old: [choice, replace(sample, symbol=place)] if old is sample else [old]
+        )
+        return edited(replace(pair.program, body=body), Replacement({self.draw: at_indices(value, site.indices)}), {})
+
+
+@dataclass(frozen=True)
+class Spread:
+    """One draw is the entry of a vector of such draws at any place that the inputs fix."""
+
+    draw: Symbol
+    count: Term
+    place: Term
+
+    def apply(self, pair: Pair) -> Program:
+        site, new = site_of(pair, self.draw), companion(self.draw, "{}")
+        require(all(pair.scope.admits(term, WHOLE) and is_undrawn(term) for term in (self.count, self.place)))
+        require(not site.loops and pair.theory().proves(b.in_range(self.place, self.count), site.runs))
+        sample = site.statement
+        vector = Loop(sample.guard, named("i", new), self.count, (), (replace(sample, symbol=new),), sample.span)
+        body = swapped(pair.program.body, lambda old: [vector if old is sample else old])
+        return edited(replace(pair.program, body=body), Replacement({self.draw: lambda: new(self.place)}), {})

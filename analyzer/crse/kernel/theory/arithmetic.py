@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from crse.ir import build as b
-from crse.ir.terms import Op, Term
+from crse.ir.terms import Op, Rational, Role, Term
 from crse.kernel.theory.algebra import cancel, common_factors, expand, without_factors
 from crse.kernel.theory.lemmas import lemma
 
@@ -26,6 +26,7 @@ def _zero(term: Term) -> Term:
 
 @lemma(None)
 def facts_of(term: Term) -> Iterator[Term]:
+    """Signs multiply, products distribute, inverses cancel, and each function lies within its tangent or its value."""
     if term.natural and term.op is not Op.ABS:
         yield never_negative(term)
     if term.op is Op.MUL:
@@ -58,6 +59,8 @@ def _product_facts(term: Term) -> Iterator[Term]:
     yield b.eq(term, expand(term))
     for factor, other in (term.args, term.args[::-1]) if len(term.args) == 2 else ():
         yield b.implies(b.lt(b.ZERO, other), b.eq(b.le(factor, b.ONE), b.le(term, other)))
+        if factor.op is Op.APPLY and factor.data.role is Role.DRAW:
+            yield b.implies(b.lt(b.ZERO, other), b.eq(b.lt(factor, b.ONE), b.lt(term, other)))
 
 
 def _function_facts(term: Term) -> Iterator[Term]:
@@ -86,24 +89,29 @@ def _function_facts(term: Term) -> Iterator[Term]:
         yield b.and_(b.le(b.const(value - error), term), b.le(term, b.const(value + error)))
 
 
-def exp_by_factors(term: Term) -> Term:
-    """The exponential of a sum as a product, and that of a small whole multiple as a power."""
+def exp_by_factors(term: Term, parts: Rational = 1) -> Term:
+    """The exponential of a sum as a product, and that of a small whole number of parts as a power."""
     offset, weights = b.linear_form(term.args[0])
     factors = [b.exp(b.const(offset))]
     for atom, weight in weights.items():
-        power = int(max(weight, -weight)) if weight in range(-4, 5) else 1
-        factor = b.exp(b.times(Fraction(max(weight, -weight), power), atom))
+        size = max(weight, -weight)
+        power = int(size * parts) if size * parts in range(1, 9) else 1
+        factor = b.exp(b.times(Fraction(size, power), atom))
         factors += [factor if weight > 0 else b.inv(factor)] * power
     return b.mul(*factors)
 
 
-@lemma(None)
+@lemma(Op.EXP, Op.CONST)
+def exp_of_sum(term: Term, parts: Term) -> Iterator[Term]:
+    """An exponential is the product of those of its summands."""
+    yield b.eq(term, exp_by_factors(term, parts.data))
+
+
+@lemma(Op.ADD)
 def factorised(term: Term) -> Iterator[Term]:
-    """An exponential is the product of those of its summands, and a sum that of its common factors and the rest."""
+    """A sum is the factors that its terms share, times the rest."""
     shared = common_factors(term)
-    yield b.eq(
-        term, exp_by_factors(term) if term.op is Op.EXP else b.mul(without_factors(term, shared), *shared.elements())
-    )
+    yield b.eq(term, b.mul(without_factors(term, shared), *shared.elements()))
 
 
 def _log_by_primes(number: int) -> Term:
@@ -124,8 +132,32 @@ def order_facts(one: Term, other: Term) -> Iterator[Term]:
     yield b.implies(domain, b.and_(b.eq(b.le(x, y), b.le(one, other)), b.eq(b.le(y, x), b.le(other, one))))
 
 
+@lemma(Op.LOG, Op.EXP)
+def inverse_order(log: Term, exp: Term) -> Iterator[Term]:
+    """A log is at most a number exactly if its argument is at most that number's exponential."""
+    yield b.implies(_positive(log.args[0]), b.eq(b.le(log, exp.args[0]), b.le(log.args[0], exp)))
+
+
+def _division(quotient: Term) -> tuple[Term, Term]:
+    """The dividend and the divisor of a floor."""
+    constant, factors = b.factors(quotient.args[0])
+    divisors = (factor.args[0] for factor in factors if factor.op is Op.INV)
+    return b.mul(b.const(constant), *(factor for factor in factors if factor.op is not Op.INV)), b.mul(*divisors)
+
+
+@lemma(Op.FLOOR)
+def remainder(quotient: Term) -> Iterator[Term]:
+    """What a division by a positive number leaves is below it, and is plain where the quotient is -1, 0 or 1."""
+    x, k = _division(quotient)
+    rest, plain = b.sub(x, b.mul(k, quotient)), [b.sub(x, b.times(n, k)) for n in (-1, 0, 1)]
+    yield b.implies(
+        _positive(k), b.and_(b.in_range(rest, k), *(b.implies(b.in_range(r, k), b.eq(rest, r)) for r in plain))
+    )
+
+
 @lemma(Op.FLOOR, Op.FLOOR)
 def near_floors(one: Term, other: Term) -> Iterator[Term]:
-    """Floors are no further apart than a whole number that bounds the distance of their arguments."""
-    for whole in map(b.const, range(-3, 4)):
-        yield b.implies(b.le(b.sub(one.args[0], other.args[0]), whole), b.le(b.sub(one, other), whole))
+    """Quotients by one divisor are no further apart than a number of divisors that bounds their dividends' distance."""
+    (x, k), (y, divisor) = _division(one), _division(other)
+    for n in range(-3, 4) if k is divisor else ():
+        yield b.implies(b.and_(_positive(k), b.le(b.sub(x, y), b.times(n, k))), b.le(b.sub(one, other), b.const(n)))

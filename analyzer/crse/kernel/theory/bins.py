@@ -22,6 +22,7 @@ Tests = dict[Term, tuple[Constant, Fraction]]  # each with its constant, and the
 
 @lemma(Op.ADD)
 def few_values(whole: Term) -> Iterator[Term]:
+    """A sum that tests one value against constants has one of the values that it has at, between and beyond those."""
     return facts_of(whole)
 
 

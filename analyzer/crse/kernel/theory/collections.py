@@ -88,12 +88,28 @@ def picked(term: Term) -> Iterator[Term]:
 
 
 @lemma(Op.PICK, Op.CONST)
-def left_over(term: Term, rank: Term) -> Iterator[Term]:
-    """A pick is the first of those that lower ranks leave."""
+def left_over(term: Term, passed: Term) -> Iterator[Term]:
+    """A pick is the first of those that the lower ranks leave."""
     present, *keys = bodies(term, index := variable("i"))
-    earlier = [pick(index, term.args[1], b.const(lower), present, keys) for lower in range(rank.data)]
+    earlier = [pick(index, term.args[1], b.const(lower), present, keys) for lower in range(passed.data)]
     rest = b.and_(present, *(b.not_(b.eq(index, taken)) for taken in earlier))
-    yield b.eq(term, pick(index, term.args[1], b.ZERO, rest, keys)) if rank is term.args[2] and earlier else b.TRUE
+    yield b.eq(term, pick(index, term.args[1], b.ZERO, rest, keys)) if passed is term.args[2] and earlier else b.TRUE
+
+
+@lemma(Op.PICK, Sort.INT)
+def rank_of(term: Term, index: Term) -> Iterator[Term]:
+    """A present index is the pick exactly if as many present ones come before it as the rank says."""
+    own, other = Pick(term), variable("j")
+    before = count_where(other, own.count, b.and_(own.at(other)[0], own.precedes(other, index)))
+    yield b.implies(own.present(index), b.eq(b.and_(own.found, b.eq(term, index)), b.eq(before, own.rank)))
+
+
+@lemma(Op.PICK, Op.PICK, Sort.INT)
+def neighbours(term: Term, other: Term, index: Term) -> Iterator[Term]:
+    """Nothing present comes between the picks of two ranks in a row."""
+    own, same = Pick(term), (*term.args[:2], *term.args[3:]) == (*other.args[:2], *other.args[3:])
+    adjacent = b.and_(own.found, Pick(other).found, b.eq(other.args[2], b.add(own.rank, b.ONE)), b.const(same))
+    yield b.not_(b.and_(adjacent, own.present(index), own.precedes(term, index), own.precedes(index, other)))
 
 
 @lemma(Op.PICK, Sort.INT)

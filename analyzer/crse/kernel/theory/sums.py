@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from crse.ir import build as b
-from crse.ir.binders import bodies, rebuild, substitute, total
+from crse.ir.binders import bodies, substitute, total
 from crse.ir.terms import Op, Sort, Term, named, variable
 from crse.kernel.theory.algebra import counted, lifted
 from crse.kernel.theory.collections import Collection, Pick
@@ -64,6 +64,14 @@ def parts(term: Term, *indices: Term) -> Iterator[Term]:
     yield b.implies(b.le(b.ZERO, own.low), b.le(b.add(*taken), term))
 
 
+@lemma(Op.SUM, Sort.INT)
+def prefix(term: Term, count: Term) -> Iterator[Term]:
+    """More terms give no less, if none can be negative."""
+    index = variable("i")
+    longer = total(index, count, *bodies(term, index))
+    yield b.implies(b.le(term.args[1], count), b.le(term, longer)) if term.natural else b.TRUE
+
+
 @lemma(Op.SUM)
 def sparse(term: Term) -> Iterator[Term]:
     """Three distinct indices, taken from those with non-zero terms for as long as there are any."""
@@ -76,19 +84,16 @@ def sparse(term: Term) -> Iterator[Term]:
 
 
 @lemma(Op.SUM)
-def peeling(term: Term) -> Iterator[Term]:
-    """Takes off the last term, or the one term that keeps the body from being constant."""
-    index, count = variable("i"), term.args[1]
-    yield b.eq(term, counted(term))
-    if b.linear_form(count)[0] == 1 and not count.is_constant:
-        last = b.sub(count, b.ONE)
-        yield b.eq(term, b.add(rebuild(term, (index, last, *bodies(term, index))), Sum(term).value(last)))
+def last_term(term: Term) -> Iterator[Term]:
+    """A sum is a shorter one and its last term."""
+    index, last = variable("i"), b.sub(term.args[1], b.ONE)
+    yield b.eq(term, b.add(total(index, last, *bodies(term, index)), Sum(term).value(last)))
 
 
 @lemma(Op.SUM)
 def linearity(term: Term) -> Iterator[Term]:
-    """Fixed factors come out, and the size of a difference is at most their sizes added."""
-    yield b.eq(term, lifted(term))
+    """Fixed factors come out, constant terms are counted, and a difference is at most the two sizes added."""
+    yield from (b.eq(term, lifted(term)), b.eq(term, counted(term)))
     (size,) = bodies(term, index := variable("i"))
     added = size.args[0].args if size.op is Op.ABS and size.args[0].op is Op.ADD else ()
     if len(added) == 2 and size.args[0].data[0] == 0 and all(part.op is not Op.APPLY for part in added):

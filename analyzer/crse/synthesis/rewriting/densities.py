@@ -6,14 +6,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from crse.ir import build as b
-from crse.ir.binders import substitute
-from crse.ir.terms import BINDERS, Op, Role, Sort, Symbol, Term, subterms
+from crse.ir.binders import solve_for, substitute
+from crse.ir.terms import BINDERS, Op, Role, Sort, Symbol, Term, companion, subterms
 from crse.kernel.prices import FINITE
 from crse.kernel.rewritings.densities import Marginalise, Piece
 from crse.kernel.rewritings.editing import Setting
+from crse.kernel.rewritings.variables import Spread
 from crse.kernel.theory import BRIEF, THOROUGH
 from crse.kernel.theory.algebra import counted, expand
 from crse.kernel.theory.simplifier import literals
+from crse.synthesis.invariants import outcomes
 from crse.synthesis.rewriting.form import Context, Form
 
 _MOST_DRAWS = 6
@@ -21,34 +23,58 @@ _MOST_PIECES = 16
 
 
 def marginalise(start: Form) -> Form:
-    form, tried = start, set()
+    form, tried = _spread(start), set()
     while True:
         own = list(form.draws("uniform", "categorical", "geometric"))
         mixing = [term for term in form.terms if term not in tried and _mixes(form, own, term)]
         for term in reversed(mixing):
             tried.add(term)
             rules = _rules(form, [draw for draw in own if draw in term.symbols], term)
-            if summed := next((new for new in map(form.then, rules) if new is not form), None):
+            if (summed := form.first(rules)) is not form:
                 form = summed
                 break
         else:
             break
     densities = [form.pair.samples[draw].statement.parameters[0] for draw in form.draws(FINITE)]
-    return form.simplified(frozenset().union(*(d.symbols for d in densities)), _plainer) if densities else form
+    return form.simplified(frozenset().union(*(d.symbols for d in densities)), _plainer) if densities else start
+
+
+def _spread(form: Form) -> Form:
+    """Gives each place of a vector of coins its own copy of a coin that overwrites one place."""
+    scalars = [draw for draw in form.draws("uniform", "categorical") if not form.pair.samples[draw].loops]
+    for draw, choice in ((draw, term) for draw in scalars for term in form.terms if term.op is Op.ITE):
+        if draw in choice.args[1].symbols and draw in form.pair.samples and len(choice.args[0].free) == 1:
+            (index,), sites = choice.args[0].free, (form.pair.samples.get(symbol) for symbol in choice.args[2].symbols)
+            counts = [site.loops[0].count for site in sites if site and len(site.loops) == 1]
+            if counts and (place := solve_for(index, choice.args[0])) is not None:
+                form = _at_own_place(form.then(Spread(draw, counts[0], place)), companion(draw, "{}"), place)
+    return form
+
+
+def _at_own_place(form: Form, draw: Symbol, place: Term) -> Form:
+    def step(context: Context, term: Term) -> Term | None:
+        if term.op is not Op.ITE or len(term.args[0].free) != 1:
+            return None
+        return b.ite(term.args[0], Setting({draw(place): draw(*term.args[0].free)})(term.args[1]), term.args[2])
+
+    return form.simplified([draw], step)
 
 
 def _plainer(context: Context, term: Term) -> Term | None:
     """Decides what the assumptions settle, such as that a probability is at most 1."""
     test = term.args[0] if term.op is Op.NOT else term
-    if term.op is Op.ABS and not term.free and context.proves(b.le(b.ZERO, term.args[0]), THOROUGH):
-        return term.args[0]
-    if test.op in (Op.LE, Op.ZERO) and not test.free:
+    if term.op is Op.ABS and not term.free:
+        sizes = (term.args[0], b.neg(term.args[0]))
+        return next((size for size in sizes if context.proves(b.le(b.ZERO, size), THOROUGH)), None)
+    if test.op in (Op.LE, Op.ZERO) and (not test.free or all(not arm.free for arm in outcomes(test.args[0]) or [test])):
         return context.decided(term, THOROUGH)
     return counted(term) if term.op is Op.SUM else None
 
 
 def _mixes(form: Form, own: Sequence[Symbol], term: Term) -> bool:
     drawn = {symbol for symbol in term.symbols if symbol.role not in (Role.INPUT, Role.FUNCTION)}
+    if term.op is Op.APPLY and term.data in drawn:
+        return False
     if not 0 < len(drawn) <= _MOST_DRAWS or not drawn.issubset(own):
         return False
     odds = (parameter for symbol in drawn for parameter in form.pair.samples[symbol].statement.parameters)
@@ -156,4 +182,6 @@ def _arithmetic(term: Term) -> list[Term]:
 def _line(value: Term, draw: Term) -> tuple[Term, Term]:
     """The slope and the offset of a value, if it is linear in the draw."""
     offset, at_one = (Setting({draw: point})(value) for point in (b.ZERO, b.ONE))
-    return expand(b.sub(at_one, offset), over_choices=False), offset
+    slope = b.sub(at_one, offset)
+    nested = any(draw.data in atom.symbols and draw not in b.factors(atom)[1] for atom in b.linear_form(value)[1])
+    return expand(slope, over_choices=False) if nested else slope, offset

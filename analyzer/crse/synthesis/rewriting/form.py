@@ -58,12 +58,20 @@ class Form:
     def draws(self, *laws: str) -> Iterator[Symbol]:
         return (draw for draw, site in self.pair.samples.items() if site.statement.law in laws)
 
+    def of(self, program: Program) -> Form:
+        """Another program, not yet rewritten, that shares this one's solver."""
+        return Form(Pair(program, self.pair.empty))
+
     def then(self, rewriting: Rewriting) -> Form:
         """The form after one more rewriting, or this one if the rule refuses."""
         try:
             return Form(Pair(rewriting.apply(self.pair), self.pair.empty), (*self.rewritings, rewriting))
         except Refused:
             return self
+
+    def first(self, rewritings: Iterable[Rewriting]) -> Form:
+        """The form after the first of these rewritings that applies, or this one."""
+        return next((form for form in map(self.then, rewritings) if form is not self), self)
 
     def one_run(self, inductions: Sequence[Induction] = ()) -> Runs:
         """What `Simplify` knows, given these invariants."""

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from crse.ir import build as b
-from crse.ir.terms import Op, Term, in_order, subterms
+from crse.ir.binders import bodies, exists, rebuild
+from crse.ir.terms import Op, Sort, Term, in_order, subterms, variable
+from crse.kernel.certificate import Induction
 from crse.kernel.theory.algebra import cancel, common_factors, without_factors
 from crse.kernel.theory.simplifier import Simplifier
 from crse.prover.patterns import normaliser
@@ -15,7 +17,40 @@ def settle_weight_checks(form: Form) -> Form:
         parts = b.conjuncts(form.pair.samples[draw].statement.guard)
         if checks := [part for part in parts if not form.pair.is_given(part) and _has_exp(part)]:
             form = _settled(form, checks, b.and_(*filter(form.pair.is_public, parts)))
-    return form
+    left = (form.pair.samples[draw].statement for draw in form.draws("categorical"))
+    return _by_masks(form) if any(_has_exp(s.guard) and not form.pair.is_given(s.guard) for s in left) else form
+
+
+def _by_masks(form: Form) -> Form:
+    """Whether masked exponentials are 0, alone or in a sum, depends only on the mask."""
+    runs, inductions = form.one_run(), []
+    for site in form.pair.loops:
+        for mask in (
+            form.pair.states[s.symbol] for s in site.statement.states if s.keys and s.symbol.sort is Sort.REAL
+        ):
+            if runs.accepts(induction := Induction(site.statement, (b.le(b.ZERO, mask.now),), anywhere=True), ()):
+                inductions.append(induction)
+
+    def step(context: Context, term: Term) -> Term | None:
+        test, index = term.args[0] if term.op is Op.NOT else term, variable("i")
+        if test.op not in (Op.LE, Op.ZERO) or not _has_exp(gap := test.args[0]):
+            return None
+        if gap.op is Op.SUM:
+            plain = b.not_(exists(index, gap.args[1], b.not_(b.eq(_mask(bodies(gap, index)[0]), b.ZERO))))
+        else:
+            plain = rebuild(test, [_mask(gap)])
+        return None if _has_exp(plain) else plain if test is term else b.not_(plain)
+
+    return form.simplified(form.program.private, step, inductions=inductions)
+
+
+def _mask(weight: Term) -> Term:
+    if weight.op is Op.ITE:
+        return b.ite(weight.args[0], *map(_mask, weight.args[1:]))
+    constant, factors = b.factors(weight)
+    if factors == (weight,):
+        return b.ONE if weight.op is Op.EXP else weight
+    return b.mul(b.const(constant), *map(_mask, factors))
 
 
 def _settled(form: Form, checks: list[Term], given: Term) -> Form:
