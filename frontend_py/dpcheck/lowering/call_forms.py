@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import libcst as cst
 
 from crse.ir.terms import Sort
-from dpcheck.lowering.data.objects import Function
+from dpcheck.lowering.data.objects import Function, Instance
 from dpcheck.lowering.data.values import Opaque, Value, contents
 from dpcheck.lowering.inputs.parameters import Parameters, function_parameters
 from dpcheck.lowering.inputs.places import Place
@@ -15,6 +15,8 @@ from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.observing import reachable
 from dpcheck.lowering.source.bindings import descendants, dotted, identifier, names_read
+from dpcheck.lowering.source.claims import source_of
+from dpcheck.lowering.syntax.classes import class_attribute
 from dpcheck.lowering.syntax.functions import bind_arguments, start
 
 
@@ -41,6 +43,12 @@ class CallForms:
             return start(m, callee, bind_arguments(m, callee, arguments, keywords) | anything)
         if extras:
             m.give_up(f"`{extras[0]}` is not followed through a decorator", "Name the options as parameters.")
+        required = [name for name, place in self.parameters.places.items() if not place.default]
+        if optional := [key for wrapper in self.wrappers for key in _keys_read(wrapper) if key not in required]:
+            m.give_up(
+                f"a decorator looks for the keyword `{optional[0]}`, which a call may or may not pass",
+                "Make it a parameter of the wrapper.",
+            )
         keywords = {**keywords, **{name: place.value() for name, place in self.options.items()}}
         return self._from(len(arguments) - self.parameters.positional, arguments, keywords, inspects)
 
@@ -64,6 +72,13 @@ def _starred(function: Function) -> list[str]:
 
 def _wrappers(m: Machine, callee: Value, plain: Function) -> list[Function]:
     """The functions between the caller and the bare function, each of which has captured the next."""
+    content = m.view(callee)
+    if isinstance(content, Instance):
+        method = class_attribute(m, content.cls, "__call__")
+        inner = (
+            wrapper for held in content.values if isinstance(held, Function) for wrapper in _wrappers(m, held, plain)
+        )
+        return [method, *inner] if isinstance(method, Function) else []
     for function in (
         inner for inner in contents(callee) if isinstance(inner, Function) and inner.node is not plain.node
     ):
@@ -78,5 +93,23 @@ def _wrappers(m: Machine, callee: Value, plain: Function) -> list[Function]:
 def _looks_into_arguments(wrapper: Function) -> bool:
     """Whether it does more with `*args` and `**kwargs` than pass them on."""
     nodes = list(descendants(wrapper.node.body))
-    passed_on = {id(node.value) for node in nodes if isinstance(node, cst.Arg) and node.star}
-    return any(dotted(node) in _starred(wrapper) and id(node) not in passed_on for node in nodes)
+    calls = [node for node in nodes if isinstance(node, cst.Call) and any(argument.star for argument in node.args)]
+    passed_on = {id(argument.value) for call in calls for argument in call.args if argument.star}
+    to_several = len({dotted(call.func) for call in calls}) > 1
+    return to_several or any(dotted(node) in _starred(wrapper) and id(node) not in passed_on for node in nodes)
+
+
+def _keys_read(wrapper: Function) -> Iterator[str]:
+    """What it looks up in its `**kwargs`, as the source spells it."""
+    for node in descendants(wrapper.node.body):
+        match node:
+            case cst.Call(func=cst.Attribute(value=mapping), args=[cst.Arg(value=key), *_]):
+                pass
+            case cst.Subscript(value=mapping, slice=[cst.SubscriptElement(slice=cst.Index(value=key))]):
+                pass
+            case cst.Comparison(left=key, comparisons=[cst.ComparisonTarget(comparator=mapping)]):
+                pass
+            case _:
+                continue
+        if (kwargs := wrapper.node.params.star_kwarg) and dotted(mapping) == identifier(kwargs.name):
+            yield str(key.evaluated_value) if isinstance(key, cst.SimpleString) else source_of(key)

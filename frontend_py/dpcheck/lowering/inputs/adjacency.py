@@ -32,6 +32,10 @@ _NORMS = {"within": Norm.EACH, "each": Norm.EACH, "one": Norm.ONE, "l1": Norm.L1
 _SCALARS = (*NUMBERS, "str")
 
 
+def _may_be_number(type_: Type) -> bool:
+    return all(map(_may_be_number, type_.arguments)) if type_.kind == "union" else type_.kind in (None, *NUMBERS)
+
+
 def _conjuncts(node: cst.BaseExpression) -> list[cst.BaseExpression]:
     if isinstance(node, cst.BooleanOperation) and isinstance(node.operator, cst.And):
         return [*_conjuncts(node.left), *_conjuncts(node.right)]
@@ -80,7 +84,7 @@ class Privacy:
                 self.m.give_up(reason, "Name its adjacency in `private`.")
         for name in claim.sensitivity:
             place = self.queries[name] = places[name]
-            place.type = place.type if place.type.kind in ("list", "variadic", "dict") else Type()
+            place.type = self._of_queries(name, place.type)
             place.secret = Secret("query")
         self.m.scratch[QUERIED] = queried = next(iter(self.private.values()))[0]
         assert queried.secret
@@ -98,9 +102,22 @@ class Privacy:
             cases = [case for case in cases if (case.kind in NUMBERS) == (given.kind == "within")] or cases
         return cases[0] if len(cases) == 1 else Type("union", tuple(cases))
 
+    def _of_queries(self, name: str, type_: Type) -> Type:
+        """The type with each callable left to use, which makes a query of it."""
+        if type_.kind == "callable" and not all(map(_may_be_number, type_.arguments)):
+            self.m.give_up(
+                f"`sensitivity` is for queries that give one number, and `{name}` gives something else",
+                "Pass one query for each number.",
+            )
+        if type_.kind in ("union", "list", "variadic", "dict"):
+            return replace(type_, arguments=tuple(self._of_queries(name, inner) for inner in type_.arguments))
+        return type_ if type_.kind in ("none", *_SCALARS) else Type()
+
     def _check_fit(self, name: str, type_: Type, given: PrivateInput | None) -> None:
         if given and given.kind == "within" and type_.kind in ("list", "variadic", "dict", "frame", "series", "str"):
             self.claim.malformed(f"`within` is for a number, and `{name}` is none; try `each`, `l1` or `rows`")
+        if given and given.kind in DISTANCES and type_.kind == "set":
+            self.m.give_up(f"`{given.kind}` measures numbers by position, and `{name}` is a set", "Pass a list.")
         if given and given.kind not in ("within", "anything") and type_.kind in _SCALARS:
             self.claim.malformed(
                 f"`{given.kind}` is for a collection, and `{name}` is none; try `within` or `anything`"

@@ -8,7 +8,20 @@ import libcst as cst
 
 from crse.ir import build as b
 from dpcheck.lowering.data.objects import Class, Function, Instance, Scope
-from dpcheck.lowering.data.values import NONE, Bool, Dict, External, List, Num, Singleton, Str, Tuple, Unusable, Value
+from dpcheck.lowering.data.values import (
+    NONE,
+    Bool,
+    Dict,
+    External,
+    List,
+    Num,
+    Ref,
+    Singleton,
+    Str,
+    Tuple,
+    Unusable,
+    Value,
+)
 from dpcheck.lowering.inputs.places import Type, union_of
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.source.bindings import dotted, own_nodes
@@ -86,7 +99,7 @@ def type_of_annotation(m: Machine, scope: Scope, node: cst.BaseExpression, depth
         return Type("variadic", (inner(arguments[0]),)) if arguments else Type()
     if name in ("Iterator", "Generator"):
         arguments = arguments[:1]
-    return Type(kind, tuple(map(inner, arguments if kind != "callable" else ())), name=full_name)
+    return Type(kind, tuple(map(inner, arguments[-1:] if kind == "callable" else arguments)), name=full_name)
 
 
 def _imported_as(scope: Scope, name: str) -> str:
@@ -128,7 +141,8 @@ def with_default(m: Machine, type_: Type, default: Value | None) -> Type:
         return union_of(type_, Type("none"))
     if isinstance(default, Num) and type_.kind in ("int", "float") and default.is_float is b.TRUE:
         return union_of(Type("float"), *([] if default.finite is b.TRUE else [Type("literal", values=(default,))]))
-    if isinstance(default, Num | Bool | Str | Tuple | Singleton) and not _admits(type_, default):
+    content = m.view(default) if isinstance(default, Ref) else default
+    if default and isinstance(content, Num | Bool | Str | Tuple | List | Singleton) and not _admits(type_, content):
         return union_of(type_, Type("literal", values=(default,)))
     return type_
 
@@ -140,7 +154,7 @@ def _admits(type_: Type, value: Value) -> bool:
     if type_.kind == "tuple":
         return isinstance(value, Tuple) and len(value.parts) == len(type_.arguments)
     if type_.kind == "list":
-        return type_.name in ABSTRACT and isinstance(value, Tuple)
+        return isinstance(value, List) or (type_.name in ABSTRACT and isinstance(value, Tuple))
     if type_.kind == "literal":
         return value in type_.values
     classes = {"float": Num, "int": Num, "bool": Bool, "str": Str, "variadic": Tuple}

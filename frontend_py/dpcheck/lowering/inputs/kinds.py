@@ -37,7 +37,8 @@ from dpcheck.lowering.inputs.annotations import type_of_annotation, with_default
 from dpcheck.lowering.inputs.guessing import Reguess, guessed
 from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place, Type, argument_shape
 from dpcheck.lowering.runtime import protocols
-from dpcheck.lowering.runtime.coercing import constant_integer
+from dpcheck.lowering.runtime.arbitrary import function_of
+from dpcheck.lowering.runtime.coercing import constant_integer, message
 from dpcheck.lowering.runtime.handlers import catches
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import SHAPES, Describe, node, observe
@@ -88,7 +89,9 @@ def _mapping(place: Place) -> Value:
     if m.replayable and key_type.kind in (None, "str", "int"):
         key: Value = integer(index) if key_type.kind == "int" else Str(_label(m)(index))
     else:
-        key = place.child("keys", key_type, (index, count), public=not hidden).value()
+        keys = place.child("keys", key_type, (index, count), public=not hidden)
+        keys.is_key = place.kind == "dict"
+        key = keys.value()
         if not hidden and not place.indices and key_type.kind in (None, "str", "int"):
             earlier = variable("i")
             repeated = binders.exists(earlier, index, equal(key, at(key, index, earlier)))
@@ -210,6 +213,9 @@ def _record_item(m: Machine, record: Record, key: Value) -> Value:
     name = field_name(m, key)
     cls = record.place.type.cls
     expects_gap = not _is_required(cls, name) if cls else catches(m, "builtins.KeyError")
+    secret = record.place.secret
+    if record.place.type.arguments and secret and name not in secret.bounds:  # a mapping need have no other keys
+        expects_gap = True
     m.fail_if(record.lacks(name, is_tested=expects_gap), "KeyError", key)
     return record.field(name)
 
@@ -317,6 +323,8 @@ class Query(Value):
     place: Place
 
 
+# A handler for one of these shows that a query is expected to fail on some data.
+_OF_QUERIES = [f"builtins.{name}Error" for name in ("ZeroDivision", "Arithmetic", "Value", "Index", "Key", "Type")]
 QUERIED = "the arguments that queries may be asked about"
 
 
@@ -332,6 +340,9 @@ def _ask(m: Machine, query: Query, arguments: Sequence[Value], keywords: protoco
             f"a query is asked about something other than `{subject.path}` as it was passed",
             "Pass the private input itself.",
         )
+    named = {name for handler in m.catching for name in handler.classes}
+    for exception in (name for name in _OF_QUERIES if name in named):
+        m.fail_if(function_of(m, "whether a query fails", given, Sort.BOOL), exception, message("a failure", *given))
     answer = _answer_given(m, query, others) if others else query.answer
     return Num(answer, query.is_float)
 

@@ -81,6 +81,7 @@ class Place:
     field_name: str | None = None
     is_root: bool = False
     case_of: str | None = None  # the path of the union, if this is one of its cases
+    is_key: bool = False  # of a mapping, which bounds do not speak of
     in_array: bool = False  # it is part of an array, a series or a data frame
     default: Value | None = None
     children: dict[object, Place] = field(default_factory=dict)
@@ -120,7 +121,11 @@ class Place:
 
     @property
     def has_bounds(self) -> bool:
-        return self.secret is not None and not self.secret.bounds.keys().isdisjoint((self.field_name, None))
+        return (
+            self.secret is not None
+            and not self.is_key
+            and not self.secret.bounds.keys().isdisjoint((self.field_name, None))
+        )
 
     @property
     def has_named_bounds(self) -> bool:
@@ -287,7 +292,10 @@ class Place:
         return self.symbol(name, Sort.BOOL, structural=True, shared=self.is_table)
 
     def may_be_none(self) -> None:
-        if self.is_open and not self.in_array and not (self.is_root and self.secret and self.secret.kind != "anything"):
+        adjacency = self.secret.kind if self.secret and self.is_root else "anything"
+        if (self.is_open and not self.in_array and adjacency == "anything") or (
+            adjacency == "query" and not self.type.kind
+        ):
             self.admit(_NONE)
 
     def scalar(self, indices: tuple[Term, ...], use: str | None) -> Value | None:
@@ -383,7 +391,7 @@ class Place:
             self.m.give_up(f"`{secret.kind}` measures numbers, and `{self.path}` is text", "Use `rows` or `anything`.")
         secret.symbols.append(symbol)
         self.m.private.add(symbol)
-        if not structural and symbol.sort in (Sort.INT, Sort.REAL):
+        if not structural and not self.is_key and symbol.sort in (Sort.INT, Sort.REAL):
             secret.fields[symbol] = self.field_name
             apply_bounds(self.m, secret, symbol)
 

@@ -153,6 +153,12 @@ def _admit_kinds(place: Place, kinds: Iterable[str], excluded: Iterable[str] = (
     place.admit({kind: lambda _, type_=type_: type_ for kind, type_ in types.items()}, excluded)
 
 
+def admit_tuple(place: Place) -> None:
+    """For code that can tell a list from the other things that an abstract annotation admits."""
+    if place.type.name in ABSTRACT and not _is_settled(place):
+        _admit_kinds(place, ["variadic"])
+
+
 def _class_named(path: object, name: str, m: Machine) -> Type:
     """Classes are made afresh in each attempt, so a reading finds its own by name."""
     modules = project(m)
@@ -174,6 +180,11 @@ def tested_against(m: Machine, value: Value, classes: Sequence[Value]) -> bool:
     own = [cls for cls in classes if isinstance(cls, Class)]
     for place in inputs_behind(m, value):
         subclasses = [cls for cls in own if place.type.cls in cls.info.lineage[1:]]
+        if place.kind == "query" and isinstance(value, Num) and not set(NUMBERS).issuperset(members):
+            m.give_up(
+                "`sensitivity` is for queries that give one number, and this expects something else",
+                "Pass one query for each number.",
+            )
         for cls in subclasses:
             _admit_class(place, cls)
         if place.type.name in ABSTRACT and not _is_settled(place):
@@ -243,8 +254,8 @@ def probed(m: Machine, function: str, arguments: Sequence[Value]) -> None:
     if function == "builtins.type" and guessed(m).in_message:
         return
     for place in inputs_behind(m, arguments[0]):
-        if function == "builtins.type" and place.type.name in ABSTRACT and not _is_settled(place):
-            _admit_kinds(place, ["variadic"])
+        if function in ("builtins.type", "builtins.hasattr"):
+            admit_tuple(place)
     kinds: tuple[str, ...] = ("float", "list", "array")
     if len(arguments) > 1 and isinstance(name := arguments[1], Str) and name.term.is_constant:
         kinds += USES.get(f".{name.term.data}", ())[:1]

@@ -24,8 +24,8 @@ from dpcheck.lowering.data.values import (
     contents,
 )
 from dpcheck.lowering.inputs.guessing import Reguess, admit_missing, guessed
-from dpcheck.lowering.inputs.places import Place
-from dpcheck.lowering.inputs.readings import admit_infinite, inputs_behind, sources_of
+from dpcheck.lowering.inputs.places import Place, place_of
+from dpcheck.lowering.inputs.readings import admit_infinite, admit_tuple, inputs_behind, sources_of
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.arbitrary import function_of
 from dpcheck.lowering.runtime.coercing import message
@@ -132,6 +132,9 @@ def catching(m: Machine, clauses: Iterable[tuple[object, Value]]) -> Iterator[No
         yield
     finally:
         m.catching = before
+    if any(name in handler.classes for handler in own for name in _OF_VALUES[1:]) and not m.importing:
+        for place in filter(None, (place_of(m, symbol) for symbol in list(m.inputs))):
+            admit_tuple(place)  # it may be waiting for a `Sequence` that cannot be changed
     unexplained = guessed(m).guesses.unexplained
     for handler in own:
         is_general = any(library_subclass("builtins.Exception", name) for name in handler.classes)
