@@ -45,6 +45,7 @@ def check(
     strict: bool | None = None,
     python: PathLike | None = None,
     search_path: PathLike | Iterable[PathLike] | None = None,
+    search: str | None = None,
     jobs: int | None = None,
     cache: bool = True,
 ) -> Report:
@@ -62,6 +63,7 @@ def check(
         strict=strict,
         python=_as_text(python),
         search_path=_as_text(search_path),
+        search=search,
     )
     if jobs is not None:
         read_overrides(jobs=jobs)
@@ -124,4 +126,5 @@ def run(request: Request, progress: Progress | None = None) -> Report:
 def _search(job: Job, path: Path, folder: Path, config: Config, function: str = "", claim: str | None = None) -> Task:
     settings = config.settings
     root = str(project_root(folder))
-    return Task(job, root, str(path), settings.timeout, settings.max_length, function, 0, claim, 0, settings.imports)
+    limits = settings.timeout, settings.max_length
+    return Task(job, root, str(path), *limits, function, claim=claim, imports=settings.imports, search=settings.search)

@@ -15,7 +15,9 @@ import pandas as pd
 
 from crse.budget import Budget
 from crse.confirm import binomial
-from dpcheck.diagnosis.witnesses import refute
+from crse.refutation.search import find_witness
+from dpcheck.diagnosis.witnesses import refutation_of
+from dpcheck.diagnosis.witnesses.reader import PythonReader
 from harness import lowered
 from harness.snippets import module_text
 
@@ -24,7 +26,9 @@ RUNS = 300
 
 def refutation(source, effort="quick", max_length=None):
     subject = lowered(source, replayable=True)
-    return refute(subject.program, subject.call, Budget(None), effort, max_length)
+    reader = PythonReader(subject.program, subject.call)
+    confirmed = find_witness(subject.program, reader, Budget(None), effort, max_length)
+    return confirmed and refutation_of(confirmed, reader)
 
 
 def chances(source, call, events):

@@ -7,9 +7,10 @@ from crse.budget import Budget
 from crse.ir import build as b
 from crse.kernel.check import Proof
 from crse.kernel.prices import PRICES
+from crse.refutation.search import find_witness
 from crse.semantics import noise
 from crse.synthesis.search import find_proof
-from dpcheck.diagnosis.witnesses import refute
+from dpcheck.diagnosis.witnesses.reader import PythonReader
 from refutation import programs as p
 
 LOGISTIC = """
@@ -48,6 +49,6 @@ def mechanism(scale):
 def test_one_file_and_one_price_add_a_law_to_proofs_and_witnesses():
     private, leaky = mechanism(1), mechanism(0.9)
     assert isinstance(find_proof(private, Budget(None), "quick"), Proof)
-    assert refute(private, p.call_of(private), Budget(None), "quick") is None
+    assert find_witness(private, PythonReader(private, p.call_of(private)), Budget(None), "quick") is None
     assert not isinstance(find_proof(leaky, Budget(None), "quick"), Proof)
-    assert refute(leaky, p.call_of(leaky), Budget(None), "quick").witness.method == "integrated"
+    assert find_witness(leaky, PythonReader(leaky, p.call_of(leaky)), Budget(None), "quick").method == "integrated"

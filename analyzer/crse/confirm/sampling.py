@@ -121,7 +121,7 @@ def count_hits(laws: Mapping[Symbol, Standard], event: Term, runs: int, seed: Se
     return hits
 
 
-class WildSampler(Sampler):
+class TailSampler(Sampler):
     """Pushes many draws far into their tails. It shows which rare outcomes there are, and not how rare they are."""
 
     def draw(self, law: Standard) -> Floats:

@@ -33,6 +33,10 @@ def show_term(term: Term) -> str:
     return _Printer(()).term(term)
 
 
+def show_shape(shape: Shape) -> str:
+    return _Printer(()).shape(shape)
+
+
 def show_program(program: Program) -> str:
     roots = [term for statement, _ in walk(program.body) for term in own_terms(statement)]
     printer = _Printer(roots)

@@ -1,4 +1,4 @@
-"""The knobs of a program and the settings worth trying, the simplest first. Many are read from the code."""
+"""The parameters of a program and the settings worth trying, the simplest first. Many are read from the code."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from crse.confirm.numbers import magnitude, plain, round_step, roundest
 from crse.ir import build as b
 from crse.ir.program import Anything, Distance, Input, Norm, Program, Rows, own_terms, walk
 from crse.ir.terms import Constant, Op, Rational, Role, Sort, Symbol, Term, subterms
-from crse.refutation.plans import Builder, Fill, Knob, Part, Plan, constant
+from crse.refutation.plans import Builder, Fill, Parameter, Part, Plan, constant
 
 HALF = Fraction(1, 2)
 LONGEST = 2_000
-MOST_LANDMARKS = 8
+MOST_CONSTANTS = 8
 
 UP, DOWN = constant(1), constant(-1)
 LAST_AGAINST_REST, FIRST_AGAINST_REST = Fill((1, -1), "last"), Fill((1, -1), "first")
@@ -24,7 +24,7 @@ EVERY_THIRD = Fill((1, 1, -1))
 LAST_ONLY, FIRST_ONLY = Fill((0, 1), "last"), Fill((0, 1), "first")
 
 
-class Landmarks:
+class Constants:
     """The constants that the code compares each input with, and all its other constants."""
 
     def __init__(self, program: Program) -> None:
@@ -65,7 +65,7 @@ class Landmarks:
         """Constants of the first symbol's sort. Those compared with a loop's state count for every input."""
         found = dict.fromkeys(value for symbol in (*symbols, None) for value in self.compared.get(symbol, ()))
         text = symbols[0].sort is Sort.STR
-        return [value for value in found if isinstance(value, str) == text and value != 0][:MOST_LANDMARKS]
+        return [value for value in found if isinstance(value, str) == text and value != 0][:MOST_CONSTANTS]
 
     def numbers(self, *symbols: Symbol) -> list[Rational]:
         return [value for value in self.of(*symbols) if not isinstance(value, str)]
@@ -85,36 +85,40 @@ def _short(number: Rational) -> Rational:
     return roundest(float(number), abs(float(number)) / 200)
 
 
-class Knobs:
+class Space:
     def __init__(self, builder: Builder) -> None:
         self.builder, self.program = builder, builder.program
-        self.landmarks = Landmarks(self.program)
+        self.constants = Constants(self.program)
         self.lengths = {symbol for each in builder.inputs for extent in each.extents for symbol in extent.symbols}
         self.bounds = {symbol for distance in builder.distances.values() for symbol in distance.bound.symbols}
-        self.options: dict[Knob, list[Fill]] = {}
-        self.parameters: list[Knob] = []  # public numbers with no special role
+        self.options: dict[Parameter, list[Fill]] = {}
+        self.numbers: list[Parameter] = []  # public numbers with no special role
         for declared in builder.inputs:
-            for knob, fills in self._knobs(declared):
-                self.options[knob] = list(dict.fromkeys(fills))
+            for parameter, fills in self._parameters(declared):
+                self.options[parameter] = list(dict.fromkeys(fills))
         for symbol, distance in builder.distances.items():
-            self.options[Knob(Part.MOVE, symbol)] = self._moves(distance)
-        self.sizes = [knob for knob in self.options if knob.part is Part.VALUE and knob.symbol in self.lengths]
+            self.options[Parameter(Part.MOVE, symbol)] = self._moves(distance)
+        self.sizes = [
+            parameter for parameter in self.options if parameter.part is Part.VALUE and parameter.symbol in self.lengths
+        ]
         self.budgets = [
-            knob for knob in self.options if knob.symbol in self.program.eps.symbols and knob.symbol.sort is Sort.REAL
+            parameter
+            for parameter in self.options
+            if parameter.symbol in self.program.eps.symbols and parameter.symbol.sort is Sort.REAL
         ]
 
     @property
     def default(self) -> Plan:
-        return {knob: fills[0] for knob, fills in self.options.items()}
+        return {parameter: fills[0] for parameter, fills in self.options.items()}
 
-    def parameters_of(self, sort: Sort) -> list[Knob]:
-        return [knob for knob in self.parameters if knob.symbol.sort is sort]
+    def numbers_of(self, sort: Sort) -> list[Parameter]:
+        return [parameter for parameter in self.numbers if parameter.symbol.sort is sort]
 
-    def _knobs(self, declared: Input) -> Iterator[tuple[Knob, list[Fill]]]:
+    def _parameters(self, declared: Input) -> Iterator[tuple[Parameter, list[Fill]]]:
         symbol, adjacency = declared.symbol, self.builder.adjacency.get(declared.symbol)
-        value = Knob(Part.VALUE, symbol)
+        value = Parameter(Part.VALUE, symbol)
         if isinstance(adjacency, Rows):
-            yield Knob(Part.PLACE, adjacency.slots), [constant(0), constant(-1), constant(1)]
+            yield Parameter(Part.PLACE, adjacency.slots), [constant(0), constant(-1), constant(1)]
             if symbol is adjacency.present:
                 return
         values = self._values(symbol)
@@ -126,12 +130,12 @@ class Knobs:
         if isinstance(adjacency, Rows):
             inner = spread if len(declared.indices) > 1 else []
             yield value, plainest[:4] + spread + plainest[4:]
-            yield Knob(Part.RECORD, symbol), fills[:4] + inner + fills[4:]
+            yield Parameter(Part.RECORD, symbol), fills[:4] + inner + fills[4:]
             if adjacency.present is None:
-                yield Knob(Part.OTHER, symbol), [fills[symbol not in self.lengths], *fills, *inner]
+                yield Parameter(Part.OTHER, symbol), [fills[symbol not in self.lengths], *fills, *inner]
         elif isinstance(adjacency, Anything):
             yield value, fills[:4] + spread + fills[4:]
-            yield Knob(Part.OTHER, symbol), [fills[symbol not in self.lengths], *fills, *spread]
+            yield Parameter(Part.OTHER, symbol), [fills[symbol not in self.lengths], *fills, *spread]
         elif isinstance(adjacency, Distance):
             yield value, plainest[:4] + spread + plainest[4:]
         elif declared.indices:
@@ -143,15 +147,15 @@ class Knobs:
         if symbol.sort is Sort.BOOL:
             return [True, False]
         if symbol.sort is Sort.STR:
-            known = self.landmarks.of(symbol)
+            known = self.constants.of(symbol)
             repeated = [f"a{text}" * 5 for text in (*known[:2], " ")]  # for code that counts or splits
-            return [*known[:2], "a", "b", *repeated, *known[2:], "c", "A", "", "a" * min(self.landmarks.huge, 1000)]
+            return [*known[:2], "a", "b", *repeated, *known[2:], "c", "A", "", "a" * min(self.constants.huge, 1000)]
         if symbol in self.lengths:
-            found = (self.landmarks.numbers(symbol), self.landmarks.counts, self.landmarks.sizes)
-            marks = [mark for source in found for mark in itertools.islice(source, MOST_LANDMARKS)]
+            found = (self.constants.numbers(symbol), self.constants.counts, self.constants.sizes)
+            marks = [mark for source in found for mark in itertools.islice(source, MOST_CONSTANTS)]
             near = [math.floor(mark) + step for mark in marks if 2 <= mark < LONGEST for step in (1, 0)]
             return [1, 2, 3, 4, 6, *near[:4], 10, 16, *near[4:], 0, 32]
-        marks, huge = self.landmarks.numbers(symbol), self.landmarks.huge
+        marks, huge = self.constants.numbers(symbol), self.constants.huge
         beside = [
             m + s * (1 if symbol.sort is Sort.INT or m % 1 == 0 else Fraction(m) / 2) for m in marks for s in (1, -1)
         ]
@@ -170,7 +174,7 @@ class Knobs:
     def _settings(self, symbol: Symbol, values: list[Constant]) -> list[Constant]:
         """For a public scalar."""
         if symbol.sort is Sort.REAL:
-            marks = self.landmarks.numbers(symbol)
+            marks = self.constants.numbers(symbol)
             beside = [mark * factor for mark in marks for factor in (2, HALF, 1) if mark > 0]
             if symbol in self.program.eps.symbols:
                 return [1, HALF, 2, 4, Fraction(1, 4), 8, 0, *beside, *(Fraction(n, 100) for n in (10, 1600, 90, 1))]
@@ -179,7 +183,7 @@ class Knobs:
         if symbol in self.bounds and symbol not in self.lengths:
             return [1, 2, 10, *[HALF, Fraction(1, 10)] * (symbol.sort is Sort.REAL), *values]
         if symbol.sort in (Sort.INT, Sort.REAL) and symbol not in self.lengths:
-            self.parameters.append(Knob(Part.VALUE, symbol))
+            self.numbers.append(Parameter(Part.VALUE, symbol))
             return [1, 2, 4, *values] if symbol.sort is Sort.INT else [1, 0, HALF, *values]
         return values
 
@@ -201,17 +205,22 @@ class Knobs:
         rest = [Fill((1, 0), "last"), Fill((1, 0), "halves"), Fill((1, 0)), halved, *[DOWN] * bool(still), *still]
         return [UP, *opposed, *alone, *rest] if distance.norm is Norm.EACH else [*alone, UP, *opposed, *rest]
 
-    def steps(self, knob: Knob, fill: Fill) -> list[Fill]:
+    def steps(self, parameter: Parameter, fill: Fill) -> list[Fill]:
         """Settings near this one, for a local search."""
         value = fill.values[0]
-        if len(fill.values) > 1 or isinstance(value, bool | str) or knob.part in (Part.MOVE, Part.PLACE) or not value:
+        if (
+            len(fill.values) > 1
+            or isinstance(value, bool | str)
+            or parameter.part in (Part.MOVE, Part.PLACE)
+            or not value
+        ):
             return []
-        if knob.symbol in self.lengths:
+        if parameter.symbol in self.lengths:
             return [constant(size) for size in (2 * value, value + 1) if size <= LONGEST]
-        small = 1 if knob.symbol.sort is Sort.INT else round_step(abs(float(value)) / 2)
+        small = 1 if parameter.symbol.sort is Sort.INT else round_step(abs(float(value)) / 2)
         near = [2 * value, value + small, value - small, Fraction(value) / 2]
         return [
             constant(plain(x))
             for x in near
-            if 1e-4 < magnitude(x) < 1e12 and (knob.symbol.sort is Sort.REAL or x % 1 == 0)
+            if 1e-4 < magnitude(x) < 1e12 and (parameter.symbol.sort is Sort.REAL or x % 1 == 0)
         ]

@@ -1,4 +1,4 @@
-"""A plan describes two adjacent inputs by a few knobs, so that one knob can change while the pair stays adjacent."""
+"""A plan describes two adjacent inputs by a few parameters. One can change while the pair stays adjacent."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Part(enum.Enum):
     PLACE = "place"  # of the record, counted from the end; keyed on the table's slots
 
 
-class Knob(NamedTuple):
+class Parameter(NamedTuple):
     part: Part
     symbol: Symbol
 
@@ -53,7 +53,7 @@ def constant(value: Constant) -> Fill:
     return Fill((value,))
 
 
-Plan = Mapping[Knob, Fill]
+Plan = Mapping[Parameter, Fill]
 
 
 @dataclass(frozen=True)
@@ -89,19 +89,19 @@ class Builder:
             table = self._table(declared, plan, sides[1], True) if private else sides[0].values[declared.symbol]
             sides[1].values[declared.symbol] = table
         for symbol, distance in self.distances.items():
-            self._move(distance, plan[Knob(Part.MOVE, symbol)], sides)
+            self._move(distance, plan[Parameter(Part.MOVE, symbol)], sides)
         return Pair(sides[0].values, sides[1].values)
 
     def _table(self, declared: Input, plan: Plan, side: _Side, right: bool) -> Table:
         symbol, adjacency = declared.symbol, self.adjacency.get(declared.symbol)
-        other = plan.get(Knob(Part.OTHER, symbol)) if right else None
+        other = plan.get(Parameter(Part.OTHER, symbol)) if right else None
         if not isinstance(adjacency, Rows):
-            return self._filled(declared, side, (), other or plan[Knob(Part.VALUE, symbol)])
+            return self._filled(declared, side, (), other or plan[Parameter(Part.VALUE, symbol)])
         slots = _extent(declared, side, ())
-        place = slots - 1 - int(plan[Knob(Part.PLACE, adjacency.slots)].values[0]) % max(slots, 1)
+        place = slots - 1 - int(plan[Parameter(Part.PLACE, adjacency.slots)].values[0]) % max(slots, 1)
         if symbol is adjacency.present:
             return tuple(not right or k != place for k in range(slots))
-        shared, record = plan[Knob(Part.VALUE, symbol)], other or plan[Knob(Part.RECORD, symbol)]
+        shared, record = plan[Parameter(Part.VALUE, symbol)], other or plan[Parameter(Part.RECORD, symbol)]
         rows: dict[object, Table] = {}
         ragged = any(term is not None and term.free for term in (*declared.extents, declared.lower, declared.upper))
 

@@ -102,7 +102,7 @@ class Proposer:
         numbers = [column for column in self.probed if column.noisy]
         yield from self._singles(self.probed, 2)
         recovered = [quantity for side in (0, 1) for quantity in recovery.noiseless(numbers, side)]
-        recovered += [*recovery.entangled(numbers, self.runs[0].cases), *recovery.remainders(numbers)]
+        recovered += [*recovery.nonlinear(numbers, self.runs[0].cases), *recovery.remainders(numbers)]
         yield from self._singles(self._build(dict.fromkeys(recovered)), 1)
 
         steady = [column for column in numbers if column.always]

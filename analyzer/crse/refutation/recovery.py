@@ -71,7 +71,7 @@ def noiseless(columns: Sequence[Column], side: int) -> Iterator[Quantity]:
             yield mix.quantity()
 
 
-def entangled(columns: Sequence[Column], cases: Cases) -> Iterator[Quantity]:
+def nonlinear(columns: Sequence[Column], cases: Cases) -> Iterator[Quantity]:
     """For outputs that share a draw in some way that is not linear, the usual ways of taking it out."""
     for first, second in itertools.combinations(columns[:4], 2):
         x, y = first.readings[0].value, second.readings[0].value

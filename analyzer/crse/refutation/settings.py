@@ -13,8 +13,8 @@ from crse.ir import build as b
 from crse.ir.program import Branch, Loop, walk
 from crse.ir.terms import Constant, Sort, Symbol, Term
 from crse.prover import Sat, Solver
-from crse.refutation.parameters import LONGEST, Knobs
-from crse.refutation.plans import Knob, Part, Plan, constant
+from crse.refutation.parameters import LONGEST, Space
+from crse.refutation.plans import Parameter, Part, Plan, constant
 from crse.semantics import TooLarge
 from crse.semantics.inputs import premises
 
@@ -23,14 +23,14 @@ MOST_BRANCHES = 24
 
 
 class Settings:
-    def __init__(self, knobs: Knobs, budget: Budget) -> None:
-        self.knobs, self.budget = knobs, budget
+    def __init__(self, space: Space, budget: Budget) -> None:
+        self.space, self.budget = space, budget
         self.scalars = {
-            declared.symbol: Knob(Part.VALUE, declared.symbol)
-            for declared in knobs.builder.inputs
-            if not declared.indices and declared.symbol not in knobs.builder.adjacency
+            declared.symbol: Parameter(Part.VALUE, declared.symbol)
+            for declared in space.builder.inputs
+            if not declared.indices and declared.symbol not in space.builder.adjacency
         }
-        parts = (part for premise in premises(knobs.program) for part in b.conjuncts(premise))
+        parts = (part for premise in premises(space.program) for part in b.conjuncts(premise))
         self.premises = [part for part in parts if self._on_scalars(part)]
         self.work = 0
 
@@ -42,8 +42,8 @@ class Settings:
         return not term.free and all(symbol in self.scalars or symbol.evaluate for symbol in term.symbols)
 
     def _broken(self, plan: Plan, conditions: Sequence[Term]) -> list[Term]:
-        values = {symbol: _as(symbol, plan[knob].values[0]) for symbol, knob in self.scalars.items()}
-        evaluator = FloatEvaluator(self.knobs.program, values)
+        values = {symbol: _as(symbol, plan[parameter].values[0]) for symbol, parameter in self.scalars.items()}
+        evaluator = FloatEvaluator(self.space.program, values)
         try:
             return [condition for condition in conditions if evaluator.term(condition) is not b.TRUE]
         except TooLarge:
@@ -54,8 +54,8 @@ class Settings:
     def holds(self, plan: Plan) -> bool:
         return not self._broken(plan, self.premises)
 
-    def meet(self, plan: Plan, kept: Collection[Knob] = (), goal: Term = b.TRUE, ask: bool = True) -> Plan | None:
-        """A plan near this one in which the premises and the goal hold. The `kept` knobs do not move."""
+    def meet(self, plan: Plan, kept: Collection[Parameter] = (), goal: Term = b.TRUE, ask: bool = True) -> Plan | None:
+        """A plan near this one in which the premises and the goal hold. The `kept` parameters do not move."""
         conditions = [*self.premises, *b.conjuncts(goal)]
         broken = self._broken(plan, conditions)
         while broken:
@@ -67,38 +67,40 @@ class Settings:
                 return self._solve(plan, kept, conditions) if ask else None
         return plan
 
-    def _changes(self, plan: Plan, condition: Term, kept: Collection[Knob]) -> Iterator[Plan]:
-        involved = [knob for symbol, knob in self.scalars.items() if symbol in condition.symbols]
-        numbers = [value for knob in involved if not isinstance(value := plan[knob].values[0], str)]
-        for knob in reversed([knob for knob in involved if knob not in kept]):
-            nearby = [] if knob.symbol.sort is Sort.STR else [x + step for step in (0, 1) for x in numbers]
-            options = self.knobs.options[knob]
-            for fill in (*options[:5], *(constant(_as(knob.symbol, value)) for value in nearby), *options[5:12]):
-                yield {**plan, knob: fill}
+    def _changes(self, plan: Plan, condition: Term, kept: Collection[Parameter]) -> Iterator[Plan]:
+        involved = [parameter for symbol, parameter in self.scalars.items() if symbol in condition.symbols]
+        numbers = [value for parameter in involved if not isinstance(value := plan[parameter].values[0], str)]
+        for parameter in reversed([parameter for parameter in involved if parameter not in kept]):
+            nearby = [] if parameter.symbol.sort is Sort.STR else [x + step for step in (0, 1) for x in numbers]
+            options = self.space.options[parameter]
+            for fill in (*options[:5], *(constant(_as(parameter.symbol, value)) for value in nearby), *options[5:12]):
+                yield {**plan, parameter: fill}
 
-    def _solve(self, plan: Plan, kept: Collection[Knob], conditions: Sequence[Term]) -> Plan | None:
+    def _solve(self, plan: Plan, kept: Collection[Parameter], conditions: Sequence[Term]) -> Plan | None:
         """Fixes one scalar after another at the roundest value that leaves a solution."""
-        involved = {s: knob for s, knob in self.scalars.items() if any(s in term.symbols for term in conditions)}
+        involved = {
+            s: parameter for s, parameter in self.scalars.items() if any(s in term.symbols for term in conditions)
+        }
         facts = list(conditions)
-        for symbol, knob in involved.items():
-            if knob in kept:
-                facts.append(b.eq(symbol(), b.const(_as(symbol, plan[knob].values[0]))))
-            elif symbol in self.knobs.lengths:
+        for symbol, parameter in involved.items():
+            if parameter in kept:
+                facts.append(b.eq(symbol(), b.const(_as(symbol, plan[parameter].values[0]))))
+            elif symbol in self.space.lengths:
                 facts.append(b.in_range(symbol(), b.const(LONGEST)))
-            elif knob in self.knobs.budgets:
+            elif parameter in self.space.budgets:
                 facts.append(b.lt(b.ZERO, symbol()))
         model, result = self._model(facts), dict(plan)
-        for symbol, knob in involved.items():
+        for symbol, parameter in involved.items():
             if model is None:
                 return None
             found = model.value(symbol())
             rounded = (
                 [roundest(float(found), abs(found) * t) for t in (0.2, 1e-3)] if isinstance(found, Fraction) else []
             )
-            for value in dict.fromkeys((_as(symbol, plan[knob].values[0]), *rounded, found)):
+            for value in dict.fromkeys((_as(symbol, plan[parameter].values[0]), *rounded, found)):
                 fact = b.eq(symbol(), b.const(value))
                 if better := model if value == found else self._model([*facts, fact]):
-                    model, result[knob] = better, constant(value)
+                    model, result[parameter] = better, constant(value)
                     facts.append(fact)
                     break
         return result if model and not self._broken(result, conditions) else None
@@ -111,7 +113,7 @@ class Settings:
     def branches(self, plan: Plan) -> Iterator[Plan]:
         """For each statement or arm that these settings rule out, the nearest settings that do not."""
         goals: dict[Term, None] = {}
-        for statement, _ in walk(self.knobs.program.body):
+        for statement, _ in walk(self.space.program.body):
             arms = [statement.condition, b.not_(statement.condition)] if isinstance(statement, Branch) else [b.TRUE]
             for arm in [b.lt(b.ONE, statement.count)] if isinstance(statement, Loop) else arms:
                 goals[b.and_(*filter(self._on_scalars, b.conjuncts(b.and_(statement.guard, arm))))] = None

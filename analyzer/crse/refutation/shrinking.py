@@ -7,18 +7,18 @@ from fractions import Fraction
 
 from crse.ir.terms import Sort
 from crse.refutation.findings import Finding
-from crse.refutation.parameters import Knobs
-from crse.refutation.plans import Fill, Knob, Part, Plan, constant
+from crse.refutation.parameters import Space
+from crse.refutation.plans import Fill, Parameter, Part, Plan, constant
 
-Attempt = Callable[[Plan, Collection[Knob]], tuple[Plan, Finding] | None]
-PLAINEST = 12  # how many of a knob's options to try in place of its setting
+Attempt = Callable[[Plan, Collection[Parameter]], tuple[Plan, Finding] | None]
+PLAINEST = 12  # how many of a parameter's options to try in place of its setting
 
 
-def shrink(knobs: Knobs, plan: Plan, finding: Finding, attempt: Attempt) -> tuple[Plan, Finding]:
-    """`attempt(plan, kept)` may move knobs other than the kept ones to meet the assumptions."""
+def shrink(space: Space, plan: Plan, finding: Finding, attempt: Attempt) -> tuple[Plan, Finding]:
+    """`attempt(plan, kept)` may move parameters other than the kept ones to meet the assumptions."""
     wanted = min(finding.clarity / 4, 0.05)
 
-    def improve(change: dict[Knob, Fill]) -> bool:
+    def improve(change: dict[Parameter, Fill]) -> bool:
         nonlocal plan, finding
         result = attempt({**plan, **change}, change)
         if result is None or not _as_good(result[1], finding, wanted):
@@ -26,21 +26,21 @@ def shrink(knobs: Knobs, plan: Plan, finding: Finding, attempt: Attempt) -> tupl
         plan, finding = result
         return True
 
-    for chosen in [knobs.sizes] * (len(knobs.sizes) > 1) + [[knob] for knob in knobs.sizes]:
+    for chosen in [space.sizes] * (len(space.sizes) > 1) + [[parameter] for parameter in space.sizes]:
         low, high = 1, int(plan[chosen[0]].values[0])
         # A length read from the code is usually the least that leaks, so that is tried first.
         middle = high - 1 if high > 8 else high // 2
         while low < high:
             low, high = (low, middle) if improve(dict.fromkeys(chosen, constant(middle))) else (middle + 1, high)
             middle = (low + high) // 2
-    for knob, options in knobs.options.items():
-        if knob not in knobs.sizes and (knob.part is not Part.MOVE or plan[knob] not in options):
-            plainer = options[: options.index(plan[knob])] if plan[knob] in options else options
-            plainer = plainer if len(plan[knob].values) == 1 else [*plainer[:1], *_rounded(plan[knob])]
+    for parameter, options in space.options.items():
+        if parameter not in space.sizes and (parameter.part is not Part.MOVE or plan[parameter] not in options):
+            plainer = options[: options.index(plan[parameter])] if plan[parameter] in options else options
+            plainer = plainer if len(plan[parameter].values) == 1 else [*plainer[:1], *_rounded(plan[parameter])]
             # Equal bounds would make a true witness look like a quibble.
-            reals = knobs.parameters_of(Sort.REAL)
-            taken = [plan[other] for other in reals] if knob in reals else []
-            any(improve({knob: fill}) for fill in plainer[:PLAINEST] if fill not in taken)
+            reals = space.numbers_of(Sort.REAL)
+            taken = [plan[other] for other in reals] if parameter in reals else []
+            any(improve({parameter: fill}) for fill in plainer[:PLAINEST] if fill not in taken)
     return plan, finding
 
 

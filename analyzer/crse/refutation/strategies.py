@@ -1,70 +1,123 @@
-"""The CRSE paper's three strategies. Each reads a pair of inputs off a solver model, and none is trusted."""
+"""The CRSE paper's three strategies. Each asks for inputs and a left trace on which every coupling fails.
+
+The runs' branches are merged, so one question covers all traces, and a model's draws say which one it has found.
+The paper assumes that runs with equal outputs take the same branches. Here only the branches that show count.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
 
 from crse.ir import build as b
-from crse.ir.terms import Term
-from crse.prover import Sat, Solver
-from crse.refutation.plans import Plan
-from crse.refutation.product_program import Coupling, Twins
+from crse.ir.binders import Substitution
+from crse.ir.program import Program, own_terms
+from crse.ir.terms import Op, Rational, Sort, Term, subterms
+from crse.prover import Answer, Sat, Solver
+from crse.prover.quantifiers import Defeater
+from crse.semantics import Draw, Run
+from crse.semantics.inputs import AdjacentInputs
+from crse.semantics.relational import RelationalRun, Rule, any_noise
+from crse.semantics.traces import outcome
 
-ROUNDS = 4
-SOLVER_WORK = 60_000
-AVOC: Coupling = {}  # both runs make the same draws
+MOST_STEPS = 6_000
+_SLIGHTLY, _FAR = Fraction(21, 20), Fraction(3, 2)  # over the budget
+_CLEARANCE = Fraction(1, 100)  # of each noisy test from a tie, so that the trace has a positive probability
+_CENTRED = ("laplace", "discrete_laplace", "gaussian", "gumbel")  # laws whose likeliest value is 0
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A trace that no coupling covers. The model gives its inputs, and `left` is what the left run shows on it."""
+
+    model: Sat
+    left: Run
+    right: Run  # what the right run shows on the left run's draws
 
 
 class Strategies:
-    def __init__(self, twins: Twins, solver: Solver) -> None:
-        self.twins, self.solver = twins, solver
-        self.questions = 0
+    """`given` narrows the inputs or the trace. Raises `TooLarge`."""
 
-    def orthogonal_trace(self) -> Plan | None:
-        """Strategy A: under Avoc the runs part, and no other draws let the right run follow the left one."""
-        return self._despite_every_coupling(self.twins.follows, b.TRUE)
+    def __init__(
+        self, program: Program, inputs: AdjacentInputs, limit: int, solver: Solver, given: Sequence[Term] = ()
+    ) -> None:
+        self.program, self.solver, self.limit = program, solver, limit
+        self.rounds = 4 * limit  # of instantiation, for one question
+        self.runs = runs = RelationalRun(program, inputs, limit=limit, steps=MOST_STEPS)
+        self.shifts = [step.shift for step in runs.coupled if step.shift.op is Op.VAR]
+        can_shift = b.and_(runs.possible(1), *map(runs.allowed, runs.coupled))
+        self.follows = runs.shifted(b.and_(can_shift, runs.same_course))
+        self.agrees = runs.shifted(b.and_(can_shift, runs.same_outputs))
+        self.cost = runs.shifted(runs.cost)
+        unread = (b.not_(call.guard) for call in runs.left.calls)
+        self.facts = [*inputs.precondition, *given, runs.possible(0), *unread, *self._clear_of_ties()]
+        self._defeaters: dict[Rational, Defeater] = {}
 
-    def specular_trace(self) -> Plan | None:
-        """Strategy B: the right run can follow the left trace within the budget, but then its outputs differ."""
-        twins, some = self.twins, self.twins.free()
+    def _clear_of_ties(self) -> Iterator[Term]:
+        noise = {value for value in self.runs.noise.values() if value.sort is Sort.REAL}
+        for test in subterms(*(term for seen in self.runs.left.shown for term in own_terms(seen))):
+            if test.op is Op.LE and not noise.isdisjoint(b.linear_form(test.args[0])[1]):
+                yield b.le(b.const(_CLEARANCE), b.absolute(test.args[0]))
 
-        def affordable(coupling: Coupling) -> Term:
-            return b.le(twins.cost(coupling), twins.eps)
+    def narrowings(self) -> list[list[Term]]:
+        """Conditions on the inputs and the left draws, from the easiest question to the widest. None is on the shifts.
 
-        specular = b.and_(twins.follows(some), affordable(some))
-        return self._despite_every_coupling(lambda k: b.and_(twins.equal_outputs(k), affordable(k)), specular)
+        A trace through the likeliest draws tends to lose the most. In the easiest question, each private list also
+        repeats one value but for its last.
+        """
+        inputs, centred = self.runs.inputs, {draw.term for draw in self.runs.left.draws if draw.sample.law in _CENTRED}
+        likeliest = [b.eq(value, b.ZERO) for draw, value in self.runs.noise.items() if draw in centred]
+        private = [each.symbol for each in self.program.inputs if each.symbol in self.program.private]
+        lists = [[*inputs.cells(symbol, side).values()][:-1] for symbol in private for side in (0, 1)]
+        alike = [b.eq(*pair) for cells in lists for pair in itertools.pairwise(cells)]
+        return [[*likeliest, *alike]] * bool(alike) + [likeliest] * bool(likeliest) + [[]]
 
-    def overspent_trace(self) -> Plan | None:
-        """Strategy C: the shifts that make the outputs equal cost more than the budget, if possible far more."""
-        twins, coupling = self.twins, self.twins.aligned(0)
-        for factor in (4, 1):
-            overspent = b.lt(b.times(factor, twins.eps), twins.cost(coupling))
-            if model := self._model(twins.equal_outputs(coupling), overspent):
-                return twins.proposal(model)
-        return None
+    def suspects(self, thorough: bool) -> Iterator[Suspect]:
+        """The plainest leaks first. One question, whether no shift gives equal outputs in budget, covers B and C."""
+        narrowings = self.narrowings()
+        for given in narrowings if thorough else narrowings[:-1] or narrowings:
+            if isinstance(slightly := self._beyond(_SLIGHTLY).find([*self.facts, *given]), Sat):
+                plainer = self.orthogonal(given), self._beyond(_FAR).find([*self.facts, *given])
+                yield from (self._suspect(model) for model in (*plainer, slightly) if isinstance(model, Sat))
 
-    def _despite_every_coupling(self, succeeds: Callable[[Coupling], Term], condition: Term) -> Plan | None:
-        """Inputs and left draws on which the couplings so far all fail. One that succeeds there joins them."""
-        twins, unknown = self.twins, self.twins.free()
-        couplings = (AVOC, twins.aligned(0), twins.aligned(-1), twins.aligned(0, sparing=True))
-        failures = [b.not_(succeeds(coupling)) for coupling in couplings]
-        plan = None
-        for _ in range(ROUNDS):
-            model = self._model(condition, *failures)
-            if model is None:
-                break
-            if plan is None and twins.plain:
-                model = self._model(condition, *failures, *twins.plain) or model
-            rebuttal = self._model(succeeds(unknown), *twins.pinned(model))
-            if rebuttal is None:
-                return twins.proposal(model)
-            plan = plan or twins.proposal(model)  # later models only dodge the rebuttals, and read worse
-            failures.append(b.not_(succeeds({draw: b.const(rebuttal.value(k)) for draw, k in unknown.items()})))
-        return plan
+    def orthogonal(self, given: Sequence[Term] = ()) -> Answer:
+        """Strategy A. Under Avoc the right run's draws are unrelated to the left run's, and none lets it follow."""
+        return self._apart.find([*self.facts, *given])
 
-    def _model(self, *terms: Term) -> Sat | None:
-        if b.FALSE in terms:
-            return None
-        self.questions += 1
-        answer = self.solver.check([*self.twins.facts, *terms], work=SOLVER_WORK)
-        return answer if isinstance(answer, Sat) else None
+    def specular(self, given: Sequence[Term] = ()) -> Answer:
+        """Strategy B. Some shifts within the budget let the right run follow, and all such lead to other outputs."""
+        return self._beyond(1).find([*self.facts, *given, self.follows, self._within(1)])
+
+    def overspent(self, given: Sequence[Term] = ()) -> Answer:
+        """Strategy C. Some shifts make the outputs equal, and all such cost more than the budget."""
+        return self._beyond(1).find([*self.facts, *given, self.agrees])
+
+    def _beyond(self, factor: Rational) -> Defeater:
+        """Defeats all shifts that give equal outputs for at most this multiple of the budget."""
+        if factor not in self._defeaters:
+            success = b.and_(self.agrees, self._within(factor))
+            self._defeaters[factor] = Defeater(self.solver, self.shifts, success, self.rounds)
+        return self._defeaters[factor]
+
+    def left_noise(self, side: int, draw: Draw) -> Term:
+        """For another pair of runs, whose left run is this one."""
+        return any_noise(side, draw) if side or draw.term not in self.runs.noise else self.runs.noise[draw.term]
+
+    @cached_property
+    def _apart(self) -> Defeater:
+        runs = RelationalRun(
+            self.program, self.runs.inputs, lambda *_: Rule.AVOC, self.left_noise, self.limit, MOST_STEPS
+        )
+        follows = b.and_(runs.possible(1), runs.same_course)
+        return Defeater(self.solver, [step.right for step in runs.steps], follows, self.rounds)
+
+    def _within(self, factor: Rational) -> Term:
+        return b.le(self.cost, b.times(factor, self.runs.eps))
+
+    def _suspect(self, model: Sat) -> Suspect:
+        unshifted = Substitution({step.right: step.left for step in self.runs.coupled})
+        left = outcome(self.runs.left, lambda term: b.const(model.value(term)))
+        return Suspect(model, left, outcome(self.runs.right, lambda term: b.const(model.value(unshifted(term)))))

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 
 from crse.budget import Budget
 from crse.confirm.cases import Cases
 from crse.confirm.check import violates
-from crse.confirm.events import Event, Sum
+from crse.confirm.events import Condition, Event, Sum
 from crse.confirm.execution import Execution, Subject, Unreadable
 from crse.confirm.integration import CLOSER, ROUGH, Integrator
 from crse.confirm.intervals import TooHard
 from crse.confirm.pairs import Pair
-from crse.confirm.sampling import Sampler, WildSampler, count_hits, size_of
+from crse.confirm.sampling import Sampler, TailSampler, count_hits, size_of
 from crse.ir import build as b
 from crse.ir.terms import Rational, Sort, Term
 from crse.refutation.columns import evidence
@@ -28,6 +31,14 @@ STEPS_PER_UNIT = 1_500  # sampled values that take as long as one unit of work
 MOST_SAMPLED_STEPS = 600_000_000  # terms times runs, in one confirmation
 
 
+@dataclass(frozen=True)
+class Asked:
+    events: Sequence[Event] = ()  # to try, on either side
+    sampling: bool = True  # whether samples suggest further ones
+    polish: bool = False  # for the clearest leak, and not the first
+    tails: bool = False  # for rare outcomes
+
+
 class Trials:
     """`work` counts steps of about ten microseconds each, the same on any machine."""
 
@@ -35,7 +46,7 @@ class Trials:
         self.subject, self.budget = subject, budget
         self.cases = Cases()
         self.sampler = Sampler(subject.laws, SAMPLES, (0,))
-        self.wild = WildSampler(subject.laws, SAMPLES, (0, 0, 2))
+        self.tails = TailSampler(subject.laws, SAMPLES, (0, 0, 2))
 
         self.rough, self.closer = (Integrator(subject.laws, each, self.cases) for each in (ROUGH, CLOSER))
         self.executions: dict[tuple[object, ...], Execution] = {}
@@ -44,7 +55,7 @@ class Trials:
 
     @property
     def work(self) -> int:
-        return self.spent + 2 * self.cases.steps + 2 * (self.sampler.steps + self.wild.steps)
+        return self.spent + 2 * self.cases.steps + 2 * (self.sampler.steps + self.tails.steps)
 
     def execute(self, values: Values, steps: int) -> Execution:
         key = tuple(values.values())
@@ -56,21 +67,21 @@ class Trials:
             self.spent += self.executions[key].run.steps * 5 // 4 - steps
         return self.executions[key]
 
-    def attempt(self, pair: Pair, steps: int, polish: bool = False, wild: bool = False) -> Finding | None:
-        """The first leak, or else the largest loss. `polish` wants the clearest leak, and `wild` rare outcomes."""
+    def attempt(self, pair: Pair, steps: int, asked: Asked) -> Finding | None:
+        """The first leak, or else the largest loss."""
         self.budget.check()
-        for sampler in (self.sampler, self.wild):
+        for sampler in (self.sampler, self.tails):
             sampler.forget()
         self.spent += 100
         try:
-            return _Trial(self, pair, steps, wild).best(polish)
+            return _Trial(self, pair, steps, asked.tails).best(asked)
         except (TooLarge, TooHard, Unreadable, RecursionError, OverflowError):
             return None
 
 
 class _Trial:
-    def __init__(self, owner: Trials, pair: Pair, steps: int, wild: bool) -> None:
-        self.owner, self.pair, self.wild = owner, pair, wild
+    def __init__(self, owner: Trials, pair: Pair, steps: int, tails: bool) -> None:
+        self.owner, self.pair, self.tails = owner, pair, tails
         program = owner.subject.program
         claim = Evaluator(program, pair.left)
         eps, delta = approximate(claim.term(program.eps)), approximate(claim.term(program.delta))
@@ -81,32 +92,34 @@ class _Trial:
         if any(run.lost is b.TRUE for run in self.runs):
             owner.lost += 1
             raise Unreadable
-        self.proposer = Proposer(self.runs, owner.wild, 0) if wild else Proposer(self.runs, owner.sampler, delta)
+        self.proposer = Proposer(self.runs, owner.tails, 0) if tails else Proposer(self.runs, owner.sampler, delta)
         self.seen: dict[tuple[int, Event], Finding | None] = {}
         self.failures = 0  # the work that integration has wasted
         self.limit = owner.work + steps
 
     @property
-    def tired(self) -> bool:
+    def out_of_work(self) -> bool:
         return self.owner.work > self.limit
 
-    def best(self, polish: bool) -> Finding | None:
+    def best(self, asked: Asked) -> Finding | None:
+        polish = asked.polish
         if not self.proposer.differs:
             return None
         self.owner.differing += 1
         found: list[tuple[int, Finding]] = []
-        for side, event in self.proposer.proposals():
+        given = ((side, self._telling(event)) for event in asked.events for side in (0, 1))
+        for side, event in itertools.chain(self.proposer.proposals() if asked.sampling else (), given):
             if event and (finding := self._estimate(side, event)):
                 found.append((side, finding))
                 self.proposer.best_loss = max(self.proposer.best_loss, min(finding.score, 1) * self.eps)
-                if self.tired or (finding.leaks and (not polish or finding.clarity > 0.15)):
+                if self.out_of_work or (finding.leaks and (not polish or finding.clarity > 0.15)):
                     break
         self.owner.spent += 30 * sum(column is not None for column in self.proposer.columns.values())
         found.sort(key=lambda entry: -entry[1].score)
         if found and not found[0][1].leaks:
             movable = [entry for entry in found if self.proposer.slide(entry[1].event, 1) != entry[1].event]
             longest = max(movable, key=lambda entry: len(entry[1].event), default=found[0])
-            chosen = movable if self.wild else (found[0], longest)[: 1 + (longest is not found[0])]
+            chosen = movable if self.tails else (found[0], longest)[: 1 + (longest is not found[0])]
             found += [(side, self._deepen(side, each)) for side, each in chosen]
         if polish:
             leaks = [(side, each) for side, each in found if each.leaks][:3]
@@ -116,6 +129,17 @@ class _Trial:
         # A longer event has to earn its place.
         ranked = (each for _, each in found)
         return max(ranked, key=lambda each: (each.clarity / each.length, each.score), default=None)
+
+    def _telling(self, event: Event) -> Event:
+        """Without the conditions that cannot be read, and those that plainly follow from earlier ones in both runs."""
+        kept: list[Condition] = []
+        known = [b.TRUE, b.TRUE]
+        for condition in event:
+            with contextlib.suppress(Unreadable):
+                joined = [b.and_(term, run.possibly((condition,))) for term, run in zip(known, self.runs, strict=True)]
+                if joined != known:
+                    kept, known = [*kept, condition], joined
+        return tuple(kept)
 
     def _deepen(self, side: int, finding: Finding) -> Finding:
         """Looks further out in the tails, or with more samples."""
@@ -134,7 +158,7 @@ class _Trial:
                 if goal == "score" and finding.leaks:
                     return finding
                 event = self.proposer.slide(finding.event, strides, narrowing=goal == "score")
-                if event == finding.event or self.tired:
+                if event == finding.event or self.out_of_work:
                     break
                 moved = self._estimate(side, event) if finding.integrated else self._sample(side, event, closely=True)
                 if moved is None or getattr(moved, goal) <= getattr(finding, goal) * (1.0005 if self.delta else 1.01):
@@ -164,13 +188,13 @@ class _Trial:
         if (side, event) not in self.seen:
             try:
                 self.seen[side, event] = (
-                    self._glance(side, event) or self._integrate(side, event) or self._sample(side, event)
+                    self._from_samples(side, event) or self._integrate(side, event) or self._sample(side, event)
                 )
             except Unreadable:
                 self.seen[side, event] = None
         return self.seen[side, event]
 
-    def _glance(self, side: int, event: Event) -> Finding | None:
+    def _from_samples(self, side: int, event: Event) -> Finding | None:
         """Spares the integration of an event that has no threshold to move, and is common on both sides."""
         if self.proposer.slide(event, 1) != event:
             return None

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from crse.ir import build as b
-from crse.ir.program import Distance, Input, Norm, Program, Rows
-from crse.ir.terms import Sort, Symbol, Term, variable
+from crse.ir.program import Distance, Input, Norm, Program, Rows, Sample, own_terms, walk
+from crse.ir.terms import Op, Sort, Symbol, Term, subterms, variable
 from crse.semantics.arithmetic import TooLarge, to_term
 from crse.semantics.evaluator import Cells, Evaluator, Inputs, Values
 
@@ -74,6 +74,16 @@ def premises(program: Program) -> list[Term]:
 
 def lengths_in(program: Program) -> set[Symbol]:
     return {symbol for declared in program.inputs for extent in declared.extents for symbol in extent.symbols}
+
+
+def multiplied_in(program: Program) -> set[Symbol]:
+    """The symbols that need values for a run's constraints and its cost to be linear."""
+    statements = [statement for statement, _ in walk(program.body)]
+    terms = subterms(*program.assumptions, *(term for statement in statements for term in own_terms(statement)))
+    factors = [term for term in terms if term.op in (Op.MUL, Op.INV, Op.EXP, Op.LOG, Op.SQRT, Op.FLOOR)]
+    factors += [parameter for each in statements if isinstance(each, Sample) for parameter in each.parameters]
+    factors += [adjacency.bound for adjacency in program.adjacencies if isinstance(adjacency, Distance)]
+    return {symbol for term in (*factors, program.eps, program.delta) for symbol in term.symbols}
 
 
 def by_dependence(inputs: list[Input]) -> list[Input]:

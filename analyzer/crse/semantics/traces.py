@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from crse.ir import build as b
 from crse.ir.binders import Rewriter
 from crse.ir.program import Call, Observe
-from crse.ir.shapes import Choice, Item, Leaf, Node, Shape, terms_of
+from crse.ir.shapes import Choice, Item, Leaf, Node, Shape
 from crse.ir.terms import Op, Sort, Term
 from crse.semantics.machine import Run
 from crse.semantics.relational import RelationalRun, items_of
@@ -62,12 +63,11 @@ def paths(run: Run, feasible: Feasible, given: Sequence[Term] = ()) -> Iterator[
         constraints = tuple(b.eq(test, answer) for test, answer in answers.items())
         if simplify(run.cut) is b.TRUE or not feasible((*given, *constraints)):
             return
-        shown = [seen for seen in run.shown if simplify(seen.guard) is not b.FALSE]
-        roots = [*tests, *(term for seen in shown for term in (seen.guard, *terms_of(seen.value)))]
+        shown = Node("", tuple(Item(seen.guard, seen.value) for seen in run.shown))
+        roots = itertools.chain(tests, _live_terms(shown, simplify))
         test = next((found for root in roots if (found := _first_test(simplify(root))) is not None), None)
         if test is None:
-            settled = (replace(seen, guard=b.TRUE, value=_settled(seen.value, simplify)) for seen in shown)
-            yield Path(constraints, tuple(settled), simplify)
+            yield Path(constraints, tuple(outcome(run, simplify).shown), simplify)
         else:
             for answer in (b.TRUE, b.FALSE):
                 yield from explore({**answers, test: answer})
@@ -89,6 +89,19 @@ def traces_along(runs: RelationalRun, left: Path, feasible: Feasible, given: Seq
         yield Trace(left, right, tuple(part for part in parts if part is not b.TRUE), cost)
 
 
+def _live_terms(shape: Shape, simplify: Decided) -> Iterator[Term]:
+    """The terms of a shape, without those of the parts that the answers so far rule out."""
+    if isinstance(shape, Leaf):
+        yield shape.term
+        return
+    if isinstance(shape, Choice):
+        items = [Item(shape.condition, shape.then), Item(b.not_(shape.condition), shape.otherwise)]
+    else:
+        items = items_of(shape)
+    for item in (item for item in items if simplify(item.guard) is not b.FALSE):
+        yield from (item.guard, *_live_terms(item.value, simplify))
+
+
 def _first_test(term: Term) -> Term | None:
     """A test that the term's value turns on, and that has no other test inside it."""
     pending, seen, found = [term], {term}, None
@@ -102,7 +115,13 @@ def _first_test(term: Term) -> Term | None:
     return found
 
 
-def _settled(shape: Shape, simplify: Decided) -> Shape:
+def outcome(run: Run, simplify: Callable[[Term], Term]) -> Run:
+    """What the run shows, given a function that decides all its tests."""
+    made = (seen for seen in run.shown if simplify(seen.guard) is b.TRUE)
+    return Run(shown=[replace(seen, guard=b.TRUE, value=_settled(seen.value, simplify)) for seen in made])
+
+
+def _settled(shape: Shape, simplify: Callable[[Term], Term]) -> Shape:
     if isinstance(shape, Leaf):
         return replace(shape, term=simplify(shape.term))
     if isinstance(shape, Choice):

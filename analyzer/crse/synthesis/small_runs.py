@@ -17,7 +17,7 @@ from crse.kernel.solver import Arithmetic
 from crse.prover import Sat, Solver, Unsat, lemmas_for
 from crse.semantics import Draw, TooLarge
 from crse.semantics.noise import LAWS
-from crse.semantics.relational import RelationalRun, Rule, Step
+from crse.semantics.relational import Noise, RelationalRun, Rule, Step, any_noise
 from crse.synthesis.sketch import Assignment, Sketch
 from crse.synthesis.small_settings import MOST_STEPS, Small, small_version
 
@@ -25,7 +25,9 @@ BUDGET = variable("budget", Sort.REAL)
 _WORK = 150_000  # enough to find a fault, which is far easier than to show that there is none
 
 
-def run_coupled(pair: Pair, coupling: Coupling, small: Small) -> tuple[RelationalRun, list[Term]]:
+def run_coupled(
+    pair: Pair, coupling: Coupling, small: Small, noise: Noise = any_noise
+) -> tuple[RelationalRun, list[Term]]:
     """Both runs under a certificate's coupling, and what ties its names for the inputs' changes to the runs' inputs."""
     if any(site.statement.law not in LAWS for site in pair.samples.values()):
         raise TooLarge
@@ -38,7 +40,7 @@ def run_coupled(pair: Pair, coupling: Coupling, small: Small) -> tuple[Relationa
 
     inputs = small.inputs
     primes = {primed: symbol for symbol, primed in pair.primed.items()}
-    runs = RelationalRun(small.program, inputs, couple, limit=small.length, steps=MOST_STEPS, primes=primes)
+    runs = RelationalRun(small.program, inputs, couple, noise, small.length, MOST_STEPS, primes)
     meanings = [
         (meaning(*map(b.const, at)), cell)
         for symbol, meaning in pair.neighbours.meanings.items()

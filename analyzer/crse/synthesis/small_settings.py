@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from crse.ir import build as b
-from crse.ir.program import Distance, Loop, Program, Rows, Sample, own_terms, walk
-from crse.ir.terms import Constant, Op, Rational, Sort, Symbol, subterms
+from crse.ir.program import Loop, Program, Rows, Sample, walk
+from crse.ir.terms import Constant, Rational, Sort, Symbol
 from crse.prover import Sat, Solver
 from crse.semantics import TooLarge, Values
-from crse.semantics.inputs import AdjacentInputs, adjacent_inputs, lengths_in, premises
+from crse.semantics.inputs import AdjacentInputs, adjacent_inputs, lengths_in, multiplied_in, premises
 from crse.semantics.relational import ShortMachine
 
 MOST_STEPS = 10_000
 _LONGEST = 8
-_NONLINEAR = (Op.MUL, Op.INV, Op.EXP, Op.LOG, Op.SQRT, Op.FLOOR)
+_REALS = (1, Fraction(1, 4), 4)
 
 
 @dataclass(frozen=True)
@@ -28,17 +28,19 @@ class Small:
     inputs: AdjacentInputs
 
 
-def small_version(program: Program, solver: Solver, length: int, count: int) -> Small:
+def small_version(
+    program: Program, solver: Solver, length: int, count: int, reals: Sequence[Rational] = _REALS
+) -> Small:
     """A setting under which the program makes as many of its draws as it can. Raises `TooLarge`.
 
-    As far as the claim allows, lengths are `length`, and other integers are `count`.
+    As far as the claim allows, lengths are `length`, other integers are `count`, and other numbers one of `reals`.
     """
     program = _allowing_small_lengths(program, solver)
     draws = [(each, loops) for each, loops in walk(program.body) if isinstance(each, Sample)]
     large = [loop.count.data for _, loops in draws for loop in loops if loop.count.is_constant]
     stand_ins = {b.const(n - k): length - k for n in large if n > _LONGEST for k in range(3)}
     versions = []
-    for real in (1, Fraction(1, 4), 4):
+    for real in reals:
         setting = _nearest(program, solver, dict(_wishes(program, draws, length, count, real)))
         inputs = replace(adjacent_inputs(program, (setting, setting), length), stand_ins=stand_ins)
         machine = ShortMachine(program, inputs.sides[0], None, length, MOST_STEPS)
@@ -63,13 +65,9 @@ def _wishes(
     program: Program, draws: Sequence[tuple[Sample, Sequence[Loop]]], length: int, count: int, real: Rational
 ) -> Iterator[tuple[Symbol, Sequence[Constant]]]:
     """The values to try for each public number that needs one, lengths first."""
-    terms = (term for statement, _ in walk(program.body) for term in own_terms(statement))
-    factors = [term for term in subterms(*program.assumptions, *terms) if term.op in _NONLINEAR]
-    factors += [program.eps, program.delta, *(parameter for draw, _ in draws for parameter in draw.parameters)]
-    factors += [adjacency.bound for adjacency in program.adjacencies if isinstance(adjacency, Distance)]
     rounds = {symbol for _, loops in draws if loops for symbol in loops[-1].count.symbols}
     tables = {adjacency.slots for adjacency in program.adjacencies if isinstance(adjacency, Rows)}
-    lengths, multiplied = lengths_in(program), {symbol for term in factors for symbol in term.symbols}
+    lengths, multiplied = lengths_in(program), multiplied_in(program)
     public = [each.symbol for each in program.inputs if not each.indices and each.symbol not in program.private]
     for symbol in sorted(public, key=lambda symbol: symbol not in lengths):
         if symbol in lengths or (symbol in rounds and symbol.sort is Sort.INT):

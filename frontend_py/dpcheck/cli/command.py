@@ -15,6 +15,7 @@ from dpcheck.report import concise, json_report, text, wording
 from dpcheck.report.findings import EXIT_ERROR, Report
 from dpcheck.report.terminal import Style
 from dpcheck.workers.runner import Progress
+from dpcheck.workers.tasks import Job
 
 _STDIN_NAME = "<stdin>"
 
@@ -38,12 +39,18 @@ def execute(options: Options) -> int:
     return report.exit_status
 
 
+def _job(options: Options) -> Job:
+    if options.show_ir or options.show_traces:
+        return "show-ir" if options.show_ir else "show-traces"
+    return "infer" if options.infer else "check"
+
+
 def _request(options: Options) -> Request:
     names = options.paths or ["-" if options.stdin_filename else "."]
     stdin = Path(os.path.abspath(options.stdin_filename or _STDIN_NAME))
     return Request(
         paths=[stdin if name == "-" else Path(name) for name in names],
-        job="infer" if options.infer else "show-ir" if options.show_ir else "check",
+        job=_job(options),
         config=options.config,
         overrides=options.overrides,
         exclude=options.exclude,

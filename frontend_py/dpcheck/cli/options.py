@@ -30,6 +30,7 @@ class Options:
     verbose: bool = False
     infer: bool = False
     show_ir: bool = False
+    show_traces: bool = False
     config: Path | None = None
     overrides: Mapping[str, object] = field(default_factory=dict)
     exclude: Sequence[str] = ()

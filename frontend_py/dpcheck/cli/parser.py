@@ -59,6 +59,9 @@ def read_call(arguments: list[str]) -> Options:
         search_path: Annotated[
             list[str] | None, Option(metavar="FOLDER", help="A further folder that the project imports from.")
         ] = None,
+        search: Annotated[
+            str | None, Option(metavar="METHOD", help="all, or symbolic for relational traces alone. Default: all.")
+        ] = None,
         config: Annotated[
             Path | None,
             Option(metavar="FILE", help="Use in place of pyproject.toml.", exists=True, dir_okay=False),
@@ -84,6 +87,9 @@ def read_call(arguments: list[str]) -> Options:
         ] = None,
         infer: Annotated[bool, Option("--infer", help="Suggest claims for functions with noise.")] = False,
         show_ir: Annotated[bool, Option("--show-ir", help="Print each claim as dpcheck reads it.")] = False,
+        show_traces: Annotated[
+            bool, Option("--show-traces", help="Print each claim's relational traces at a small length.")
+        ] = False,
         explain: Annotated[
             str | None,
             Option(metavar="CODE", help="Explain a code, such as DP101.", callback=_print_explanation),
@@ -99,6 +105,7 @@ def read_call(arguments: list[str]) -> Options:
             strict=strict or None,
             python=python,
             search_path=search_path,
+            search=search,
             jobs=jobs,
         )
         overrides.pop("jobs", None)
@@ -109,6 +116,7 @@ def read_call(arguments: list[str]) -> Options:
             verbose=verbose,
             infer=infer,
             show_ir=show_ir,
+            show_traces=show_traces,
             config=config,
             overrides=overrides,
             exclude=tuple(exclude or ()),
@@ -141,8 +149,9 @@ def _validated(**options: object) -> dict[str, object]:
 
 def _refuse_conflicts(options: Options) -> None:
     writes_files = any((options.html, options.sarif, options.markdown, options.emit_test))
-    if options.show_ir and (options.infer or writes_files or options.format is not Format.TEXT):
-        raise typer.BadParameter("it prints text only, and goes with no other output", param_hint="--show-ir")
+    shown = [name for name, on in (("--show-ir", options.show_ir), ("--show-traces", options.show_traces)) if on]
+    if shown and (len(shown) > 1 or options.infer or writes_files or options.format is not Format.TEXT):
+        raise typer.BadParameter("it prints text only, and goes with no other output", param_hint=shown[-1])
     if options.infer and (writes_files or options.format in (Format.SARIF, Format.GITHUB)):
         raise typer.BadParameter("it prints text, concise or json, and writes no files", param_hint="--infer")
     if options.stdin_filename and options.paths and "-" not in options.paths:

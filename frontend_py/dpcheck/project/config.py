@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args
 
 from dpcheck.project.decoding import decode_utf8
 from dpcheck.project.environments import ImportSettings, site_folders_of
@@ -17,6 +17,7 @@ from dpcheck.results import InputError, Problem, Verdict
 
 PROJECT_FILE = "pyproject.toml"
 MAX_TIMEOUT = 1_000_000
+Search = Literal["all", "symbolic"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Settings:
     strict: bool = False
     python: str | None = None
     search_path: tuple[str, ...] = ()
+    search: Search = "all"
 
     @property
     def imports(self) -> ImportSettings:
@@ -85,6 +87,12 @@ def _strings(value: object) -> tuple[str, ...]:
     return strings
 
 
+def _search(value: object) -> object:
+    if value not in get_args(Search):
+        raise ValueError("must be `all` or `symbolic`")
+    return value
+
+
 def _python(value: object, base: Path) -> str:
     if not isinstance(value, str) or not value:
         raise ValueError("must be the path of a Python interpreter or environment")
@@ -120,6 +128,7 @@ _READERS: dict[str, Callable[[object], object]] = {
     "allow": _allow,
     "exclude": _strings,
     "max-length": positive_integer,
+    "search": _search,
     "strict": _switch,
     "timeout": _timeout,
     "warn-floating-point": _switch,

@@ -58,7 +58,7 @@ class Assembly:
             _sorted(set(errors)),
             tuple(sorted(set(warnings), key=lambda warning: (_order(warning.location), warning.message))),
             _sorted(suggestions) if job == "infer" else None,
-            _sorted(programs) if job == "show-ir" else None,
+            _sorted(programs) if job in ("show-ir", "show-traces") else None,
             self._listings,
         )
 

@@ -23,7 +23,7 @@ class Report:
     errors: tuple[Problem, ...] = ()
     warnings: tuple[Notice, ...] = ()
     suggestions: tuple[Suggestion, ...] | None = None  # only from `--infer`
-    programs: tuple[Lowered, ...] | None = None  # only from `--show-ir`
+    programs: tuple[Lowered, ...] | None = None  # only from `--show-ir` and `--show-traces`
     listings: Mapping[tuple[str, int | None], Listing] = field(default_factory=dict, repr=False, compare=False)
 
     def __iter__(self) -> Iterator[Result]:

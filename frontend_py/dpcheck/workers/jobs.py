@@ -50,7 +50,10 @@ def _analyse(task: Task, sources: Sources) -> Item:
         return analysis.infer_claim(target, sources, task.timeout)
     if task.job == "show-ir":
         return Lowered(task.path, task.function, task.line, analysis.show_ir(target, sources))
-    return analysis.check_claim(target, sources, task.timeout, task.max_length)
+    if task.job == "show-traces":
+        text = analysis.show_traces(target, sources, task.timeout, task.max_length)
+        return Lowered(task.path, task.function, task.line, text)
+    return analysis.check_claim(target, sources, task.timeout, task.max_length, task.search)
 
 
 def _describe(error: Exception) -> str:

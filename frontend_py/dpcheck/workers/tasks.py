@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from dpcheck.project.config import Search
 from dpcheck.project.environments import ImportSettings
 from dpcheck.project.sources import Observations, Projects, Sources
 from dpcheck.results import Problem, Result, Suggestion
 
-Job = Literal["find", "locate", "find-unclaimed", "check", "infer", "show-ir"]
+Job = Literal["find", "locate", "find-unclaimed", "check", "infer", "show-ir", "show-traces"]
 
 MEMORY_LIMIT_BYTES = 2**30
 
@@ -30,6 +31,7 @@ class Task:
     claim: str | None = None  # the text of a claim from the settings
     position: int = 0  # which of the function's `@dp` lines
     imports: ImportSettings = field(default_factory=ImportSettings)
+    search: Search = "all"
 
     def sources(self, overlay: Mapping[Path, bytes], projects: Projects | None = None) -> Sources:
         return Sources(Path(self.root), overlay, self.imports, projects)
@@ -57,7 +59,7 @@ class Found:
 
 @dataclass(frozen=True)
 class Lowered:
-    """A claim's program, as `--show-ir` prints it."""
+    """A claim's program, as `--show-ir` or `--show-traces` prints it."""
 
     path: str
     function: str

@@ -6,12 +6,8 @@ import decimal
 import re
 from dataclasses import dataclass
 
-from crse.budget import Budget
 from crse.confirm.check import Confirmed, violates
-from crse.ir.program import Channel, Program
-from crse.ir.shapes import Shape
-from crse.refutation.search import Effort, find_witness
-from dpcheck.diagnosis.witnesses.calls import Unwritable
+from crse.ir.program import Channel
 from dpcheck.diagnosis.witnesses.charts import outcomes
 from dpcheck.diagnosis.witnesses.events import EventWriter
 from dpcheck.diagnosis.witnesses.reader import PythonReader, PythonView
@@ -24,20 +20,11 @@ class Refutation:
     confirmed: Confirmed
 
 
-def refute(
-    program: Program, call: Shape, budget: Budget, effort: Effort = "full", max_length: int | None = None
-) -> Refutation | None:
-    """None if the search finds nothing with this much effort. Raises `OutOfTime`."""
-    reader = PythonReader(program, call)
-    confirmed = find_witness(program, reader, budget, effort, max_length)
-    if confirmed is None:
-        return None
+def refutation_of(confirmed: Confirmed, reader: PythonReader) -> Refutation:
+    """The witness as two calls and an event. The checker has made sure that the calls can be written."""
     written = (seen.name for seen in confirmed.observations if seen.channel is Channel.WRITE)
     names = {re.split(r"[.\[]", name)[0] for name in written}
-    try:
-        left, right = reader.calls.write(confirmed.pair.left, confirmed.pair.right, names)
-    except Unwritable:
-        return None
+    left, right = reader.calls.write(confirmed.pair.left, confirmed.pair.right, names)
     views = [side.view for side in (confirmed.left, confirmed.right) if isinstance(side.view, PythonView)]
     event, description = EventWriter(confirmed.event, views).write()
     claim = confirmed.eps, confirmed.delta

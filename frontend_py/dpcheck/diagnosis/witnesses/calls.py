@@ -31,7 +31,6 @@ class Calls:
                 found.add(symbol)
                 pending += [inner for extent in declared[symbol].extents for inner in extent.symbols]
         self.settable = frozenset(found)
-        self.always_writable = not any(map(_may_clash, _nodes(call)))
 
     def write(self, left: Values, right: Values, names: Collection[str] = ()) -> tuple[str, str]:
         """The arguments with these `names` are bound to them, for an event to read afterwards."""
@@ -54,11 +53,6 @@ def _nodes(shape: Shape | Part) -> Iterator[Node]:
         inner = (shape.value,) if isinstance(shape, Item) else (shape.then, shape.otherwise)
     for child in inner:
         yield from _nodes(child)
-
-
-def _may_clash(node: Node) -> bool:
-    keyed = node.kind in ("set", "dict", "Counter", "defaultdict", "OrderedDict")
-    return node.kind in ("query", "opaque") or (keyed and any(isinstance(part, Repeat) for part in node.parts))
 
 
 def _unnamed(shape: Plain, kept: Collection[str]) -> Plain:

@@ -30,7 +30,7 @@ class PythonReader:
 
     def can_call(self, left: Values, right: Values) -> bool:
         try:
-            return self.calls.always_writable or bool(self.calls.write(left, right))
+            return bool(self.calls.write(left, right))
         except Unwritable:
             return False
 
