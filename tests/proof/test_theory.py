@@ -45,6 +45,11 @@ LEMMAS = {
     "peeling": (b.le(b.ZERO, n), b.eq(total(i, b.add(n, b.ONE), x(i)), b.add(total(i, n, x(i)), x(n)))),
     "all but one": (b.in_range(k, n), b.eq(count_where(i, n, b.not_(b.eq(i, k))), b.sub(n, b.ONE))),
     "one bin at most": (b.eq(a, b.ONE), b.le(count_where(i, n, b.in_range(b.floor(b.sub(c, i)), b.floor(a))), b.ONE)),
+    "chunks do not overlap": (
+        b.le(k, m),
+        b.le(count_where(i, n, b.in_range(b.sub(j, b.mul(m, i)), k)), b.ONE),
+    ),
+    "a window holds its width": (b.le(k, m), b.le(count_where(i, n, b.in_range(b.sub(j, i), k)), b.maximum(m, b.ZERO))),
     "a search bounds its instances": (b.and_(b.in_range(k, n), kept(k)), exists(i, n, kept(i))),
     "a pick is least": (b.and_(b.in_range(k, n), kept(k)), b.le(x(smallest()), x(k))),
     "a pick within the size is present": (b.in_range(k, size), kept(smallest(k))),

@@ -58,7 +58,7 @@ def test_c_asks_about_all_shifts_and_not_only_those_that_align():
 @pytest.mark.parametrize(("sort", "answer"), [(Sort.REAL, Unsat), (Sort.INT, Sat)])
 def test_only_a_real_fits_between_any_two_numbers(sort, answer):
     low, high, middle = variable("low", Sort.REAL), variable("high", Sort.REAL), variable("middle", sort)
-    defeater = Defeater(Solver(Budget(None)), [middle], b.and_(b.le(low, middle), b.le(middle, high)), rounds=8)
+    defeater = Defeater(Solver(Budget(None)), [middle], b.and_(b.le(low, middle), b.le(middle, high)), work=100_000)
     assert isinstance(defeater.find([b.lt(low, high)]), answer)
 
 

@@ -16,15 +16,18 @@ from crse.ir.terms import Op, Sort, Term, subterms
 from crse.kernel.solver import Arithmetic
 from crse.prover.solver import Answer, Sat, Solver, Unknown, Unsat
 
-_WORK = 200_000  # for one question without quantifiers
+_WORK = 100_000  # for one question without quantifiers
 _STEP = Fraction(1, 1000)  # past a strict bound
 
 
 class Defeater:
-    """Looks for values of all but the `variables`, on which no values of those make `success` true."""
+    """Looks for values of all but the `variables`, on which no values of those make `success` true.
 
-    def __init__(self, solver: Solver, variables: Sequence[Term], success: Term, rounds: int) -> None:
-        self.solver, self.success, self.rounds = solver, success, rounds
+    Each search gives up after about this much of the solver's `work`.
+    """
+
+    def __init__(self, solver: Solver, variables: Sequence[Term], success: Term, work: int) -> None:
+        self.solver, self.success, self.work = solver, success, work
         self.variables = [each for each in variables if each in success.free]
         self.defeated = [b.not_(Substitution(dict.fromkeys(self.variables, b.ZERO))(success))]
         leaves = (term for term in subterms(success) if term.op in (Op.VAR, Op.APPLY))
@@ -32,7 +35,8 @@ class Defeater:
 
     def find(self, given: Sequence[Term]) -> Answer:
         """The variables may also occur in `given`, where they stand for some values."""
-        for _ in range(self.rounds):
+        limit = self.solver.spent + self.work
+        while self.solver.spent < limit:
             inputs = self.solver.check([*given, *self.defeated], Arithmetic.LINEAR, _WORK)
             if not isinstance(inputs, Sat):
                 return inputs

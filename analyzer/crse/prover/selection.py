@@ -20,6 +20,7 @@ _MOST_INSTANCES = 160  # in one round
 _MOST_PAIRS = 12  # in one round
 _MOST_PARTS = 6  # indices that are not constants, in one lower bound on a sum
 _MOST_LISTED = 12  # indices of a pick of constant length
+_MOST_CHUNKS = 4  # that the start of one more is compared with
 _PEELED_RANKS = 3
 _LONGEST_CHAIN = 8  # of facts about terms that only other facts mention
 _OPAQUE = (Op.APPLY, Op.MUL, Op.INV, Op.FLOOR, *arithmetic.INCREASING, *BINDERS)
@@ -87,6 +88,13 @@ def _opening(binder: Term) -> Iterator[Use]:
                 yield sums.leaders, binder, part, most
 
 
+def _is_windowed(binder: Term) -> bool:
+    """Whether the sum counts only indices near some place, by comparing them with it from both sides."""
+    index, _, body = binder.args
+    tests = [part for part in subterms(body) if part.op is Op.LE and index in b.linear_form(part.args[0])[1]]
+    return binder.natural and len(tests) > 1
+
+
 def _first_value(term: Term) -> Term:
     while term.op is Op.ITE:
         term = term.args[2 if term.args[1] is b.ZERO else 1]
@@ -104,6 +112,7 @@ class Lemmas:
         self._arguments: dict[tuple[Symbol, int], dict[Term, None]] = {}
         self._functions: list[Term] = []
         self._floor: Term | None = None  # the first of a noisy value
+        self._chunks: dict[Term, list[Term]] = {}
         self._binders: list[Term] = []
         self._opened: list[Term] = []
         self._used: set[Use] = set()
@@ -168,6 +177,7 @@ class Lemmas:
             yield from use(bins.few_values, atom)
         elif atom.op is not Op.FLOOR:
             self.nonlinear = True
+            yield from self._multiples(atom)
         else:
             if any(factor.op is Op.INV for factor in b.factors(atom.args[0])[1]):
                 yield from use(arithmetic.remainder, atom)
@@ -175,6 +185,14 @@ class Lemmas:
                 # The solver branches on single integers, and would never find that two differ by a fraction.
                 self._floor = self._floor if self._floor is not None else atom
                 yield from use(arithmetic.near_floors, atom, self._floor)
+
+    def _multiples(self, product: Term) -> Iterator[Term]:
+        """For a size times an index, which is where one of several chunks starts."""
+        for step, index in itertools.permutations(product.args) if len(product.args) == 2 else ():
+            if product.sort is Sort.INT and index.op is Op.VAR and step.op is not Op.VAR:
+                for other in (earlier := self._chunks.setdefault(step, []))[-_MOST_CHUNKS:]:
+                    yield from self._question.use(arithmetic.multiples, step, index, other)
+                earlier.append(index)
 
     def _note_arguments(self, read: Term, known: frozenset[Term]) -> None:
         for position, argument in enumerate(read.args):
@@ -204,6 +222,8 @@ class Lemmas:
         """Adds the lemmas that only nonlinear arithmetic can use."""
         opened = [binder for binder in self._opened if binder.op is Op.SUM]
         self._apply(((sums.average, binder) for binder in opened), _MOST_PAIRS)
+        self._apply(windows := [(sums.window, binder) for binder in opened if _is_windowed(binder)], _MOST_PAIRS)
+        self.nonlinear |= bool(windows)
         factors = {factor for atom in self._seen if atom.op is Op.MUL for factor in atom.args}
         points = ((binder, at) for binder in opened if binder in factors for at in self._points(binder)[:1])
         self._apply(((sums.average, binder, at) for binder, at in points), _MOST_PAIRS)

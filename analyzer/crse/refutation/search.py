@@ -29,9 +29,10 @@ from crse.semantics import TooLarge
 
 Effort = Literal["quick", "full", "symbolic"]
 Proposal = tuple[Plan, Sequence[Event]]  # inputs, and the events that a strategy gave with them
-WORK = {"quick": 30_000, "full": 250_000, "symbolic": 1_000_000}  # in the steps of `Trials.work`
+WORK = {"quick": 30_000, "full": 250_000, "symbolic": 700_000}  # in the steps of `Trials.work`
 SHRINKING_WORK = 15_000
 SOLVER_SIZES = {"quick": (2,), "full": (2, 3, 5), "symbolic": (2, 1, 3, 5, 7)}
+SOLVER_WORK = {"quick": 15_000, "full": 50_000, "symbolic": 150_000}  # for one question
 SOLVER_STEPS_PER_UNIT = 5
 TRIES_PER_PARAMETER = 40
 RARE = 1e-6
@@ -182,24 +183,26 @@ class Search:
 
     def _symbolic(self) -> Iterator[Proposal]:
         """Only the strategies, at growing sizes. A larger eps makes the noise smaller, which sharpens their leaks."""
-        for size in SOLVER_SIZES["symbolic"]:
-            for start in itertools.islice(self._met(patterns.small_parameters(self.space)), None if size <= 3 else 1):
-                for plan, events in self.solved(start, size):
-                    for factor in (1, 4, 16) if self.space.budgets else (1,):
-                        larger = {each: constant(plan[each].values[0] * factor) for each in self.space.budgets}
-                        yield {**plan, **larger}, events
+        plainest, *others = list(self._met(patterns.small_parameters(self.space))) or [self.space.default]
+        short, longer = SOLVER_SIZES["symbolic"][:2], SOLVER_SIZES["symbolic"][2:]
+        questions = itertools.product(short, (plainest, *others)), itertools.product(longer, [plainest])
+        for size, start in itertools.chain(*questions, itertools.product(longer[:1], others)):
+            for plan, events in self.solved(start, size):
+                for factor in (1, 4, 16) if self.space.budgets else (1,):
+                    larger = {each: constant(plan[each].values[0] * factor) for each in self.space.budgets}
+                    yield {**plan, **larger}, events
 
     def solved(self, start: Plan, size: int) -> Iterator[Proposal]:
         """The inputs and events that strategies A, B and C give at this size."""
         size = min(size, self.max_length or size)
         plan = self.settings.meet({**start, **dict.fromkeys(self.space.sizes, constant(size))}) or start
-        if (key := tuple(plan.values())) in self.asked:
+        if (key := tuple(plan.values())) in self.asked or self.work > WORK[self.effort]:
             return
         self.asked.add(key)
         try:
-            symbolic = SymbolicPlan(self.space, plan, size, self.solver)
+            symbolic = SymbolicPlan(self.space, plan, size, self.solver, SOLVER_WORK[self.effort])
             self.spent += 300 + 6 * symbolic.strategies.runs.left.steps
-            for suspect in symbolic.strategies.suspects(thorough=size <= 3 and self.effort != "quick"):
+            for suspect in symbolic.strategies.suspects(thorough=size <= 2 and self.effort != "quick"):
                 events = events_of(suspect, self.subject.reader)
                 yield from ((each, events) for each in symbolic.plans(suspect))
         except (TooLarge, RecursionError):

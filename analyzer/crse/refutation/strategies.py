@@ -24,6 +24,7 @@ from crse.semantics.relational import RelationalRun, Rule, any_noise
 from crse.semantics.traces import outcome
 
 MOST_STEPS = 6_000
+WORK = 300_000  # of the solver, for one question
 _SLIGHTLY, _FAR = Fraction(21, 20), Fraction(3, 2)  # over the budget
 _CLEARANCE = Fraction(1, 100)  # of each noisy test from a tie, so that the trace has a positive probability
 _CENTRED = ("laplace", "discrete_laplace", "gaussian", "gumbel")  # laws whose likeliest value is 0
@@ -42,10 +43,15 @@ class Strategies:
     """`given` narrows the inputs or the trace. Raises `TooLarge`."""
 
     def __init__(
-        self, program: Program, inputs: AdjacentInputs, limit: int, solver: Solver, given: Sequence[Term] = ()
+        self,
+        program: Program,
+        inputs: AdjacentInputs,
+        limit: int,
+        solver: Solver,
+        given: Sequence[Term] = (),
+        work: int = WORK,
     ) -> None:
-        self.program, self.solver, self.limit = program, solver, limit
-        self.rounds = 4 * limit  # of instantiation, for one question
+        self.program, self.solver, self.limit, self.work = program, solver, limit, work
         self.runs = runs = RelationalRun(program, inputs, limit=limit, steps=MOST_STEPS)
         self.shifts = [step.shift for step in runs.coupled if step.shift.op is Op.VAR]
         can_shift = b.and_(runs.possible(1), *map(runs.allowed, runs.coupled))
@@ -99,7 +105,7 @@ class Strategies:
         """Defeats all shifts that give equal outputs for at most this multiple of the budget."""
         if factor not in self._defeaters:
             success = b.and_(self.agrees, self._within(factor))
-            self._defeaters[factor] = Defeater(self.solver, self.shifts, success, self.rounds)
+            self._defeaters[factor] = Defeater(self.solver, self.shifts, success, self.work)
         return self._defeaters[factor]
 
     def left_noise(self, side: int, draw: Draw) -> Term:
@@ -112,7 +118,7 @@ class Strategies:
             self.program, self.runs.inputs, lambda *_: Rule.AVOC, self.left_noise, self.limit, MOST_STEPS
         )
         follows = b.and_(runs.possible(1), runs.same_course)
-        return Defeater(self.solver, [step.right for step in runs.steps], follows, self.rounds)
+        return Defeater(self.solver, [step.right for step in runs.steps], follows, self.work)
 
     def _within(self, factor: Rational) -> Term:
         return b.le(self.cost, b.times(factor, self.runs.eps))

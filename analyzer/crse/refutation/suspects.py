@@ -26,14 +26,14 @@ class SymbolicPlan:
     Raises `TooLarge`.
     """
 
-    def __init__(self, space: Space, plan: Plan, length: int, solver: Solver) -> None:
+    def __init__(self, space: Space, plan: Plan, length: int, solver: Solver, work: int) -> None:
         self.space, self.plan, program = space, plan, space.program
         example, counts = space.builder.build(plan), {each.symbol for each in space.numbers_of(Sort.INT)}
         kept = space.lengths | ((multiplied_in(program) | counts) - program.private)
         left, right = ({s: table for s, table in side.items() if s in kept} for side in (example.left, example.right))
         self.free = [symbol for symbol in example.left if symbol not in kept]
         self.inputs = adjacent_inputs(program, (left, right), length)
-        self.strategies = Strategies(program, self.inputs, length + 1, solver, list(self._plain_changes()))
+        self.strategies = Strategies(program, self.inputs, length + 1, solver, list(self._plain_changes()), work)
 
     def _plain_changes(self) -> Iterator[Term]:
         """The record that differs is the last. Values move by the whole distance, as that loses most and reads well."""

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterator, Sequence
 
 from crse.ir import build as b
 from crse.synthesis.comparisons import Group, pull
-from crse.synthesis.labels import ALONGSIDE, AMONG_THE_FIRST, FIRST, READ
+from crse.synthesis.labels import ALONGSIDE, FIRST, READ
 from crse.synthesis.sketch import Assignment, Sketch
 from crse.synthesis.uses import sign_of
 
@@ -17,7 +17,7 @@ def guesses(sketch: Sketch, groups: Sequence[Group]) -> list[list[Assignment]]:
     directed = bool(groups[0].uses.pair.neighbours.directions)
     manners = [("one way", "if falling"), ("one way",), ()] if directed else [()]
     batches: list[list[Assignment]] = []
-    for context in (READ, ALONGSIDE, FIRST, AMONG_THE_FIRST):
+    for context in (READ, ALONGSIDE, FIRST):
         batch: list[Assignment] = []
         for way, manner in itertools.product((1, -1), manners):
             keys = [key for group in groups for key in _textbook(sketch, group, way, manner, context)]

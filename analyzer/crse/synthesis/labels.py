@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from crse.ir import build as b
-from crse.ir.binders import Substitution, bodies, count_where, exists, for_all, pick, substitute
+from crse.ir.binders import Substitution, bodies, exists, for_all, pick, substitute
 from crse.ir.terms import Op, Role, Sort, Symbol, Term, subterms, variable
 from crse.kernel.runs import Advance, Runs
 from crse.kernel.theory.collections import Pick
@@ -17,7 +17,7 @@ from crse.synthesis.uses import Uses, sign_of
 
 _MOST_CONTEXTS = 8
 _MOST_PICKS = 3
-READ, ALONGSIDE, FIRST, AMONG_THE_FIRST = "read", "alongside", "first", "among the first"  # names of contexts
+READ, ALONGSIDE, FIRST = "read", "alongside", "first"  # names of contexts
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def _passing(group: Group) -> Iterator[Label]:
 
 
 def _contexts(group: Group, test: Test, hit: Term, way: int) -> Iterator[tuple[Hashable, Term]]:
-    """Which hits count: those that a loop still reads, those that the program looks at, or the first few."""
+    """Which hits count: those that a loop still reads, those that the program looks at, or the first."""
     uses, site = group.uses, group.uses.pair.samples[test.answer]
     rename = Substitution(test.renaming)
     for reader in (loop.statement for loop in uses.pair.loops if len(loop.loops) + 1 == len(site.loops)):
@@ -87,8 +87,6 @@ def _contexts(group: Group, test: Test, hit: Term, way: int) -> Iterator[tuple[H
     loop, passes = site.loops[-1], b.and_(site.statement.guard, hit)
     if loop.running is None:
         yield FIRST, b.eq(loop.index, pick(loop.index, loop.count, b.ZERO, passes))
-        for limit in _limits(uses, test.answer)[:1]:
-            yield AMONG_THE_FIRST, b.lt(count_where(loop.index, loop.index, hit), limit)
     for term in uses.terms:
         tested = term.sort is Sort.BOOL and term.op in (Op.LE, Op.ZERO, Op.APPLY) and term.free <= test.renaming.keys()
         if tested and _reads_only_states(term) and rename(term) not in map(_atom, b.conjuncts(site.runs)):
@@ -97,18 +95,6 @@ def _contexts(group: Group, test: Test, hit: Term, way: int) -> Iterator[tuple[H
 
 def _atom(literal: Term) -> Term:
     return literal.args[0] if literal.op is Op.NOT else literal
-
-
-def _limits(uses: Uses, draw: Symbol) -> list[Term]:
-    """What the program compares a count of this draw's hits with."""
-    limits: dict[Term, None] = {}
-    for gap in (term.args[0] for term in uses.terms if term.op is Op.LE and term.args[0].sort is Sort.INT):
-        for atom, weight in b.linear_form(gap)[1].items():
-            limit = b.sub(atom, b.times(weight, gap))
-            if atom.op is Op.SUM and draw in atom.symbols and weight in (1, -1) and uses.pair.is_public(limit):
-                offset = b.linear_form(limit)[0]
-                limits[limit if limit.is_constant else b.sub(limit, b.const(offset))] = None
-    return list(limits)
 
 
 def _reads_only_states(term: Term) -> bool:

@@ -19,7 +19,7 @@ from crse.kernel.certificate import Case, Coupling, Shift
 from crse.kernel.prices import is_movable
 from crse.synthesis.bounds import distances, least_bound, units_of
 from crse.synthesis.comparisons import Group, Score
-from crse.synthesis.labels import AMONG_THE_FIRST, FIRST, Best, Label, labels_of
+from crse.synthesis.labels import FIRST, Best, Label, labels_of
 from crse.synthesis.uses import Uses
 
 Assignment = Mapping[Term, Term]  # a constant for each unknown
@@ -122,7 +122,7 @@ class _GroupSketch:
             sketch.labelling.append(used)
             condition = label.condition
             for name, context in label.contexts.items():
-                flag = sketch.flag((label.key, name), 1 + (name in (FIRST, AMONG_THE_FIRST)), used)
+                flag = sketch.flag((label.key, name), 1 + (name == FIRST), used)
                 sketch.labelling.append(flag)
                 condition = b.and_(condition, b.implies(flag, context))
             moves.append(self._move(label.key, label.score, used, condition, label))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from crse.ir import build as b
-from crse.ir.terms import Op, Rational, Role, Term
+from crse.ir.terms import Op, Rational, Role, Sort, Term
 from crse.kernel.theory.algebra import cancel, common_factors, expand, without_factors
 from crse.kernel.theory.lemmas import lemma
 
@@ -161,3 +161,10 @@ def near_floors(one: Term, other: Term) -> Iterator[Term]:
     (x, k), (y, divisor) = _division(one), _division(other)
     for n in range(-3, 4) if k is divisor else ():
         yield b.implies(b.and_(_positive(k), b.le(b.sub(x, y), b.times(n, k))), b.le(b.sub(one, other), b.const(n)))
+
+
+@lemma(Sort.INT)
+def multiples(step: Term, one: Term, other: Term) -> Iterator[Term]:
+    """Different whole multiples of a positive number are at least that number apart."""
+    for x, y in ((one, other), (other, one)):
+        yield b.implies(b.and_(_positive(step), b.lt(x, y)), b.le(b.add(b.mul(step, x), step), b.mul(step, y)))

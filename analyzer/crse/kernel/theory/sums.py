@@ -73,6 +73,16 @@ def prefix(term: Term, count: Term) -> Iterator[Term]:
 
 
 @lemma(Op.SUM)
+def window(term: Term) -> Iterator[Term]:
+    """A positive sum is at most its largest term times the distance from its first positive term to its last."""
+    own, first, last = Sum(term), named("first positive", term), named("last positive", term)
+    ends = b.and_(*(b.lt(b.ZERO, own.value(index)) for index in (first, last)))
+    width = b.add(b.sub(last, first), b.ONE)
+    bounds = b.le(term, b.mul(width, own.high)), b.implies(b.le(own.high, b.ONE), b.le(term, width))
+    yield b.implies(b.lt(b.ZERO, term), b.and_(ends, *bounds))
+
+
+@lemma(Op.SUM)
 def sparse(term: Term) -> Iterator[Term]:
     """Three distinct indices, taken from those with non-zero terms for as long as there are any."""
     first, second, third = indices = [named(name, term) for name in ("first", "second", "third")]
