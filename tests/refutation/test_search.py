@@ -26,6 +26,12 @@ LEAKS = {
     "whole steps": (NUMBER, "return x + round(lap(9 / eps))", "abs(out"),
     "a narrow window": (NUMBER, "return x if 4711.25 < x < 4711.5 else x + lap(1 / eps)", "4711"),
     "a rare exact release": (NUMBER, "return x if random.random() < 1e-7 else x + lap(1 / eps)", "abs(out"),
+    "a density with steps": (
+        NUMBER,
+        "size = np.random.geometric(1 - math.exp(-eps)) - (0.5 if random.random() < 0.8 else 1) + random.random() / 2\n"
+        "return x + (size if random.random() < 0.5 else -size)",
+        "abs(out",
+    ),
     "a far edge": (NUMBER, "return x + max(lap(1 / eps), -25 / eps)", "out"),
     "Gaussian tails": (NUMBER, "return x + np.random.normal(0, 10 / eps)", "out "),
     "a number in text": (NUMBER, "return f'about {x + lap(0.5 / eps):.1f} people'", "float(out.partition('about ')"),

@@ -117,6 +117,11 @@ def test_a_comparison_that_rounding_decides_is_in_doubt():
     assert decide(8, cautious=True) is b.TRUE
 
 
+def test_noise_that_cancels_leaves_a_constant():
+    moved = b.sub(b.ite(b.le(p.X(), b.ZERO), p.T(), b.ZERO), p.T())
+    assert FloatEvaluator(p.on_answers(), {p.X: 0}).term(moved) is b.ZERO
+
+
 def test_irrational_constants_stay_exact_and_still_decide_tests():
     evaluator = Evaluator(p.on_number(), {p.X: 3})
     assert approximate(evaluator.term(b.log(p.X()))) == pytest.approx(1.0986122886681098)

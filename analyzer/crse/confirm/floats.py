@@ -63,9 +63,10 @@ class FloatEvaluator(Evaluator):
         result = super().add(weights, args, offset)
         if type(result) is Term:
             return result
-        parts = [(weight, value) for weight, value in zip((1, *weights), (offset, *args), strict=True) if value]
+        summands = zip((1, *weights), (offset, *args), strict=True)
+        parts = [(weight, value) for weight, value in summands if type(value) is not Term and value]
         rounded = any(is_rounded(weight) or is_rounded(value) for weight, value in parts)
-        if (rounded or len(parts) > 2) and Term not in map(type, args):
+        if rounded or len(parts) > 2:
             size = max(abs(weight * value) for weight, value in parts)
             if (rounded or size > _WIDEST_WHOLE) and size > 1000 and 0 < abs(result) < size / 10**12:
                 raise TooLarge  # the digits that remain are those that a float does not keep

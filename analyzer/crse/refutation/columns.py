@@ -47,6 +47,8 @@ class Column:
         self.exact = readings[0].exact and readings[1].exact
         self.differs = readings[0] != readings[1]
         self.always = all(r.defined is b.TRUE and r.unsure is b.FALSE for r in readings)
+        laws = (sampler.laws[symbol] for symbol in readings[0].value.symbols if symbol in sampler.laws)
+        self.stepped = not self.exact and any(math.isfinite(law.span[1]) for law in laws)  # its density may jump
         self.values: list[Floats] = []
         for reading in readings:
             values = sampler(reading.value).astype(float)
@@ -146,6 +148,14 @@ class Column:
                 limits = np.array([[float(edge)], [np.inf]] if end else [[-np.inf], [float(edge)]])
                 yield self._count(*limits), [Condition(self.quantity, relation, edge)].__getitem__
 
+    def _windows(self) -> Iterator[tuple[list[Any], Any]]:
+        """Narrow ranges around the middle, in one of which a density that goes by steps may be too high."""
+        radius = Fraction(round_step(float(self.stride) * 0.99)) / 2
+        middle = round(float(np.median(np.concatenate(self.ordered))) / radius / 2) * 2
+        centres = [plain((middle + k) * radius) for k in range(-7, 8, 2)]
+        low, high = (np.array([float(centre + side * radius) for centre in centres]) for side in (-1, 1))
+        yield self._count(low, high), lambda k: Condition(self.quantity, Relation.NEAR, centres[k], plain(radius))
+
     def _families(self) -> Iterator[tuple[list[Any], Any]]:
         """Counts on both sides for a family of conditions, and how to build the k-th of them."""
         if atoms := self.atoms:
@@ -170,6 +180,7 @@ class Column:
             )
         if len(filled) == 2:
             yield from self._overhangs()
+            yield from self._windows() if self.stepped and not atoms else ()
         narrow, wide = sorted(self.spreads)
         if len(filled) == 2 and wide > 1.15 * narrow > 0:
             middle = filled[self.spreads.index(narrow)]
