@@ -148,8 +148,8 @@ def a_solved_draw_has_no_other_value(right):
 
 @rule(Reject)
 def the_test_is_the_same_in_every_round(right):
-    loop = "    while True:\n        z = np.random.laplace()\n        if abs(z) < 3:\n            return z + {}\n        {}"
-    program, (draw,) = from_source(loop.format(*(("0", "pass") if right else ("n", "n += 1"))))
+    test = f"        if abs(z) < {'3' if right else 'n'}:\n            return z\n        {'pass' if right else 'n = 3'}"
+    program, (draw,) = from_source(f"    while True:\n        z = np.random.laplace()\n{test}")
     return program, Reject(draw, limit=b.const(3))
 
 

@@ -12,7 +12,7 @@ from crse.kernel.outcomes import Refused, require
 from crse.kernel.pair import is_undrawn
 from crse.kernel.theory import Effort, Question
 from crse.kernel.theory.algebra import cancel, expand
-from crse.kernel.theory.arithmetic import exp_by_factors
+from crse.kernel.theory.arithmetic import division, exp_by_factors
 from crse.kernel.theory.simplifier import Simplifier, literals
 
 _MOST_CASES = 300
@@ -56,7 +56,7 @@ class _Splitter:
         floors = list(dict.fromkeys(part for part in exponents if part.op is Op.FLOOR))
         gaps = [b.sub(*pair) for pair in itertools.pairwise(floors)]
         # Steps of unknown width enter the conditions as products, which are linear only once the floors are related.
-        if any(floor.args[0].op is Op.MUL for floor in floors) and (apart := self._value(gaps, given)) is not None:
+        if any(division(floor)[1] is not b.ONE for floor in floors) and (apart := self._value(gaps, given)) is not None:
             return apart
         for choice in (term for term in terms if term.op is Op.ITE):
             if not any(part.op is Op.ITE for part in _outside_binders(choice.args[0])):

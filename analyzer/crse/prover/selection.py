@@ -179,12 +179,13 @@ class Lemmas:
             self.nonlinear = True
             yield from self._multiples(atom)
         else:
-            if any(factor.op is Op.INV for factor in b.factors(atom.args[0])[1]):
+            if arithmetic.division(atom)[1] is not b.ONE:
                 yield from use(arithmetic.remainder, atom)
             if any(symbol.role is Role.DRAW for symbol in atom.symbols):
                 # The solver branches on single integers, and would never find that two differ by a fraction.
                 self._floor = self._floor if self._floor is not None else atom
-                yield from use(arithmetic.near_floors, atom, self._floor)
+                for floors in itertools.permutations((atom, self._floor)):
+                    yield from use(arithmetic.near_floors, *floors)
 
     def _multiples(self, product: Term) -> Iterator[Term]:
         """For a size times an index, which is where one of several chunks starts."""

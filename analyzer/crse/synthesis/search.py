@@ -34,7 +34,7 @@ Planner = Callable[[Pair, bool], Iterator[Plan]]  # proposes couplings, with lab
 _WORK_FOR_ONE_COUPLING = 2_500_000
 _WORK_FOR_ALL = {"quick": 2_500_000, "full": 7_000_000}
 _DRAWS_PER_ALLOWANCE = 25
-_ALLOWANCES_FOR_A_DENSITY = 3
+_ALLOWANCES_FOR_A_DENSITY = 5
 
 
 @dataclass(frozen=True)

@@ -69,21 +69,7 @@ class Reject:
         require(loop.endless and len(loop.states) == 1 + (self.opening is not None))
         passes, values = Setting({trials.draw: value})(trials.accepted), {self.draw(at): new() for at in trials.stops}
         if self.opening is not None:
-            opening, held = (
-                site_of(pair, self.opening, sample.law),
-                next(s for s in loop.states if s.symbol is not loop.running),
-            )
-            require(not opening.loops and not held.keys and opening.statement.parameters == sample.parameters)
-            now, again, kept, last = (
-                held.symbol(loop.index),
-                *(Setting({self.opening(): x})(held.initial) for x in (trials.draw, value, new())),
-            )
-            require(
-                trials.proves(
-                    b.eq(held.step, b.ite(b.and_(trials.running(loop.index), b.not_(trials.accepted)), again, now))
-                )
-            )
-            passes, values = Setting({now: kept})(trials.accepted), {held.symbol(loop.count): last}
+            passes, values = self._held(trials, self.opening, value, new())
         require(passes.free <= {value} and all(t.free <= {sample.outcome} for t in sample.parameters))
         require(passes.symbols.isdisjoint((self.draw, self.opening, *(state.symbol for state in loop.states))))
         if sample.law == "categorical":
@@ -97,6 +83,16 @@ class Reject:
             require(trials.proves(b.and_(within, b.lt(b.ZERO, scale), b.lt(b.ZERO, self.limit))))
             result = Sample(loop.guard, new, TRUNCATED, (scale, self.limit), sample.span)
         return trials.replaced(result, values, {self.opening: None} if self.opening else {})
+
+    def _held(self, trials: Trials, draw: Symbol, value: Term, result: Term) -> tuple[Term, dict[Term, Term]]:
+        """The test of a value, and the state's final value, where the state is a function of the latest draw."""
+        loop, opening = trials.loop, site_of(trials.pair, draw, trials.sample.law)
+        held = next(state for state in loop.states if state.symbol is not loop.running)
+        require(not opening.loops and not held.keys and opening.statement.parameters == trials.sample.parameters)
+        again, tested, final = (Setting({draw(): latest})(held.initial) for latest in (trials.draw, value, result))
+        now, goes_on = held.symbol(loop.index), b.and_(trials.running(loop.index), b.not_(trials.accepted))
+        require(trials.proves(b.eq(held.step, b.ite(goes_on, again, now))))
+        return Setting({now: tested})(trials.accepted), {held.symbol(loop.count): final}
 
 
 @dataclass(frozen=True)

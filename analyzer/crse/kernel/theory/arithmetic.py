@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import decimal
+from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -138,17 +139,16 @@ def inverse_order(log: Term, exp: Term) -> Iterator[Term]:
     yield b.implies(_positive(log.args[0]), b.eq(b.le(log, exp.args[0]), b.le(log.args[0], exp)))
 
 
-def _division(quotient: Term) -> tuple[Term, Term]:
+def division(quotient: Term) -> tuple[Term, Term]:
     """The dividend and the divisor of a floor."""
-    constant, factors = b.factors(quotient.args[0])
-    divisors = (factor.args[0] for factor in factors if factor.op is Op.INV)
-    return b.mul(b.const(constant), *(factor for factor in factors if factor.op is not Op.INV)), b.mul(*divisors)
+    inverses = Counter({factor: n for factor, n in common_factors(quotient.args[0]).items() if factor.op is Op.INV})
+    return without_factors(quotient.args[0], inverses), b.mul(*(factor.args[0] for factor in inverses.elements()))
 
 
 @lemma(Op.FLOOR)
 def remainder(quotient: Term) -> Iterator[Term]:
     """What a division by a positive number leaves is below it, and is plain where the quotient is -1, 0 or 1."""
-    x, k = _division(quotient)
+    x, k = division(quotient)
     rest, plain = b.sub(x, b.mul(k, quotient)), [b.sub(x, b.times(n, k)) for n in (-1, 0, 1)]
     yield b.implies(
         _positive(k), b.and_(b.in_range(rest, k), *(b.implies(b.in_range(r, k), b.eq(rest, r)) for r in plain))
@@ -158,7 +158,7 @@ def remainder(quotient: Term) -> Iterator[Term]:
 @lemma(Op.FLOOR, Op.FLOOR)
 def near_floors(one: Term, other: Term) -> Iterator[Term]:
     """Quotients by one divisor are no further apart than a number of divisors that bounds their dividends' distance."""
-    (x, k), (y, divisor) = _division(one), _division(other)
+    (x, k), (y, divisor) = division(one), division(other)
     for n in range(-3, 4) if k is divisor else ():
         yield b.implies(b.and_(_positive(k), b.le(b.sub(x, y), b.times(n, k))), b.le(b.sub(one, other), b.const(n)))
 
