@@ -54,6 +54,13 @@ LEMMAS = {
     "a pick is least": (b.and_(b.in_range(k, n), kept(k)), b.le(x(smallest()), x(k))),
     "a pick within the size is present": (b.in_range(k, size), kept(smallest(k))),
     "ranks are ordered": (b.lt(b.ONE, size), b.le(x(smallest()), x(smallest(b.ONE)))),
+    "nothing lies between two ranks in a row": (
+        b.and_(b.in_range(b.add(m, b.ONE), size), b.le(b.ZERO, m), b.in_range(k, n), kept(k)),
+        b.or_(b.le(x(k), x(smallest(m))), b.le(x(smallest(b.add(m, b.ONE))), x(k))),
+    ),
+    "a rank below a count": (b.in_range(m, count_where(i, n, b.and_(kept(i), b.le(x(i), a)))), b.le(x(smallest(m)), a)),
+    "a remainder is below its divisor": (positive(n), b.lt(b.sub(m, b.mul(n, b.floor(b.div(m, n)))), n)),
+    "a log undoes an exponential": (b.and_(positive(a), b.le(a, b.exp(c))), b.le(b.log(a), c)),
     "inverses cancel": (positive(a), b.eq(b.mul(a, c, b.inv(a)), c)),
     "roots square": (b.le(b.ZERO, a), b.eq(b.mul(b.sqrt(a), b.sqrt(a)), a)),
     "logs increase": (b.and_(positive(a), b.le(a, c)), b.le(b.log(a), b.log(c))),

@@ -1,4 +1,4 @@
-"""What `proved` trusts in the engine is what the checker and the oracle import, and the docs say how much that is."""
+"""What `proved` trusts in the engine is the kernel and what it imports, and the docs say how much that is."""
 
 import re
 
@@ -6,17 +6,22 @@ from test_architecture import FILES, IMPORTS, ROOT
 
 
 def trusted():
-    found = ["crse.kernel.check", "crse.kernel.theory.oracle"]
+    found = [module for module in FILES if module.startswith("crse.kernel")]
     for module in found:
         imported = {*IMPORTS[module], module.rpartition(".")[0]} & FILES.keys()
         found += sorted(imported.difference(found))
     return found
 
 
-def test_the_checker_imports_only_the_ir_and_all_of_the_kernel():
+def test_the_kernel_imports_only_the_ir():
     outside = [module for module in trusted() if not module.startswith(("crse.ir", "crse.kernel"))]
     assert sorted(outside) == ["crse", "crse.budget"]
-    assert {module for module in FILES if module.startswith("crse.kernel")} <= set(trusted())
+
+
+def test_only_the_kernel_states_lemmas():
+    users = [module for module, path in FILES.items() if re.search(r"@lemma\(|LEMMAS", path.read_text("utf-8"))]
+    assert users
+    assert [module for module in users if not module.startswith("crse.kernel.theory")] == []
 
 
 def test_the_docs_give_the_size_of_what_is_trusted():

@@ -24,6 +24,10 @@ def _at(sample: Sample, term: Term, outcome: Term) -> Term:
     return term if sample.outcome is None else substitute(term, {sample.outcome: outcome})
 
 
+def _is_outcome(sample: Sample, value: Term) -> Term:
+    return b.TRUE if sample.law == FINITE else b.in_range(value, sample.parameters[0])
+
+
 def as_softmax(sample: Sample) -> tuple[Term, Term]:
     """A base and a logit, such that the weights are in proportion to `base * exp(logit)`."""
     weight = sample.parameters[-1]
@@ -51,7 +55,7 @@ def logit_spread(right: Right, site: Site[Sample], rival: Term) -> tuple[Term, T
     outcomes = (rival, sample.symbol(*site.indices))
     gains = [_at(sample, expand(right.change(logit), over_choices=False), outcome) for outcome in outcomes]
     candidates = (b.not_(b.eq(_at(sample, base, outcome), b.ZERO)) for outcome in outcomes)
-    return b.sub(*gains), b.and_(b.in_range(rival, sample.parameters[0]), *candidates)
+    return b.sub(*gains), b.and_(*(_is_outcome(sample, outcome) for outcome in outcomes), *candidates)
 
 
 def chances(right: Right, site: Site[Sample]) -> tuple[Term, Term]:
@@ -69,18 +73,13 @@ def chances(right: Right, site: Site[Sample]) -> tuple[Term, Term]:
 def within_odds(right: Right, site: Site[Sample], paid: Term) -> Iterator[Term]:
     """Conditions each of which says that the left run's outcome is at most exp(paid) times as likely there."""
     sample = site.statement
-    same_outcomes = b.TRUE
-    if sample.law != FINITE:
-        count, drawn = sample.parameters[0], sample.symbol(*site.indices)
-        same_outcomes = right.agrees(count)
-        base, logit = as_softmax(sample)
-        if logit is not b.ZERO:
-            rival = variable("rival")
-            spread, competing = logit_spread(right, site, rival)
-            same_base = b.implies(b.in_range(rival, count), right.agrees(_at(sample, base, rival)))
-            yield b.and_(
-                same_outcomes, same_base, b.implies(b.and_(competing, b.in_range(drawn, count)), b.le(spread, paid))
-            )
+    same_outcomes = b.TRUE if sample.law == FINITE else right.agrees(sample.parameters[0])
+    base, logit = as_softmax(sample)
+    if logit is not b.ZERO and (sample.law != FINITE or logit.height):
+        rival = variable("rival", sample.symbol.sort)
+        spread, competing = logit_spread(right, site, rival)
+        same_base = b.implies(_is_outcome(sample, rival), right.agrees(_at(sample, base, rival)))
+        yield b.and_(same_outcomes, same_base, b.implies(competing, b.le(spread, paid)))
     left, other = chances(right, site)
     yield b.and_(same_outcomes, b.le(left, _times_exp(other, paid)))
 

@@ -66,3 +66,16 @@ def normaliser(shares: Term) -> Term | None:
         if log.op is Op.LOG and log.args[0] is total(index, shares.args[1], b.exp(b.add(share.args[0], log))):
             return log if index not in log.free else None
     return None
+
+
+def counted_up_to(one: Term, other: Term) -> Term | None:
+    """For a pick by one key, and a count of the same keys up to some point, that point."""
+    pick, count = (one, other) if one.op is Op.PICK else (other, one)
+    if pick.op is not Op.PICK or len(pick.args) != 5 or count.op is not Op.SUM or count.args[1] is not pick.args[1]:
+        return None
+    index = variable("i")
+    key, (body,) = bodies(pick, index)[1], bodies(count, index)
+    if body.op is not Op.ITE or body.args[1:] != (b.ONE, b.ZERO) or key.sort not in (Sort.INT, Sort.REAL):
+        return None
+    points = (b.sub(key, test.args[0]) for test in b.conjuncts(body.args[0]) if test.op is Op.LE)
+    return next((point for point in points if index not in point.free), None)

@@ -11,7 +11,7 @@ from crse.ir.binders import bodies
 from crse.ir.terms import BINDERS, Op, Role, Sort, Symbol, Term, named, subterms, variable
 from crse.kernel.theory import Question, arithmetic, bins, collections, sums
 from crse.kernel.theory.lemmas import Lemma
-from crse.prover.patterns import normaliser, patterns_of, ratio
+from crse.prover.patterns import counted_up_to, normaliser, patterns_of, ratio
 
 Use = tuple[Lemma, *tuple[Term, ...]]  # a lemma and its arguments
 
@@ -33,6 +33,7 @@ class Library:
     def __init__(self) -> None:
         self._atoms: dict[Term, tuple[Term, ...]] = {}
         self.patterns = functools.cache(patterns_of)
+        self.counted_up_to = functools.cache(counted_up_to)
         self.ratio = functools.cache(ratio)
         self.reads_within = functools.cache(_reads_within)
         self.opening = functools.cache(lambda binder: list(_opening(binder)))
@@ -158,6 +159,9 @@ class Lemmas:
         elif atom.op in BINDERS:
             self._binders.append(atom)
             yield from use(collections.congruence, atom)
+            for other in self._binders[:-1][:_MOST_BINDERS]:
+                if (point := self._library.counted_up_to(atom, other)) is not None:
+                    yield from use(collections.below_rank, atom if atom.op is Op.PICK else other, point)
             if atom.op is Op.SUM:
                 peeled = [sums.last_term] * (b.linear_form(atom.args[1])[0] == 1 and not atom.args[1].is_constant)
                 for lemma in (*peeled, sums.linearity, sums.exchange):
@@ -284,6 +288,9 @@ class Lemmas:
             points.update(dict.fromkeys(map(pattern.index_for, arguments)))
         if binder.op is Op.EXISTS and binder.args[2].op is Op.APPLY and binder.args[2].data.role is Role.STATE:
             points[b.ZERO] = None  # a loop has a first round
+        if binder.op is not Op.PICK and not patterns and binder.height > 1:  # it reads its table in sorted order
+            ranks = (other.args[2] for other in self._binders if other.op is Op.PICK and other.args[2].op is Op.SUM)
+            points.update(dict.fromkeys(ranks))
         if binder.op is not Op.PICK:  # a search that reads no table can only share indices with others of its length
             others = [other for other in self._opened if other is not binder and other.args[1] is binder.args[1]]
             blind = [other for other in others if other.op is Op.EXISTS and not self._library.patterns(other)[0]]

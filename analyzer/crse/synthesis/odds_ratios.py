@@ -31,9 +31,9 @@ def tilt_for(pair: Pair, right: Right, site: Site[Sample]) -> Shift | None:
 def _prices(pair: Pair, theory: Theory, right: Right, site: Site[Sample]) -> Iterator[Term]:
     sample = site.statement
     drawn = sample.symbol(*site.indices)
-    if sample.law != FINITE and odds.as_softmax(sample)[1] is not b.ZERO:
-        spread, competing = odds.logit_spread(right, site, variable("rival"))
-        given = b.and_(site.runs, competing, b.in_range(drawn, sample.parameters[0]))
+    if (logit := odds.as_softmax(sample)[1]) is not b.ZERO and (sample.law != FINITE or logit.height):
+        spread, competing = odds.logit_spread(right, site, variable("rival", drawn.sort))
+        given = b.and_(site.runs, competing)
         units = [*distances(pair), *(t.args[0] for t in subterms(spread) if t.op is Op.INV and pair.is_public(t))]
         if (bound := least_bound(pair, theory, spread, given, units)) is not None:
             yield bound

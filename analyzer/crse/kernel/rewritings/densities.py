@@ -83,7 +83,9 @@ class Marginalise:
             require(piece.carrier not in piece.slope.symbols | piece.offset.symbols)
             carrier, start, end = piece.carrier(*at), piece.offset, b.add(piece.offset, piece.slope)
             linear = b.eq(self.term, b.add(b.mul(piece.slope, carrier), start))
-            require(proves(b.and_(linear, b.not_(b.eq(start, end))), b.and_(made, piece.condition)))
+            choices = [sample for sample in samples.values() if sample.law == "categorical"]
+            likely = (b.implies(s.guard, b.lt(b.ZERO, weight_of(s, s.symbol(*at)))) for s in choices)
+            require(proves(b.and_(linear, b.not_(b.eq(start, end))), b.and_(made, piece.condition, *likely)))
             solved = Setting({carrier: b.div(b.sub(outcome, start), piece.slope)})(piece.condition)
             condition = b.and_(solved, b.eq(b.le(start, outcome), b.lt(outcome, end)), b.not_(b.eq(start, end)))
             share = b.inv(b.absolute(piece.slope))

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from crse.ir import build as b
 from crse.ir.binders import Rewriter, bodies, count_where, exists, pick
 from crse.ir.terms import BINDERS, Op, Role, Sort, Symbol, Term, named, variable
+from crse.kernel.scopes import NUMBER
 from crse.kernel.theory.lemmas import lemma
 
 _bodies = functools.lru_cache(maxsize=4096)(bodies)
@@ -96,12 +97,14 @@ def left_over(term: Term, passed: Term) -> Iterator[Term]:
     yield b.eq(term, pick(index, term.args[1], b.ZERO, rest, keys)) if passed is term.args[2] and earlier else b.TRUE
 
 
-@lemma(Op.PICK, Sort.INT)
-def rank_of(term: Term, index: Term) -> Iterator[Term]:
-    """A present index is the pick exactly if as many present ones come before it as the rank says."""
-    own, other = Pick(term), variable("j")
-    before = count_where(other, own.count, b.and_(own.at(other)[0], own.precedes(other, index)))
-    yield b.implies(own.present(index), b.eq(b.and_(own.found, b.eq(term, index)), b.eq(before, own.rank)))
+@lemma(Op.PICK, None)
+def below_rank(term: Term, point: Term) -> Iterator[Term]:
+    """The key that is picked is at most a point exactly if more keys are than its rank."""
+    own, index = Pick(term), variable("i")
+    if len(term.args) > 4 and term.args[4].sort in NUMBER:
+        count = count_where(index, own.count, b.and_(own.at(index)[0], b.le(own.at(index)[1], point)))
+        yield b.le(count, own.size)
+        yield b.implies(own.found, b.eq(b.le(own.at(term)[1], point), b.lt(own.rank, count)))
 
 
 @lemma(Op.PICK, Op.PICK, Sort.INT)

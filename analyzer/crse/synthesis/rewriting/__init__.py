@@ -16,6 +16,7 @@ from crse.synthesis.rewriting.arms import share_draws
 from crse.synthesis.rewriting.buckets import recognise_buckets
 from crse.synthesis.rewriting.densities import marginalise
 from crse.synthesis.rewriting.form import Form
+from crse.synthesis.rewriting.intervals import as_density, find_gaps, with_a_wide_gap
 from crse.synthesis.rewriting.samplers import absorb_scales, recognise_samplers
 from crse.synthesis.rewriting.spellings import prune_positions, respelled
 from crse.synthesis.rewriting.trials import without_trials
@@ -27,14 +28,16 @@ __all__ = ["Form", "by_uniforms", "forms", "plainest"]
 def forms(form: Form) -> Iterator[Form]:
     """Distinct forms of the program, the likeliest to be proved first."""
     form = recognise_buckets(without_trials(prune_positions(respelled(form)).then(DifferingRowLast())))
-    form = settle_weight_checks(form)
+    unsettled, form = form, settle_weight_checks(form)
     joined = form.then(JoinReturns())
     recognised = recognise_samplers(joined)
     plain = absorb_scales(form if recognised is joined else recognised).then(SkipUnread())
     yield plain
     if (fewer := plain.then(SkipUnread(by_round=True))) is not plain:
         yield fewer
-    if (summed := marginalise(joined)) is not joined:
+    if gaps := find_gaps(unsettled):
+        yield as_density(settle_weight_checks(with_a_wide_gap(unsettled, gaps)), gaps)
+    elif (summed := marginalise(joined)) is not joined:
         yield summed
     if (shared := share_draws(joined)) is not joined:
         yield absorb_scales(recognise_samplers(shared)).then(SkipUnread())
