@@ -18,6 +18,7 @@ from dpcheck.diagnosis.repairs import advice_for, find_repair
 from dpcheck.diagnosis.reporting import Mark, Story, input_marks, result
 from dpcheck.diagnosis.seeds import UNSEEDED, predictable_noise
 from dpcheck.lowering.runtime.machine import LIMIT
+from dpcheck.lowering.runtime.unread import FIND_MODULE
 from dpcheck.lowering.source.bindings import identifier, parameters_of
 from dpcheck.lowering.source.finding import NEVER_READ
 from dpcheck.lowering.subjects import Subject
@@ -75,6 +76,9 @@ def out_of_time(subject: Subject, timeout: float) -> Result:
 def obstacle(subject: Subject, stuck: Stuck, *, repairs: bool = True) -> Story:
     """What stopped the proof. With `repairs`, it looks for a claim or a scale that can be proved."""
     flows, statement = Flows(subject.lowered.program), stuck.statement
+    if isinstance(statement, Unsupported) and statement.advice == FIND_MODULE:
+        # That a missing module may seed matters less than that it is given the data.
+        statement = _given_raw_data(flows) or statement
     if isinstance(statement, Unsupported):
         code = "DP204" if statement.reason.startswith(LIMIT) else "DP201"
         marks = [Mark(statement.span, "dpcheck cannot follow the code past this point")]
@@ -110,6 +114,11 @@ def obstacle(subject: Subject, stuck: Stuck, *, repairs: bool = True) -> Story:
 
 def _draw_marks(program: Program, label: str) -> list[Mark]:
     return [Mark(each.span, label, "noise") for each, _ in walk(program.body) if isinstance(each, Sample)][:3]
+
+
+def _given_raw_data(flows: Flows) -> Call | None:
+    calls = (each for each, _ in walk(flows.program.body) if isinstance(each, Call) and each.name != KNOWN_NOISE)
+    return next((call for call in calls if any(map(flows.is_bare, (call.guard, *terms_of(call.value))))), None)
 
 
 def _unread(subject: Subject, flows: Flows, call: Call) -> Story:

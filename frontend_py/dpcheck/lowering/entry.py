@@ -61,7 +61,7 @@ def lower(
     replayable: bool,
 ) -> Lowered:
     for _ in range(MAX_GUESSES):
-        project = Project.around(path, sources)
+        project = Project.around(path, sources, budget)
         module = project.load(path)
         m = Machine(budget, top_scope(module).span(definition.node.name), replayable=replayable)
         m.scratch.update({Project: project, Guessed: Guessed(guesses)})

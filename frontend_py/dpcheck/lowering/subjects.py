@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 
-from crse.budget import Budget
+from crse.budget import Budget, OutOfTime
 from crse.ir.spans import Span
 from crse.ir.validation import validate
 from dpcheck import models
@@ -30,6 +31,8 @@ from dpcheck.results import InputError
 
 REGISTERED = (language, models)  # imported for what they register
 
+_HEAD_START = 10.0  # seconds
+
 
 @dataclass(frozen=True)
 class Target:
@@ -40,7 +43,8 @@ class Target:
     position: int = 0  # which of the function's `@dp` lines
 
 
-def find_claims(path: Path, sources: Sources) -> list[Target]:
+def find_claims(path: Path, sources: Sources, seconds: float = _HEAD_START) -> list[Target]:
+    """`seconds` limits the work that is done ahead for them. Each claim does the rest in its own time."""
     parsed = parse(path, sources.read(path))
     spellings = Spellings(path, sources)
     targets = [
@@ -50,7 +54,8 @@ def find_claims(path: Path, sources: Sources) -> list[Target]:
     ]
     if targets:  # what all the module's claims need is worked out once, before their processes start
         top_level(parsed.tree)
-        _ = Project.around(path, sources).effects
+        with suppress(OutOfTime):
+            _ = Project.around(path, sources, Budget(min(seconds, _HEAD_START))).effects
     return targets
 
 

@@ -39,7 +39,7 @@ def _search(task: Task, sources: Sources) -> Sequence[Item]:
     elif task.job == "find-unclaimed":
         targets = analysis.find_unclaimed(path, sources)
     else:
-        targets = analysis.find_claims(path, sources)
+        targets = analysis.find_claims(path, sources, task.timeout / 2)
         lost = analysis.find_lost_claims(path, sources)
     return [*(Found(target.function, target.line, target.claim, target.position) for target in targets), *lost]
 

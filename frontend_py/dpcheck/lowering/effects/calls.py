@@ -194,8 +194,20 @@ class Calls(Heap):
                 self.store(family, name, self.anonymous(unnamed | arguments.keywords.get(name, NOTHING)))
         return made
 
+    def _construct_again(self, receivers: Objects, arguments: Arguments) -> None:
+        """What a constructor sets is a change after all when it runs on an object that exists, as in a `reset`."""
+        if not any(each.kind is Kind.CLASS for each in receivers):
+            self.set_member(receivers, ANY, NOTHING)
+        elif not (arguments.call and arguments.call.args and self.is_being_made(arguments.call.args[0])):
+            self.set_member(arguments.at(0), ANY, NOTHING)
+
     def call_method(self, receivers: Objects, name: str, arguments: Arguments, *, initial: bool = False) -> Objects:
-        found = self.call(self.member(receivers, name, arguments.node, initial=initial), arguments)
+        callees = self.member(receivers, name, arguments.node, initial=initial)
+        found = self.call(callees, arguments)
+        if not initial and any(isinstance(each.origin, Unit) and each.origin.constructs for each in callees):
+            self._construct_again(receivers, arguments)
+        if name in library.FILLS_OBJECT:
+            self.set_member(arguments.keywords.get("namespace", NOTHING) | arguments.at(1), ANY, NOTHING)
         if name in ("__setattr__", "__delattr__", "set_params"):  # scikit-learn's base class has the last
             objects = frozenset(each for each in receivers if each.kind is not Kind.IMPORTED)
             self.set_member(objects, arguments.text(0), arguments.everything, initial=initial)

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum, auto
 from typing import NamedTuple
 
+from crse.budget import Budget
 from dpcheck.lowering.effects.objects import DEEPEST, Change, Object, Slot
 
 
@@ -48,6 +49,7 @@ def _moved(depth: int, before: int, after: int) -> Iterable[int]:
 class Flows:
     def __init__(self) -> None:
         self.origins: set[Slot] = set()  # the expressions and parameters that objects come from
+        self.budget = Budget(None)  # of the claim that is asking
         self._out: dict[Slot, set[Edge]] = {}
         self._in: dict[Slot, set[Edge]] = {}
         self._changes: dict[tuple[Slot, int], set[tuple[Change, bool]]] = {}
@@ -75,12 +77,14 @@ class Flows:
 
     def _search(self, reference: Object) -> list[State]:
         if reference not in self._found:
-            states = self._found[reference] = [State(reference.slot, reference.depth, Phase.SOURCE)]
+            states = [State(reference.slot, reference.depth, Phase.SOURCE)]
             seen = set(states)
             for state in states:
+                self.budget.check()
                 fresh = set(self._next(state)) - seen
                 seen |= fresh
                 states += fresh
+            self._found[reference] = states
         return self._found[reference]
 
     def _next(self, state: State) -> Iterator[State]:

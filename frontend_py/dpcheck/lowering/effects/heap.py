@@ -68,19 +68,28 @@ class Heap:
         self.unit: Unit | None = None  # that is being run
         self.statement: ast.AST = ast.Pass()
         self._readers: dict[Slot, dict[Unit, None]] = {}
+        # A unit that runs again mostly repeats itself.
+        self._done: set[tuple[Slot, Objects, int, bool]] = set()
+        self._anonymous: dict[Objects, Objects] = {}
 
     def get(self, slot: Slot) -> Objects:
         if self.unit:
             self._readers.setdefault(slot, {})[self.unit] = None
-        return self.held.get(slot, NOTHING) | {Object(Kind.REFERENCE, slot)}
+        return self._held(slot)
+
+    def _held(self, slot: Slot) -> Objects:
+        return self.held.get(slot) or self.held.setdefault(slot, one(Kind.REFERENCE, slot))
 
     def put(self, slot: Slot, objects: Objects, depth: int = 0, *, is_store: bool = False) -> None:
         """Has the slot hold these objects, or with a depth, collections of them."""
+        if not objects or (step := (slot, objects, depth, is_store)) in self._done:
+            return
+        self._done.add(step)
         flowing = references(objects)
         for reference in flowing:
             self.flows.connect(reference, slot, depth, is_store=is_store)
         kept = self._held_in(objects - flowing) if depth else objects - flowing
-        if not kept <= (old := self.held.get(slot, NOTHING)):
+        if kept and not kept <= (old := self._held(slot)):
             self.held[slot] = old | kept
             self.pending.update(self._readers.get(slot, {}))
 
@@ -89,6 +98,8 @@ class Heap:
 
         An instance is then of any class, a function is any callback, and a library's value is any that it makes.
         """
+        if objects in self._anonymous:
+            return self._anonymous[objects]
         found = set()
         for each in objects:
             if isinstance(each.origin, Unit) and each.origin not in self.callbacks:
@@ -98,10 +109,10 @@ class Heap:
             elif each.kind is Kind.IMPORTED and not library.is_followed(name := str(each.origin)):
                 each = Object(Kind.MADE if library.is_reading(name) else Kind.FOREIGN, None, each.depth)
             found.add(each)
-        return frozenset(found)
+        return self._anonymous.setdefault(objects, frozenset(found))
 
     def _held_in(self, objects: Objects) -> Objects:
-        return frozenset(each.at(1) for each in self.anonymous(objects))
+        return frozenset([each.at(1) for each in self.anonymous(objects)]) if objects else NOTHING
 
     def note(self, slot: Slot, value: ast.AST | None = None) -> None:
         self.changes.setdefault(slot, {})[self.here(value)] = None
@@ -117,8 +128,7 @@ class Heap:
         slot, flowing = Slot("origin", origin), references(items)
         self.flows.origins.add(slot)
         for depth in depths:
-            for reference in flowing:
-                self.flows.connect(reference, slot, depth)
+            self.put(slot, flowing, depth)
         return self._held_in(items - flowing) | {Object(Kind.REFERENCE, slot)}
 
     def instance(self, family: str) -> Objects:

@@ -31,6 +31,8 @@ CHANGES_ARGUMENT = _words(
     "imul insort insort_left insort_right ior ipow isub itruediv ixor next place put put_along_axis putmask readinto "
     "setitem shuffle"
 )
+# Methods that set attributes of their second argument, `namespace`.
+FILLS_OBJECT = _words("parse_args parse_intermixed_args parse_known_args parse_known_intermixed_args")
 _BINARY_UFUNCS = "add divide floor_divide maximum minimum mod multiply power subtract true_divide"
 _UNARY_UFUNCS = "abs absolute ceil exp floor log negative reciprocal rint sqrt square"
 _OUT_POSITION = {**dict.fromkeys(_UNARY_UFUNCS.split(), 1), **dict.fromkeys(_BINARY_UFUNCS.split(), 2), "clip": 3}

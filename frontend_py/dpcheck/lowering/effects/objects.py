@@ -6,6 +6,7 @@ import ast
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum, auto
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -75,19 +76,21 @@ class Object(NamedTuple):
 
 Objects = frozenset[Object]
 NOTHING: Objects = frozenset()
+_REFERENCE = Kind.REFERENCE  # looking up an enum's member is slow
 
 
 def references(objects: Iterable[Object]) -> Objects:
-    return frozenset(each for each in objects if each.kind is Kind.REFERENCE)
+    return frozenset([each for each in objects if each.kind is _REFERENCE])
 
 
 def direct(objects: Iterable[Object]) -> Objects:
     """Without references, and without what is only held in a collection."""
-    return frozenset(each for each in objects if each.kind is not Kind.REFERENCE and not each.depth)
+    return frozenset([each for each in objects if each.kind is not _REFERENCE and not each.depth])
 
 
-def lasting(objects: Iterable[Object]) -> Objects:
-    return frozenset(Object(*each[:3], True) if each.kind is Kind.REFERENCE else each for each in objects)
+@lru_cache(maxsize=4096)
+def lasting(objects: Objects) -> Objects:
+    return frozenset([Object(*each[:3], True) if each.kind is _REFERENCE else each for each in objects])
 
 
 def inside(objects: Iterable[Object]) -> Objects:
@@ -110,6 +113,7 @@ class Slot(NamedTuple):
         "captured",  # every variable of this name that a closure in a file reads
         "default",  # every default of a parameter of this name in a file
         "result",  # of a unit
+        "raised",  # every exception
         "attribute",  # of a family, on its instances or its classes
         "member",  # of a family, on its classes
         "items",  # what indexing or iterating the instances of a family gives

@@ -9,6 +9,7 @@ from __future__ import annotations
 import ast
 from pathlib import Path
 
+from crse.budget import Budget
 from dpcheck.lowering.effects import library
 from dpcheck.lowering.effects.calls import FOREIGN, MADE, PASSED, Arguments, Calls, constant_text, has_receiver
 from dpcheck.lowering.effects.files import Files, syntax_tree
@@ -33,6 +34,7 @@ from dpcheck.lowering.source.finding import location_of
 _Comprehension = ast.ListComp | ast.SetComp | ast.GeneratorExp | ast.DictComp
 MAX_FIELDS = 16  # that are given by position
 _OWN_CODE = (Kind.FUNCTION, Kind.METHOD, Kind.CLASS, Kind.INSTANCE)
+_RAISED = Slot("raised", None)
 _GIVE_ITEMS = ("__getitem__", "__iter__", "__next__", "__enter__", "__aenter__")
 
 
@@ -55,13 +57,17 @@ class PointsTo(Calls):
             for package in self.packages.values():
                 for folder in (each for each in location.parents if each.is_relative_to(package)):
                     self.modules.setdefault(folder, Scope(folder, None, None))
+
+    def solve(self, budget: Budget) -> None:
+        """If time runs out, the next call goes on from there."""
         while self.pending:
-            batch, self.pending = self.pending, {}
-            for unit in batch:
-                self.pending.pop(unit, None)
+            for unit in list(self.pending):
+                budget.check()
+                del self.pending[unit]
                 self._run(unit)
         self.unit = None
-        for unit, statements in self.calling_back.items():
+        while self.calling_back:
+            unit, statements = self.calling_back.popitem()
             for callback in self.callbacks:
                 unit.calls.setdefault(callback, set()).update(statements)
 
@@ -187,6 +193,12 @@ class PointsTo(Calls):
                 manager = self._value(scope, node.context_expr)
                 if node.optional_vars:
                     self._assign(scope, node.optional_vars, manager | self.items(manager))
+            case ast.Raise(exc=ast.expr() as raised):
+                self.put(_RAISED, self.anonymous(self._value(scope, raised)))
+                self._value(scope, node.cause or ast.Constant(None))
+            case ast.ExceptHandler(name=str() as name):
+                self._bind(scope, name, self.get(_RAISED))
+                self._execute(scope, node.body)
             case ast.Match():
                 self._match(scope, node)
             case _:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 
+from crse.budget import Budget
 from dpcheck.lowering.effects.files import Files
 from dpcheck.lowering.effects.heap import instances
 from dpcheck.lowering.effects.objects import (
@@ -25,7 +26,7 @@ from dpcheck.lowering.effects.objects import (
     unmangled,
 )
 from dpcheck.lowering.effects.points_to import PointsTo
-from dpcheck.lowering.effects.scopes import mentioned, own_nodes
+from dpcheck.lowering.effects.scopes import Scope, mentioned, own_nodes
 from dpcheck.lowering.source.finding import location_of
 
 _CLAIMS = ("dp", "stable")
@@ -67,8 +68,8 @@ def is_claimed(unit: Unit) -> bool:
 
 
 class Effects:
-    def __init__(self, files: Files) -> None:
-        self._heap = heap = PointsTo(files)
+    def __init__(self, files: Files, heap: PointsTo) -> None:
+        self._heap = heap
         self._imported = {file.path for file in files.files if file.is_imported}
         self.index, self.unreadable, self.units = heap.index, heap.unreadable, list(heap.scopes)
         self.left_out = files.left_out
@@ -81,6 +82,9 @@ class Effects:
 
     def functions(self, path: Path, name: str) -> list[Unit]:
         return [unit for unit in self.units if unit.name == name and unit.path == path]
+
+    def scope_of(self, unit: Unit) -> Scope:
+        return self._heap.scopes[unit]
 
     def runs_on_import(self, unit: Unit) -> bool:
         return unit.kind == "statement" and unit.path in self._imported
@@ -234,6 +238,16 @@ class Effects:
                     found.update(mentioned(node.value) if ast.unparse(target) == f"self.{attribute}" else ())
         return found
 
+    def positions_of(self, family: str, parameters: Collection[str]) -> set[int]:
+        """Where a call of a class may give these parameters of its constructor."""
+        fields = self._heap.fields.get(family, {})
+        found = {position for name in parameters for position in fields.get(name, ())}
+        for unit in self.units:
+            if unit.family == family and unit.name == "__init__" and isinstance(unit.node, ast.FunctionDef):
+                written = [*unit.node.args.posonlyargs, *unit.node.args.args][1:]
+                found.update(position for position, each in enumerate(written) if each.arg in parameters)
+        return found
+
     def patches(self, name: str) -> list[Change]:
         """What replaces an attribute of this name on something that a library has."""
         return self._changes(Slot("imported", None, name))
@@ -243,4 +257,13 @@ class Effects:
         return self._changes(*{Slot("imported", name, key), Slot("imported", name, ANY)})
 
 
-effects_of = lru_cache(maxsize=8)(Effects)
+_points_to = lru_cache(maxsize=8)(PointsTo)
+_effects = lru_cache(maxsize=8)(Effects)
+
+
+def effects_of(files: Files, budget: Budget) -> Effects:
+    """Claims about the same files share the work, finished or not."""
+    heap = _points_to(files)
+    heap.solve(budget)
+    heap.flows.budget = budget
+    return _effects(files, heap)

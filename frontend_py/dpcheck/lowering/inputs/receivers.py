@@ -59,7 +59,7 @@ class Receiver:
             parameters = {*behind, *self.private}
             entry = getattr(getattr(m.entry, "name", None), "value", "")
             place = self.cls.name, self.cls.module.path
-            found.dependence = Dependence(found.effects, *place, self.private, parameters, entry)
+            found.dependence = Dependence(found.effects, *place, self.private, parameters, entry, m.budget)
         made = construct(m, self.cls, self.parameters)
         for attribute, parameter in self.behind.items():
             instance, value = m.view(made), self.places[f"self.{attribute}"].value()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
+from crse.budget import Budget
 from dpcheck.lowering.data.objects import Module
 from dpcheck.lowering.data.values import Cell, Value
 from dpcheck.lowering.effects.dependence import Dependence
@@ -29,6 +30,7 @@ def _collector(start: Path, sources: Sources) -> Collector:
 class Project:
     start: Path  # the claim's file
     finder: Finder
+    budget: Budget
     modules: dict[Path, Module] = field(default_factory=dict)
     # What each top-level statement left in the names that it writes. None while it runs.
     results: dict[Statement, dict[str, Value] | None] = field(default_factory=dict)
@@ -45,8 +47,8 @@ class Project:
     _effects: Effects | None = None
 
     @staticmethod
-    def around(path: Path, sources: Sources) -> Project:
-        return Project(path, Finder.around(path, sources))
+    def around(path: Path, sources: Sources, budget: Budget) -> Project:
+        return Project(path, Finder.around(path, sources), budget)
 
     @property
     def sources(self) -> Sources:
@@ -68,7 +70,7 @@ class Project:
         """Of all the code around the claim, and of the installed modules that it has reached so far."""
         if self._effects is None:
             reached = [path for path, module in self.modules.items() if module.parsed]
-            self._effects = effects_of(_collector(self.start, self.sources).files_with(reached))
+            self._effects = effects_of(_collector(self.start, self.sources).files_with(reached), self.budget)
         return self._effects
 
     def owner(self, address: Address) -> Module | None:

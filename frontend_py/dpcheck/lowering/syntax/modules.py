@@ -46,6 +46,7 @@ _SAFE_TO_IMPORT = frozenset(
 _OFTEN_HIDDEN = frozenset(
     ["abs", "all", "any", "bool", "divmod", "eval", "max", "min", "pow", "random", "round", "sum"]
 )
+_DISTRIBUTIONS = {"sklearn": "scikit-learn", "pydp": "python-dp"}  # that are not named after their package
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,11 @@ def _is_assigned(name: cst.Name, statements: tuple[cst.CSTNode, ...], writers: d
 
 
 def is_certain(m: Machine, name: str) -> bool:
-    return is_library(name) or bool(project(m).finder.in_project(name))
+    """Whether a top-level module is sure to be there when the code runs."""
+    found = project(m)
+    if name in sys.stdlib_module_names or name == "dpcheck" or found.finder.in_project(name):
+        return True
+    return is_library(name) and found.sources.version_of(_DISTRIBUTIONS.get(name, name)) is not None
 
 
 def find_installed(m: Machine, name: str) -> Module | None:

@@ -107,7 +107,7 @@ def _name(m: Machine, scope: Scope, node: cst.Name) -> Value:
 
 
 def _load(m: Machine, scope: Scope, path: str) -> None:
-    """In a `try`, the code is ready for a package not to be installed. Those that have models are taken to be."""
+    """In a `try`, the code is ready for a package not to be installed. A known library that is found is taken to be."""
     root = path.partition(".")[0]
     if root not in registry.library_roots():  # the first import runs the module
         observe(m, Channel.WRITE, string(path))
