@@ -31,6 +31,7 @@ from dpcheck.lowering.effects.scopes import Index, Scope
 _CODE = (Kind.FUNCTION, Kind.METHOD)
 _ANY_DEPTH = range(1, DEEPEST + 1)
 _GIVEN_TO_CALLBACKS, _GIVEN_BY_CALLBACKS = Slot("local", None), Slot("result", None)
+SENT = Slot("sent", None)
 MADE, FOREIGN, PASSED = one(Kind.MADE), one(Kind.FOREIGN), one(Kind.PASSED)
 
 
@@ -206,6 +207,8 @@ class Calls(Heap):
         found = self.call(callees, arguments)
         if not initial and any(isinstance(each.origin, Unit) and each.origin.constructs for each in callees):
             self._construct_again(receivers, arguments)
+        if name in ("send", "asend"):
+            self.put(SENT, self.anonymous(arguments.at(0)))
         if name in library.FILLS_OBJECT:
             self.set_member(arguments.keywords.get("namespace", NOTHING) | arguments.at(1), ANY, NOTHING)
         if name in ("__setattr__", "__delattr__", "set_params"):  # scikit-learn's base class has the last

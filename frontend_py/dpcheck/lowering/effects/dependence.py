@@ -19,6 +19,7 @@ from dpcheck.lowering.effects.summary import Effects, closure, is_claimed, with_
 
 _EXITS = (ast.Return, ast.Raise, ast.Break, ast.Continue)
 _BLOCKS = (ast.stmt, ast.ExceptHandler, ast.match_case)
+_CHOOSING = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp, ast.IfExp, ast.BoolOp)
 _READ_ANY_ATTRIBUTE = ("getattr", "vars", "asdict", "astuple")
 _READ_NO_ATTRIBUTE = ("super", "isinstance", "type", "setattr", "__setattr__", *CONSTRUCTORS)
 
@@ -45,8 +46,11 @@ class Dependence:
         self._variables = {self._variable(unit, name) for unit in constructors for name in parameters}
         self._has_private_operator = False  # such as `__len__`, so that using the object itself reads the data
         self._raising: set[Unit] = set()  # private data decides whether they raise
+        self._filled: dict[Unit, set[str]] = {}  # the parameters into whose objects each puts private values
+        self._methods = {unit.name for unit in effects.units if unit.family == family}
         self._inert: set[ast.AST] = set()  # mentions of a variable that read no data
-        self._note_factories(parameters)
+        self._handed_on: set[ast.AST] = set()  # those that call no special method
+        self._note_sources(parameters)
         self._statements: set[ast.AST] = set()
         holders = [effects.attribute(cls, path, name) for name in private]
         self.changes = [
@@ -57,7 +61,12 @@ class Dependence:
         ]
         changers = closure((change.unit for change in self.changes), lambda unit: effects.callers.get(unit, ()))
         # What a claim about the same attributes leaves behind is checked as part of that claim.
-        checked = [unit for unit in effects.units if unit.family == family and _is_checked(unit, private, entry)]
+        members = [unit for unit in effects.units if unit.family == family]
+        named = [unit for unit in members if unit.name == entry]
+        checked = [
+            *(list(filter(is_claimed, named)) or named),
+            *(unit for unit in members if _is_checked(unit, private)),
+        ]
         self._units = set(closure(changers, lambda unit: (each for each in unit.calls if each not in checked)))
         size = -1
         while size < (size := self._size()):
@@ -70,7 +79,8 @@ class Dependence:
         return change.unit in self._units or change.statement in self._statements
 
     def _size(self) -> int:
-        return sum(map(len, (self._names, self._variables, self._raising, self._units, self._statements)))
+        found = (self._names, self._variables, self._raising, self._units, self._statements, *self._filled.values())
+        return sum(map(len, found))
 
     def _variable(self, unit: Unit, name: str) -> Variable:
         scope = module = self._effects.scope_of(unit)
@@ -79,20 +89,18 @@ class Dependence:
         is_global = name in module.names or name in scope.global_names
         return scope.owner(name) or (None if is_global else scope), name
 
-    def _note_factories(self, parameters: Collection[str]) -> None:
-        """What a function makes the object from is private, since it may go on to set other attributes from that."""
+    def _note_sources(self, parameters: Collection[str]) -> None:
+        """What code makes the object from is private, since it may go on to set other attributes from that."""
         effects, positions = self._effects, self._effects.positions_of(self._family, parameters)
         for unit in effects.units:
-            nodes = list(ast.walk(unit.node)) if unit.kind == "function" else []
-            returns = any(isinstance(node, ast.Return) and node.value for node in nodes)
-            for call in (node for node in nodes if returns and isinstance(node, ast.Call)):
+            is_definition = unit.kind != "function" and isinstance(unit.node, ast.FunctionDef | ast.ClassDef)
+            for call in (node for node in ast.walk(unit.node) if not is_definition and isinstance(node, ast.Call)):
                 if (unit.family if last_name(call) == "cls" else effects.family(last_name(call))) == self._family:
                     given = [each for position, each in enumerate(call.args) if position in positions]
                     given += [keyword.value for keyword in call.keywords if keyword.arg in parameters]
-                    for name in (node for each in given for node in ast.walk(each) if isinstance(node, ast.Name)):
-                        if name.id in effects.scope_of(unit).names - {"self", "cls"}:
-                            self._variables.add(self._variable(unit, name.id))
-                            self._inert.add(name)
+                    for name in filter(None, map(_source, given)):
+                        self._variables.add(self._variable(unit, name.id))
+                        self._inert.add(name)
 
     def _read(self, unit: Unit) -> None:
         node = unit.node
@@ -109,7 +117,10 @@ class Dependence:
             inner: list[ast.AST] = [child for child in ast.iter_child_nodes(statement) if isinstance(child, _BLOCKS)]
             own = [child for child in ast.iter_child_nodes(statement) if not isinstance(child, _BLOCKS)]
             tested = statement.body if isinstance(statement, ast.Try) and statement.handlers else own
+            if isinstance(statement, ast.Return | ast.Assign) and isinstance(statement.value, ast.Name):
+                self._handed_on.add(statement.value)
             reads = any(self._reads(unit, child) for child in tested)
+            self._fill(unit, statement, own)
             if reads or controlled or decides:
                 self._taint(unit, statement, own, controlled=controlled or decides)
             decides |= self._block(unit, inner, controlled=controlled or decides or reads)
@@ -137,16 +148,17 @@ class Dependence:
                     name = constant_text(rest[0]) if rest else ANY
                     if name in self._names or (name == ANY and self._is_the_object(unit, subject)):
                         return True
-        return self._has_private_operator and any(self._is_the_object(unit, each) for each in _operands(node))
+        operands = _operands(node) if self._has_private_operator and node not in self._handed_on else ()
+        return any(self._is_the_object(unit, each) for each in operands)
 
     def _is_the_object(self, unit: Unit, name: str) -> bool:
-        """Whether a variable may hold it: `self`, or one on which the code sets an attribute."""
+        """Whether a variable may hold it: `self`, or one on which the code sets an attribute or calls its methods."""
         if name == "self":
             return unit.family == self._family
-        stores = (
-            node for node in ast.walk(unit.node) if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
+        uses = (
+            node for node in ast.walk(unit.node) if isinstance(node, ast.Attribute) and last_name(node.value) == name
         )
-        return any(last_name(store.value) == name for store in stores)
+        return any(isinstance(use.ctx, ast.Store) or use.attr in self._methods for use in uses)
 
     def _taint(self, unit: Unit, statement: ast.AST, parts: list[ast.AST], *, controlled: bool) -> None:
         self._statements.update([statement, *parts])
@@ -159,21 +171,36 @@ class Dependence:
             if isinstance(written, ast.Attribute):
                 self._names.add(last_name(written))
             elif isinstance(written, ast.Name) and written.id not in ("self", "cls"):
-                self._variables.add(self._variable(unit, written.id))
+                self._note_written(unit, written)
         if isinstance(statement, ast.Return) or any(isinstance(node, ast.Yield | ast.YieldFrom) for node in nodes):
             if not unit.family:
                 self._variables.add(self._variable(unit, unit.name))
             elif not unit.constructs:
                 self._names.add(unit.name)
                 self._has_private_operator |= unit.family == self._family and unit.name.endswith("__")
+        # A comprehension or a conditional expression decides how often the calls in it run.
+        controlled |= any(isinstance(node, _CHOOSING) and self._reads(unit, node) for node in nodes)
         for callee in (callee for callee, statements in unit.calls.items() if statement in statements):
             if controlled and not callee.constructs:
                 self._units.update(with_callees([callee]))
             self._variables.update(self._variable(callee, name) for name in self._given_private(unit, callee, nodes))
 
+    def _note_written(self, unit: Unit, name: ast.Name) -> None:
+        self._variables.add(self._variable(unit, name.id))
+        if isinstance(name.ctx, ast.Load) and name.id in _parameters(unit):
+            self._filled.setdefault(unit, set()).add(name.id)
+
+    def _fill(self, unit: Unit, statement: ast.AST, parts: list[ast.AST]) -> None:
+        """Follows private values out of a helper that puts them into its arguments."""
+        for callee in [each for each in self._filled if statement in unit.calls.get(each, ())]:
+            for call in (node for part in parts for node in ast.walk(part) if isinstance(node, ast.Call)):
+                pairs = [*zip(_parameters(callee), call.args, strict=False), *((k.arg, k.value) for k in call.keywords)]
+                for name, given in pairs if last_name(call) == callee.name else ():
+                    if name in self._filled[callee] and isinstance(given, ast.Name):
+                        self._note_written(unit, given)
+
     def _given_private(self, unit: Unit, callee: Unit, nodes: list[ast.AST]) -> Iterator[str]:
-        assert isinstance(callee.node, FunctionNode)
-        names = [node.arg for node in ast.walk(callee.node.args) if isinstance(node, ast.arg)][has_receiver(callee) :]
+        names = _parameters(callee)
         calls = [node for node in nodes if isinstance(node, ast.Call) and last_name(node) == callee.name]
         if not calls and not callee.constructs:
             yield from names
@@ -182,6 +209,27 @@ class Dependence:
             for given in (*call.args, *call.keywords):
                 if isinstance(given, ast.Starred | ast.keyword) and self._reads(unit, given):
                     yield from [given.arg] if isinstance(given, ast.keyword) and given.arg else names
+
+
+def _parameters(unit: Unit) -> list[str]:
+    nodes = ast.walk(unit.node.args) if unit.kind == "function" and isinstance(unit.node, FunctionNode) else ()
+    return [node.arg for node in nodes if isinstance(node, ast.arg)][has_receiver(unit) :]
+
+
+def _source(node: ast.AST) -> ast.Name | None:
+    """The variable whose records an expression passes on, as `df` in `list(df["age"].values)`."""
+    match node:
+        case ast.Name():
+            return node
+        case ast.Subscript(value=inner) | ast.Attribute(value=inner, attr="values"):
+            return _source(inner)
+        case ast.ListComp():
+            return _source(node.generators[0].iter)
+        case ast.Call(func=ast.Attribute(value=inner), args=[]):
+            return _source(inner)
+        case ast.Call(args=[inner, *_]) if last_name(node) in library.COPIES | library.RETURNS_PART | {"array"}:
+            return _source(inner)
+    return None
 
 
 def _written(nodes: list[ast.AST]) -> Iterator[ast.AST]:
@@ -211,6 +259,6 @@ def _operands(node: ast.AST) -> Iterator[str]:
             yield from (name for child in ast.iter_child_nodes(node) for name in _operands(child))
 
 
-def _is_checked(unit: Unit, private: Collection[str], entry: str) -> bool:
+def _is_checked(unit: Unit, private: Collection[str]) -> bool:
     claims = "".join(map(ast.unparse, getattr(unit.node, "decorator_list", ()))) if is_claimed(unit) else ""
-    return unit.name == entry or all(f"self.{name}'" in claims for name in private)
+    return all(f"self.{name}'" in claims for name in private)

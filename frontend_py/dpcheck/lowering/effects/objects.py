@@ -114,6 +114,7 @@ class Slot(NamedTuple):
         "default",  # every default of a parameter of this name in a file
         "result",  # of a unit
         "raised",  # every exception
+        "sent",  # all that is sent into a generator
         "attribute",  # of a family, on its instances or its classes
         "member",  # of a family, on its classes
         "items",  # what indexing or iterating the instances of a family gives

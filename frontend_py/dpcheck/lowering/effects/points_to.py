@@ -11,7 +11,7 @@ from pathlib import Path
 
 from crse.budget import Budget
 from dpcheck.lowering.effects import library
-from dpcheck.lowering.effects.calls import FOREIGN, MADE, PASSED, Arguments, Calls, constant_text, has_receiver
+from dpcheck.lowering.effects.calls import FOREIGN, MADE, PASSED, SENT, Arguments, Calls, constant_text, has_receiver
 from dpcheck.lowering.effects.files import Files, syntax_tree
 from dpcheck.lowering.effects.heap import imported, one
 from dpcheck.lowering.effects.objects import (
@@ -371,7 +371,9 @@ class PointsTo(Calls):
                 assert self.unit
                 given = self._value(scope, ast.Starred(value) if isinstance(node, ast.YieldFrom) else value)
                 self.put(Slot("result", self.unit), self.new(self.unit.node, given))
-                return NOTHING
+                return self.get(SENT)
+            case ast.Yield():
+                return self.get(SENT)
         operands = self._values(scope, [child for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)])
         return self.new(node) if operands and isinstance(node, ast.UnaryOp | ast.Compare) else NOTHING
 
