@@ -42,6 +42,11 @@ LEAKS = {
     "two exponentials": (TABLE, f"return sorted(np.clip([0, *data], 0, 2))[-1] + {EXPONENTIALS}", "out "),
     "also at eps = 0": (TABLE, "return len(data) + lap(1 / eps) if len(data) < 7 else 0.0", "* 6"),
     "three percent over": (ANSWERS, THRESHOLD.format(3.75), "out == "),
+    "a cutoff of 0": (
+        ANSWERS.replace("t: float", "t: float, c: int"),
+        THRESHOLD.format("4 * abs(c)"),
+        ", 0, ",
+    ),
     "the largest score": (ANSWERS, "return max([t] + [v + lap(2 / eps) for v in q])", "out"),
     "the winning key": (
         NAMED,

@@ -77,6 +77,11 @@ def small_parameters(space: Space) -> Iterator[Plan]:
     yield from ({**space.default, **_every(chosen, value)} for chosen, value in (((), 0), *changes))
 
 
+def zeros(space: Space, plan: Plan) -> Iterator[Plan]:
+    """Each count or cutoff at 0, which authors tend to forget."""
+    yield from ({**plan, each: constant(0)} for each in space.numbers_of(Sort.INT))
+
+
 def at_public_values(space: Space, plan: Plan) -> Iterator[Plan]:
     """Data and lengths at the values of the public parameters, with which the code is likely to compare them."""
     values = [

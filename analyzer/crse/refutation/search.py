@@ -35,6 +35,7 @@ SOLVER_SIZES = {"quick": (2,), "full": (2, 3, 5), "symbolic": (2, 1, 3, 5, 7)}
 SOLVER_WORK = {"quick": 15_000, "full": 50_000, "symbolic": 150_000}  # for one question
 SOLVER_STEPS_PER_UNIT = 5
 TRIES_PER_PARAMETER = 40
+MOST_ZEROS = 2
 RARE = 1e-6
 HOPELESS = 50  # pairs that reach unread code, if no other pair shows any difference
 PATIENCE = 0.004  # how much of its score a plan loses each time that one of its neighbours is tried
@@ -169,6 +170,10 @@ class Search:
             yield from self._met(patterns.at_public_values(self.space, reaching))
         yield from itertools.islice(filter(self.settings.holds, patterns.nearby_values(self.space, self._best())), 8)
         yield from self._in_tails([start, self._best()])
+        allowed = filter(self.settings.holds, patterns.zeros(self.space, start))
+        for zero in itertools.islice(allowed, MOST_ZEROS if effort == "full" else 0):
+            yield from self.solved(zero, 2)
+            yield from filter(self.settings.holds, patterns.classics(self.space, zero))
         for size in SOLVER_SIZES[effort]:
             yield from self.solved(self._best(), size)
             yield from itertools.islice(climb, 20)

@@ -27,6 +27,7 @@ MOST_STEPS = 6_000
 WORK = 300_000  # of the solver, for one question
 _SLIGHTLY, _FAR = Fraction(21, 20), Fraction(3, 2)  # over the budget
 _CLEARANCE = Fraction(1, 100)  # of each noisy test from a tie, so that the trace has a positive probability
+_WIDE_CLEARANCE = Fraction(1, 2)  # so that it is likely
 _CENTRED = ("laplace", "discrete_laplace", "gaussian", "gumbel")  # laws whose likeliest value is 0
 
 
@@ -59,14 +60,14 @@ class Strategies:
         self.agrees = runs.shifted(b.and_(can_shift, runs.same_outputs))
         self.cost = runs.shifted(runs.cost)
         unread = (b.not_(call.guard) for call in runs.left.calls)
-        self.facts = [*inputs.precondition, *given, runs.possible(0), *unread, *self._clear_of_ties()]
+        self.facts = [*inputs.precondition, *given, runs.possible(0), *unread, *self._clear_of_ties(_CLEARANCE)]
         self._defeaters: dict[Rational, Defeater] = {}
 
-    def _clear_of_ties(self) -> Iterator[Term]:
+    def _clear_of_ties(self, clearance: Fraction) -> Iterator[Term]:
         noise = {value for value in self.runs.noise.values() if value.sort is Sort.REAL}
         for test in subterms(*(term for seen in self.runs.left.shown for term in own_terms(seen))):
             if test.op is Op.LE and not noise.isdisjoint(b.linear_form(test.args[0])[1]):
-                yield b.le(b.const(_CLEARANCE), b.absolute(test.args[0]))
+                yield b.le(b.const(clearance), b.absolute(test.args[0]))
 
     def narrowings(self) -> list[list[Term]]:
         """Conditions on the inputs and the left draws, from the easiest question to the widest. None is on the shifts.
@@ -86,7 +87,9 @@ class Strategies:
         narrowings = self.narrowings()
         for given in narrowings if thorough else narrowings[:-1] or narrowings:
             if isinstance(slightly := self._beyond(_SLIGHTLY).find([*self.facts, *given]), Sat):
-                plainer = self.orthogonal(given), self._beyond(_FAR).find([*self.facts, *given])
+                apart = self.orthogonal([*given, *self._clear_of_ties(_WIDE_CLEARANCE)])
+                apart = apart if isinstance(apart, Sat) else self.orthogonal(given)
+                plainer = apart, self._beyond(_FAR).find([*self.facts, *given])
                 yield from (self._suspect(model) for model in (*plainer, slightly) if isinstance(model, Sat))
 
     def orthogonal(self, given: Sequence[Term] = ()) -> Answer:

@@ -1,0 +1,75 @@
+"""Couplings that are synthesised from traces prove each mechanism, and never its twin with one mistake."""
+
+import pytest
+
+from crse.budget import Budget
+from crse.kernel.check import Proof
+from crse.synthesis.plans import symbolic_plans
+from crse.synthesis.search import find_proof
+from harness import lowered
+
+# The adjacency, the body, and what stands in its gap in the private mechanism and in the leaking one.
+MECHANISMS = {
+    "noisy max with its gap": (
+        "each(1)",
+        """
+    winner, best, second = 0, -math.inf, -math.inf
+    for i, answer in enumerate(q):
+        score = answer + lap(2 / eps)
+        if score > best:
+            winner, best, second = i, score, best
+        else:
+            second = max(second, score)
+    return winner, {}""",
+        "best - second",
+        "second",
+    ),
+    "an alarm on a running total": (
+        "one(1)",
+        """
+    bar, total = lap(2 / eps), 0.0
+    for day, value in enumerate(q):
+        total += {}
+        if total + lap(4 / eps) > bar:
+            return day""",
+        "value",
+        "value + total",
+    ),
+    "later hits are drawn and ignored": (
+        "each(1)",
+        """
+    bar, hits, out = lap(2 / eps), 0, []
+    for answer, noise in zip(q, np.random.laplace(0, 4 * n / eps, len(q))):
+        out.append(answer + noise >= bar and hits {} n)
+        hits += out[-1]
+    return out""",
+        "<",
+        "<=",
+    ),
+    "sums over chunks": (
+        "one(1)",
+        "\n    return [sum(q[i : i + {}]) + lap(1 / eps) for i in range(0, len(q), n)]",
+        "n",
+        "n + 1",
+    ),
+    "sliding windows": (
+        "one(1)",
+        "\n    return [sum(q[i : i + {}]) + lap(n / eps) for i in range(len(q))]",
+        "n",
+        "n + 1",
+    ),
+}
+HEADER = """
+def lap(scale):
+    return np.random.laplace(0, scale)
+
+@dp(eps="eps", private={{"q": {}}}, assume=["n >= 1", "len(q) >= 2", "eps > 0"])
+def f(q: list[float], n: int, eps: float):"""
+
+
+@pytest.mark.parametrize("private", [True, False])
+@pytest.mark.parametrize("name", MECHANISMS)
+def test_only_the_private_twin_is_proved(name, private):
+    adjacency, body, right, wrong = MECHANISMS[name]
+    program = lowered(HEADER.format(adjacency) + body.format(right if private else wrong) + "\n").program
+    assert isinstance(find_proof(program, Budget(None), planner=symbolic_plans), Proof) == private
