@@ -142,7 +142,8 @@ def _picked_by(uses: Uses, chosen: Term) -> Iterator[tuple[Symbol, tuple[int, Te
         if draw.args[-1:] == (index,) and (leading := _among_leaders(uses, outer(chosen), site.indices)) is not None:
             wins = leading
         # If the loop that draws raises halfway, no one wins.
-        made = substitute(site.statement.guard, {own: argument for argument, own in pairs})
+        guard = substitute(site.statement.guard, {own: argument for argument, own in pairs})
+        made = b.and_(*(part for part in b.conjuncts(guard) if index in part.free))
         wins = outer(b.and_(wins, for_all(index, chosen.args[1], b.implies(b.and_(present, added), made))))
         if wins.free <= set(site.indices):
             yield draw.data, (sign_of(uses.split(key, draw)[0]) * (1 if from_end else -1), wins)
