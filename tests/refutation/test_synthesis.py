@@ -24,6 +24,26 @@ MECHANISMS = {
         "best - second",
         "second",
     ),
+    "the gap by sorting": (
+        "each(1)",
+        """
+    noisy = np.array(q) + np.random.laplace(0, {} / eps, len(q))
+    order = np.argsort(noisy)
+    return int(order[-1]), noisy[order[-1]] - noisy[order[-2]]""",
+        "2",
+        "1.5",
+    ),
+    "top-k by peeling": (
+        "each(1)",
+        """
+    chosen = []
+    for _ in range(min(n, len(q))):
+        rest = [i for i in range(len(q)) if i not in chosen]
+        chosen.append(max(rest, key=lambda i: q[i] + lap({} / eps)))
+    return chosen""",
+        "2 * n",
+        "2",
+    ),
     "an alarm on a running total": (
         "one(1)",
         """

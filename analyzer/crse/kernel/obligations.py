@@ -128,7 +128,7 @@ def _actual_right(runs: Runs) -> Right:
     """Moves only the draws that are made. The program reads no others, but a label might."""
     actual = Right(runs.pair, runs.coupling)
     for draw, shift in runs.coupling.shifts.items():
-        actual.move(draw, b.ite(runs.right(runs.pair.samples[draw].runs), shift.amount, b.ZERO))
+        actual.move(draw, shift.amount, runs.right(runs.pair.samples[draw].runs))
     return actual
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from crse.ir import build as b
-from crse.ir.binders import Replacement, bodies, substitute, total
+from crse.ir.binders import Replacement, bodies, solve_for, substitute, total
 from crse.ir.terms import Op, Sort, Symbol, Term, subterms
 from crse.kernel.certificate import Coupling
 from crse.kernel.pair import Pair
@@ -29,9 +29,10 @@ class Right(Replacement):
     def touches(self, term: Term) -> bool:
         return not self._meanings.keys().isdisjoint(term.symbols)
 
-    def move(self, draw: Symbol, amount: Term) -> None:
+    def move(self, draw: Symbol, amount: Term, where: Term = b.TRUE) -> None:
         """Shifts a draw. Terms that were rewritten before keep their old values unless they are forgotten."""
         indices = self.pair.samples[draw].indices
+        amount = b.ite(where, _at_its_round(amount, indices[-1]) if indices else amount, b.ZERO)
         amount = b.floor(amount) if draw.sort is Sort.INT else amount  # it stays an integer even where it is not made
         self._meanings[draw] = lambda *at: b.add(draw(*at), substitute(amount, dict(zip(indices, at, strict=True))))
 
@@ -88,6 +89,16 @@ class Right(Replacement):
         if left_body.height and (polynomial := separated(term)).height < term.height:
             return expand(self.change(polynomial), over_choices=False)
         return total(index, count, expand(difference, over_choices=False))
+
+
+def _at_its_round(amount: Term, index: Term) -> Term:
+    """An amount for one round, written with that round, so that its binders are the same wherever the draw is read."""
+    if amount.op is not Op.ITE or not amount.args[1].height or not amount.args[0].height:
+        return amount
+    point = solve_for(index, amount.args[0])
+    return (
+        amount if point is None else b.ite(amount.args[0], substitute(amount.args[1], {index: point}), amount.args[2])
+    )
 
 
 def _only_adds(old: Term, new: Term) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from crse.ir import build as b
 from crse.ir.binders import Rewriter, bodies, substitute
@@ -133,9 +133,14 @@ def _stopping_round(running: Recurrence, count: Term) -> Rule:
     return rule
 
 
+@lru_cache(maxsize=256)
+def _round_of(value: Term, index: Term) -> Symbol:
+    return Symbol("round", Role.FUNCTION, index.sort)
+
+
 def _without_ties(site: Site[Sample], value: Term) -> Rule:
     """Values with continuous noise of their own almost never tie, so the round is a function of the value."""
-    rounds = (b.eq(index, Symbol("round", Role.FUNCTION, index.sort)(value)) for index in site.indices)
+    rounds = (b.eq(index, _round_of(value, index)(value)) for index in site.indices)
     return for_all_arguments(
         site.indices, b.implies(price_of(site.statement).valid(*site.statement.parameters), b.and_(*rounds))
     )
