@@ -29,6 +29,8 @@ def outcome(body, release="3.1.0", adjacency="rows()"):
         ("return float(df.c.value_counts().get('a', 0)) + lap()", []),
         ("return bool((df.c.value_counts() * 0 != 0).any())", ["categorical"]),
         ("a = df.a.clip(0, 1); a[a > 0] = 0.5; return float(a.sum()) + lap()", ["dtype of floats"]),
+        ("z = df.astype({'a': float}); z.loc[z.a > 0, 'a'] = z.b; return len(z)", ["default index"]),
+        ("z = df.astype({'a': float}); z.loc[z.a > 0, 'a'] = z.b[z.a > 0]; return len(z)", []),
         ("a = df.a.clip(0, 1); a[a > 0] = 1; return float(a.sum()) + lap()", []),
     ],
 )
@@ -38,6 +40,8 @@ def test_a_proof_states_only_what_it_leans_on(body, assumed):
 
 BANDS = "n = df.groupby(pd.cut(df.a, [0, 1, 2])).size(); return n.to_numpy() + lap(len(n))"
 CHAINED = "df['a'].clip(0, 1, inplace=True); return df['a'].astype(float).sum() + lap()"
+PIPED = "z = df.copy(); z.pipe(lambda d: d.dropna(subset=['a'], inplace=True)); return z.a.isna().sum()"
+SLICED = "first = df.set_index('a')[:3]; return len(df) + lap()"
 SELECTION = "old = df[df.a > 60]{}; old['b'] = 1; return old['b'].sum() + lap()"
 STALE = "a = df.a.astype(float); old = a[:]; a[a > 0] = 1; a[a < 0] = 0; return old.clip(0, 1).sum() + lap()"
 
@@ -47,6 +51,10 @@ STALE = "a = df.a.astype(float); old = a[:]; a[a > 0] = 1; a[a < 0] = 0; return 
     [
         (BANDS, "2.2.3", ("proved",)),
         (BANDS, "3.0.0", ("violated",)),
+        (PIPED, "2.2.3", ("proved",)),
+        (PIPED, "3.0.0", ("violated",)),
+        (SLICED, "2.2.3", ("unknown",)),
+        (SLICED, "3.0.0", ("proved",)),
         (BANDS, "2.0.3", ("proved", "behaves as version")),
         (BANDS, None, ("unknown",)),
         (CHAINED, "2.3.3", ("proved", "copy_on_write")),

@@ -14,6 +14,7 @@ from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import message
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import Array
+from dpcheck.models.numpy.broadcasting import same_slots
 from dpcheck.models.numpy.cases import method
 from dpcheck.models.numpy.conversion import as_vector, plain_array
 from dpcheck.models.numpy.elementwise import selected, settle_types
@@ -24,6 +25,7 @@ from dpcheck.models.pandas.alignment import (
     values_for,
 )
 from dpcheck.models.pandas.assumptions import (
+    assume_default_index,
     assume_floats,
     assume_not_categorical,
     table_of,
@@ -36,8 +38,18 @@ from dpcheck.models.pandas.columns import (
 from dpcheck.models.pandas.dtypes import is_fraction, refuse_fallback, typed, with_float_flag
 from dpcheck.models.pandas.inputs import InputColumns
 from dpcheck.models.pandas.labelled import Column, Frame, Index, Labelled, Series
+from dpcheck.models.pandas.members import FRAME_MEMBERS
 from dpcheck.models.pandas.missing import NAN, NAN_TEXT, is_missing
-from dpcheck.models.pandas.selection import Locator, Test, is_scalar, located_rows, located_slot, parted
+from dpcheck.models.pandas.relabelling import set_columns
+from dpcheck.models.pandas.selection import (
+    Locator,
+    Test,
+    is_scalar,
+    located_rows,
+    located_slot,
+    parted,
+    require_positions,
+)
 from dpcheck.models.pandas.sharing import overwrite, restructure, warn_if_chained
 
 
@@ -46,7 +58,13 @@ def _new_values(m: Machine, rows: Index, test: Test, value: Value) -> Column:
     content = m.view(value, "elementwise")
     if isinstance(content, Series):
         chosen = replace(rows, labels=rows.labels.on(rows.axis.where(test)))
-        return values_for(m, content, rows if same_rows(m, content.index, rows) else chosen).on(rows.axis)
+        if not same_rows(m, content.index, rows):
+            return values_for(m, content, chosen).on(rows.axis)
+        if not same_slots(m, chosen.axis, rows.axis):  # pandas looks up the chosen labels, and raises if any repeat
+            if not m.certain(rows.distinct):
+                raise NotModelled
+            assume_default_index(m, rows)
+        return values_for(m, content, rows).on(rows.axis)
     if (new := plain_array(m, value)).rank:
         raise NotModelled
     return Column(new)
@@ -114,11 +132,13 @@ def _assign_located(m: Machine, locator: Locator, key: Value, value: Value) -> N
 
 
 def _is_read(m: Machine, frame: Frame, name: str) -> bool:
-    return isinstance(frame.source, InputColumns) and name in frame.source.named(m)
+    return isinstance(frame.source, InputColumns) and frame.source.surely_has(m, name)
 
 
 @protocols.SET_ITEM.register(Series)
 def _assign_in_series(m: Machine, subject: Value, key: Value, value: Value) -> None:
+    if isinstance(key, Slice):
+        require_positions(m, m.expect(subject, Series).index)
     _assign_located(m, Locator(subject, by_label=not isinstance(key, Slice)), key, value)
 
 
@@ -147,6 +167,18 @@ def _assign_column(m: Machine, subject: Value, key: Value, value: Value) -> None
     name = column_name(m, key)
     warn_if_chained(m, subject)
     m.split(value, lambda case: restructure(m, subject, assigned(m, m.expect(subject, Frame), name, case)))
+
+
+@protocols.SET_ATTRIBUTE.register(Frame)
+def _assign_attribute(m: Machine, subject: Value, name: str, value: Value) -> None:
+    """`df.pay = ...` replaces a column, but never adds one."""
+    frame, key = m.expect(subject, Frame), b.const(name)
+    if name == "columns":
+        return set_columns(m, subject, value)
+    is_there = key in frame.names or (key not in frame.dropped and _is_read(m, frame, name))
+    if name in FRAME_MEMBERS or name.startswith("_") or not is_there:
+        raise NotModelled
+    return _assign_column(m, subject, Str(key), value)
 
 
 @method(Frame, "assign")

@@ -13,7 +13,7 @@ from dpcheck.lowering.data.values import (
     Value,
     integer,
 )
-from dpcheck.lowering.runtime.coercing import as_integer, given
+from dpcheck.lowering.runtime.coercing import as_integer, constant_text, given
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.models.numpy.array import Array
 from dpcheck.models.numpy.cases import method
@@ -61,8 +61,10 @@ def _tail(m: Machine, subject: Value, n: Value | None = None) -> Value:
 
 
 @method(Labelled, "dropna")
-def _dropna(m: Machine, subject: Value, *, subset: Value | None = None) -> Value:
-    table = table_of(m, subject, Labelled)
+def _dropna(m: Machine, subject: Value, *, subset: Value | None = None, how: Value | None = None) -> Value:
+    table, rule = table_of(m, subject, Labelled), constant_text(m, how) if how else "any"
+    if rule != "any" and not (rule == "all" and given(subset)):
+        raise NotModelled
     if isinstance(table, Series) and not given(subset):
         look_for_missing(m, table.column)
         kept = table.where(lambda slot: b.not_(is_missing(table.column.data.at(slot))))
@@ -79,11 +81,12 @@ def _dropna(m: Machine, subject: Value, *, subset: Value | None = None) -> Value
         if column.data.kind is not Bool or given(subset):
             look_for_missing(m, column)
 
-    def is_complete(slot: Term) -> Term:
+    def is_kept(slot: Term) -> Term:
         unnamed = source.has_other_gap(m, slot) if isinstance(source, InputColumns) else b.FALSE
-        return b.not_(b.or_(unnamed, *(is_missing(column.data.at(slot)) for column in columns)))
+        gaps = [is_missing(column.data.at(slot)) for column in columns]
+        return b.not_(b.or_(unnamed, *gaps) if rule == "any" else b.and_(*gaps))
 
-    return rows_where(m, table, is_complete)
+    return rows_where(m, table, is_kept)
 
 
 def _is_first(m: Machine, table: Labelled, subset: Value | None) -> Callable[[Term], Term]:

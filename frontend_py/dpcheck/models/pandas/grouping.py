@@ -38,6 +38,7 @@ from dpcheck.models.pandas.alignment import Label, column_for, key_sort, same_la
 from dpcheck.models.pandas.assumptions import assume_rows, table_of
 from dpcheck.models.pandas.columns import all_listed, column_name, column_names, column_of, frame_of
 from dpcheck.models.pandas.dtypes import carried, inferred, look_for_missing
+from dpcheck.models.pandas.inputs import InputColumns
 from dpcheck.models.pandas.labelled import (
     UNSORTED,
     Column,
@@ -58,6 +59,7 @@ from dpcheck.models.pandas.selection import as_label
 from dpcheck.models.pandas.sharing import rows_where
 from dpcheck.models.pandas.sorting import keys_of, unstable_before_3
 from dpcheck.models.pandas.versions import PANDAS_3, is_before, may_be_before, surely_before
+from dpcheck.results import Assumption
 
 _AGGREGATES: dict[str, folds.Fold] = {**FOLDS, "size": lambda decide, lane: (integer(lane.size), [])}
 
@@ -236,6 +238,10 @@ def _aggregation(how: str, m: Machine, subject: Groups) -> Value:
         columns = all_listed(m, m.expect(table, Frame))
         result = frame_of(m, index, [(name, subject.aggregate(m, how, column)) for name, column in columns])
     else:
+        source = m.expect(table, Frame).source
+        if isinstance(source, InputColumns) and how not in OF_ANY_TYPE:  # objects may raise, but only if there are any
+            text = f"`{how}` works on every other column of `{source.place.path}` too"
+            m.take_for_granted(Assumption("type", text, f"Select the columns before `{how}`."))
         result = Frame(index, source=Aggregated(replace(subject, origin=()), how))
     if subject.as_index:
         return m.new(result)

@@ -106,9 +106,13 @@ class InputColumns(Source):
     def _has(self, m: Machine, name: str, *, in_witness: bool) -> Term:
         return b.const(in_witness) if m.replayable else self.place.symbol(f"has_{name}", Sort.BOOL, shared=True)
 
+    def surely_has(self, m: Machine, name: str) -> bool:
+        """The frame has the columns that the code reads, unless the code is ready for them not to be there."""
+        return name in self.named(m) and (m.replayable or f"has_{name}" not in self.place.symbols)
+
     def column_if_any(self, m: Machine, name: str, index: Index) -> tuple[Term, Column]:
-        """Whether the frame has a column that the code writes to, and that column. It has those that the code reads."""
-        if name in self.named(m):
+        """Whether the frame has a column that the code writes to, and that column."""
+        if self.surely_has(m, name):
             return b.TRUE, self.column(m, b.const(name), index)
         self._require_apart(name, may_repeat=False)
         there = self._has(m, name, in_witness=False)

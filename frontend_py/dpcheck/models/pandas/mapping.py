@@ -8,8 +8,9 @@ from functools import partial
 
 from crse.ir import build as b
 from crse.ir.program import Call, Observe, Sample, walk
-from dpcheck.lowering.data.objects import Bound, Native
+from dpcheck.lowering.data.objects import Bound, Function, Native
 from dpcheck.lowering.data.values import NONE, Bool, Dict, External, List, Num, Str, Value, boolean, integer, items
+from dpcheck.lowering.inputs.readings import admit_infinite, sources_of
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import constant_flag, constant_text, given, message, static_items
 from dpcheck.lowering.runtime.iterating import items_of
@@ -35,7 +36,7 @@ from dpcheck.models.pandas.dtypes import (
     with_float_flag,
 )
 from dpcheck.models.pandas.guesses import used_as_a_frame
-from dpcheck.models.pandas.labelled import Column, Fallback, Frame, Index, Series
+from dpcheck.models.pandas.labelled import Column, Fallback, Frame, Index, Labelled, Series
 from dpcheck.models.pandas.missing import NAN, NAN_TEXT, if_present, is_missing, is_none
 from dpcheck.models.pandas.records import Row, columns_index
 from dpcheck.models.pandas.reductions import axis_of
@@ -111,6 +112,13 @@ def _apply(m: Machine, subject: Value, func: Value, *, args: Value | None = None
     return m.new(series.holding(_applied(m, series, function, *(static_items(m, args) if args else ()))))
 
 
+@method(Labelled, "pipe")
+def _pipe(m: Machine, subject: Value, func: Value, /, *arguments: Value, **keywords: Value) -> Value:
+    """From pandas 3 on, the function is given a copy."""
+    table = subject if is_before(m, PANDAS_3) else m.new(m.expect(subject, Labelled).copy())
+    return protocols.call(m, m.expect(func, Function), [table, *arguments], keywords)
+
+
 @method(Frame, "map")
 def _map_cells(m: Machine, subject: Value, func: Value) -> Value:
     frame = table_of(m, subject, Frame)
@@ -122,7 +130,7 @@ def _map_cells(m: Machine, subject: Value, func: Value) -> Value:
 def _replace(m: Machine, subject: Value, to_replace: Value, value: Value | None = None) -> Value:
     series = table_of(m, subject, Series)
     pairs = (
-        [(to_replace, value)]
+        [(old, value) for old in _one_or_many(m, to_replace)]
         if value
         else [(key, protocols.get_item(m, to_replace, key)) for key in static_items(m, m.expect(to_replace, Dict))]
     )
@@ -130,11 +138,17 @@ def _replace(m: Machine, subject: Value, to_replace: Value, value: Value | None 
     for old, new in ((as_array(m, old), as_array(m, new)) for old, new in pairs):
         if old.rank == 0 and not m.impossible(is_missing(old.at())):
             look_for_missing(m, series.column)
+        if isinstance(old.element, Num) and old.element.inf is b.TRUE:
+            admit_infinite(m, sources_of(m, series.data.element))
         settle_types(m, "eq", data, old)
         if old.rank or new.rank or not (old.kind is new.kind is data.kind):
             raise NotModelled
         data = selected(m, series.data.map(partial(_is_alike, old.at())), new, data)
     return m.new(series.holding(series.column.holding(narrowest(m, series.data, data))))
+
+
+def _one_or_many(m: Machine, values: Value) -> list[Value]:
+    return static_items(m, values) if isinstance(m.view(values, "elementwise"), List) else [values]
 
 
 def _is_alike(wanted: Scalar, scalar: Scalar) -> Value:

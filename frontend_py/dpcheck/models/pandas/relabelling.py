@@ -36,16 +36,19 @@ from dpcheck.models.pandas.columns import (
     column_of,
     frame_of,
     listed,
+    with_column,
 )
 from dpcheck.models.pandas.dtypes import (
     is_fraction,
     typed,
 )
+from dpcheck.models.pandas.inputs import InputColumns
 from dpcheck.models.pandas.labelled import Column, Frame, Index, Labelled, Series
 from dpcheck.models.pandas.missing import NAN
 from dpcheck.models.pandas.selection import require_comparable
 from dpcheck.models.pandas.sharing import restructure, view_of
 from dpcheck.models.pandas.versions import PANDAS_3_1, is_before
+from dpcheck.results import Assumption
 
 
 def index_from(m: Machine, labels: Value) -> Index:
@@ -173,16 +176,38 @@ def _set_index(m: Machine, subject: Value, keys: Value) -> Value:
 @method(Frame, "rename")
 def _rename(m: Machine, subject: Value, *, columns: Value) -> Value:
     frame = table_of(m, subject, Frame)
-    if frame.source or not isinstance(m.view(columns), Dict):
+    if not isinstance(m.view(columns), Dict):
         raise NotModelled
-    names = [column_name(m, protocols.call_method(m, columns, "get", [Str(name), Str(name)])) for name in frame.names]
-    return m.new(frame_of(m, frame.index, list(zip(names, frame.columns, strict=True))))
+
+    def renamed(name: Term) -> Term:
+        return column_name(m, protocols.call_method(m, columns, "get", [Str(name), Str(name)]))
+
+    if frame.source:
+        frame = _with_listed(m, frame, {name: renamed(name) for name in column_names(m, columns)})
+    changed = frame_of(m, frame.index, list(zip(map(renamed, frame.names), frame.columns, strict=True)))
+    return m.new(replace(frame, names=changed.names).copy())
 
 
-@protocols.SET_ATTRIBUTE.register(Frame)
-def _set_columns(m: Machine, subject: Value, name: str, value: Value) -> None:
-    if name != "columns":
+def _with_listed(m: Machine, frame: Frame, renaming: dict[Term, Term]) -> Frame:
+    """The same frame, in which the columns that are to be renamed no longer come from the input."""
+    source, names = frame.source, (*renaming, *renaming.values())
+    if m.catching or not isinstance(source, InputColumns) or not all(name.is_constant for name in names):
         raise NotModelled
+    for old in renaming:
+        if old in frame.dropped and old not in frame.names:
+            raise NotModelled
+        frame = with_column(m, frame, old, column_of(m, frame, old))
+    if (columns := listed(m, frame)) is not None:
+        return frame_of(m, frame.index, columns)
+    for new in (name for name in renaming.values() if name not in (*frame.dropped, *renaming)):
+        if new.data in source.named(m):
+            raise NotModelled
+        text = f"`{source.place.path}` has no column `{new.data}` before one is given that name"
+        m.take_for_granted(Assumption("type", text, "Select the columns by name first."))
+    return replace(frame, dropped=(*frame.dropped, *renaming))
+
+
+def set_columns(m: Machine, subject: Value, value: Value) -> None:
     frame, names = table_of(m, subject, Frame), column_names(m, m.expect(value, List))
     if len(columns := all_listed(m, frame)) != len(names):
         raise NotModelled

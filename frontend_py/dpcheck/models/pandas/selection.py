@@ -10,6 +10,7 @@ from crse.ir import build as b
 from crse.ir.terms import Term
 from dpcheck.lowering.data import sequences
 from dpcheck.lowering.data.joining import join
+from dpcheck.lowering.data.objects import Function
 from dpcheck.lowering.data.values import ABSENT, NONE, Bool, List, Num, Slice, Str, Text, Tuple, Value
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import given, message, static_items
@@ -139,7 +140,21 @@ def _get(m: Machine, subject: Value, key: Value, default: Value = NONE) -> Value
     return join(there, _in_cell(series, value), default)
 
 
+def require_positions(m: Machine, index: Index) -> None:
+    """For a slice that is given to neither `loc` nor `iloc`."""
+    labels = index.labels
+    if not (labels.categories or labels.levels) and is_before(m, PANDAS_3, labels.data.is_float):
+        m.give_up_if(labels.data.is_float, "pandas 2 slices an index of floats by label", "Use `iloc` or `head`.")
+
+
+def _evaluated(m: Machine, subject: Value, key: Value) -> Value:
+    """A function in a subscript is called on the table."""
+    return protocols.call(m, key, [subject]) if isinstance(key, Function) else key
+
+
 def _rows(m: Machine, table: Labelled, key: Value) -> Value:
+    if isinstance(key, Slice):
+        require_positions(m, table.index)
     test = positions(m, table.index, key) if isinstance(key, Slice) else mask_of(m, table.index, key)
     if test is None:
         raise NotModelled
@@ -184,6 +199,7 @@ def _columns(m: Machine, subject: Value, key: Value) -> Value:
 
 @protocols.GET_ITEM.register(Series)
 def _series_item(m: Machine, subject: Value, key: Value) -> Value:
+    key = _evaluated(m, subject, key)
     series = m.expect(subject, Series)
     is_name = isinstance(m.view(key, "key"), Str) or (isinstance(m.view(key), List) and _names_columns(m, key))
     if is_name:
@@ -195,6 +211,7 @@ def _series_item(m: Machine, subject: Value, key: Value) -> Value:
 
 @protocols.GET_ITEM.register(Frame)
 def _frame_item(m: Machine, subject: Value, key: Value) -> Value:
+    key = _evaluated(m, subject, key)
     frame, content = m.expect(subject, Frame), m.view(key, "key")
     if isinstance(content, Str | Text) or (isinstance(content, List) and _names_columns(m, key)):
         return _columns(m, subject, key)
@@ -226,11 +243,11 @@ attribute(Labelled, "iloc", "iat")(lambda m, subject: Locator(subject, by_label=
 
 def parted(m: Machine, locator: Locator, key: Value) -> tuple[Value, Value]:
     """The part of a subscript for the rows, and the name or names of the columns."""
-    if not isinstance(m.view(key, "key" if locator.by_label else "int"), Tuple):
-        return key, EVERYTHING
+    if isinstance(key, Function) or not isinstance(m.view(key, "key" if locator.by_label else "int"), Tuple):
+        return _evaluated(m, locator.subject, key), EVERYTHING
     if m.expect(locator.subject, Labelled).index.labels.levels:
         raise NotModelled
-    frame, parts = m.expect(locator.subject, Frame), static_items(m, key)
+    frame, parts = m.expect(locator.subject, Frame), [_evaluated(m, locator.subject, k) for k in static_items(m, key)]
     if len(parts) != 2:
         raise NotModelled
     if locator.by_label or parts[1] == EVERYTHING:

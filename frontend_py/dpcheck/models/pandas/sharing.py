@@ -92,22 +92,31 @@ def overwrite(m: Machine, subject: Value, new: Labelled, *, is_stored_back: bool
                 m.take_for_granted(_NO_COPY_ON_WRITE)
             reason = "in pandas 2 this selection may share memory with a table that has since been changed"
             m.store.update(dict.fromkeys(views, Unusable(reason)))
+    reason = "this array may share memory with a table that has since been changed"
+    m.store.update(dict.fromkeys(_arrays_of(m, old), Unusable(reason)))
     restructure(m, subject, new)
 
 
-def _other_views(m: Machine, subject: Value, old: Labelled) -> list[Cell]:
+def _may_share(one: Labelled, other: Labelled) -> bool:
     """A view has the slots of its base, and the view of a series has its values too."""
+    if isinstance(one, Series) and isinstance(other, Series):
+        return other.column.data.cells == one.column.data.cells
+    return other.index.axis.count is one.index.axis.count
 
-    def may_share(other: Labelled) -> bool:
-        if isinstance(old, Series) and isinstance(other, Series):
-            return other.column.data.cells == old.column.data.cells
-        return other.index.axis.count is old.index.axis.count
 
+def _arrays_of(m: Machine, table: Labelled) -> list[Cell]:
+    """In every release, an array from `values` sees later writes to the table that its column was taken from."""
+    arrays = {cell: x.base for cell, x in m.store.items() if isinstance(cell, Cell) and isinstance(x, Borrowed)}
+    bases = {cell: m.store.get(base.cell) if isinstance(base, Ref) else base for cell, base in arrays.items()}
+    return [cell for cell, base in bases.items() if isinstance(base, Labelled) and _may_share(table, base)]
+
+
+def _other_views(m: Machine, subject: Value, old: Labelled) -> list[Cell]:
     return [
         cell
         for cell, other in {**m.outside, **m.store}.items()
         if isinstance(cell, Cell) and isinstance(other, Labelled) and other.sharing.is_view is not b.FALSE
-        if Ref(cell) not in (m.resolve(subject), old.sharing.parent) and may_share(other)
+        if Ref(cell) not in (m.resolve(subject), old.sharing.parent) and _may_share(old, other)
     ]
 
 
