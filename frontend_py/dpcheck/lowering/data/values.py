@@ -190,7 +190,8 @@ class Dict(Container):
     distinct: Term = b.TRUE  # no key is logged twice
     table: Table | None = None
     factory: Value = NONE
-    history: Term = b.ZERO  # of a set: stands for what else its order depends on, such as members that it has lost
+    # It changes whenever a key is removed. Of a set, it stands for all else that its order depends on.
+    history: Term = b.ZERO
 
 
 @dataclass(frozen=True)

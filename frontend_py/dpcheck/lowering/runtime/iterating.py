@@ -10,7 +10,7 @@ from functools import partial
 from crse.ir import build as b
 from crse.ir.program import Branch, Loop, Sample, walk
 from crse.ir.shapes import Shape
-from crse.ir.terms import Sort, variable
+from crse.ir.terms import Sort, Term, variable
 from dpcheck.lowering.data import mappings, sequences
 from dpcheck.lowering.data.joining import cases_of
 from dpcheck.lowering.data.objects import Derived, Instance, Stream
@@ -86,10 +86,27 @@ def for_each(m: Machine, value: Value, consume: Consumer, appends_to: tuple[Cell
     m.split(value, run)
 
 
+@contextmanager
+def _removing_no_key(m: Machine, sources: tuple[Value, ...]) -> Iterator[None]:
+    """A key that takes the place of another leaves the size as it was, but changes what the loop meets."""
+
+    def histories(source: Value) -> list[Term]:
+        content = m.view(source)
+        if isinstance(content, Derived):
+            return [history for inner in content.held for history in histories(inner)]
+        return [content.history] if isinstance(content, Dict) else []
+
+    before = [history for source in sources for history in histories(source)]
+    yield
+    after = [history for source in sources for history in histories(source)]
+    m.give_up_if(b.not_(b.and_(*map(b.eq, before, after))), RESIZES, "Loop over a copy.")
+
+
 def _keeping_keys(m: Machine, mapping: Value, consume: Consumer, key: Value) -> None:
     """Python raises when a dict or set changes its size under a loop."""
     size = sequences.length(m.expect(mapping, Dict).parts)
-    consume(key)
+    with _removing_no_key(m, (mapping,)):
+        consume(key)
     resized = b.not_(b.eq(sequences.length(m.expect(mapping, Dict).parts), size))
     m.give_up_if(resized, RESIZES, "Loop over a copy.")
 
@@ -197,7 +214,8 @@ def _live(
     """Runs over the items as Python does: by position, seeing what the loop itself writes into them."""
 
     def by_position(position: Value) -> None:
-        consume(sequences.nth(current(), m.expect(position, Num).term, m.certain))
+        with _removing_no_key(m, watched):
+            consume(sequences.nth(current(), m.expect(position, Num).term, m.certain))
         resized = b.not_(b.eq(sequences.length(current()), size))
         m.give_up_if(resized, RESIZES, "Loop over a copy.")
 

@@ -68,7 +68,7 @@ def _most_common(m: Machine, subject: Value, n: Value | None = None) -> Value:
     _require_counter(m, subject)
     count = Native(lambda m, item: protocols.get_item(m, item, integer(1)))
     return (
-        first_of_sorted(m, n, items_in(m, subject), count, True)
+        first_of_sorted(m, n, List(items_in(m, subject)), count, descending=True)
         if given(n)
         else m.new(List(sorted_parts(m, items_in(m, subject), count, True)))
     )

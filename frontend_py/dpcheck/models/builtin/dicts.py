@@ -61,6 +61,10 @@ def mapping_of(m: Machine, subject: Value) -> Dict:
     return mapping
 
 
+def _nesting(key: Value) -> list[object] | None:
+    return [_nesting(inner) for inner in sequences.static_values(key.parts) or ()] if isinstance(key, Tuple) else None
+
+
 def as_key(m: Machine, mapping: Dict, key: Value) -> Value:
     """Checks that the value can be a key, and lets it and the mapping's keys settle each other's guessed types."""
     others = [
@@ -71,6 +75,8 @@ def as_key(m: Machine, mapping: Dict, key: Value) -> Value:
             equal(others[0], key)
         key = m.resolve(key, "key")
     equal(key, key)
+    if mapping.table and others and _nesting(others[0]) != _nesting(key):  # a table has only the keys' scalars
+        raise NotModelled
     nan = b.or_(*(b.and_(case.guard, case.value.nan) for case in cases_of(key) if isinstance(case.value, Num)))
     m.give_up_if(nan, "a key may be NaN, which matches only the very same object", "Leave out NaN with `math.isnan`.")
     compared_with_text(m, key, *others[:1])
@@ -168,13 +174,17 @@ def set_item(m: Machine, subject: Value, key: Value, value: Value) -> None:
     m.update(subject, mappings.assign(mapping, key, value, known))
 
 
+def _moved_on(mapping: Dict) -> Term:
+    return b.add(mapping.history, b.ONE)
+
+
 def remove_key(m: Machine, subject: Value, key: Value) -> None:
     mapping = m.expect(subject, Dict)
     key = as_key(m, mapping, key)
     kept = sequences.transform(
         entries_of(m, subject), lambda pair: guarded(b.not_(equal(pair_of(pair).key, key)), items(pair))
     )
-    history = history_of(m, mapping, Dict(items(Pair(key, NONE)))) if mapping.kind in SETS else b.ZERO
+    history = history_of(m, mapping, Dict(items(Pair(key, NONE)))) if mapping.kind in SETS else _moved_on(mapping)
     m.update(subject, replace(mapping, parts=kept, distinct=b.TRUE, table=None, history=history))
 
 
@@ -228,7 +238,7 @@ method(Dict, "copy")(lambda m, subject: copy_of(m, subject))
 def _clear(m: Machine, subject: Value) -> None:
     if (mapping := m.expect(subject, Dict)).kind == "frozenset":
         raise NotModelled
-    m.update(subject, replace(mapping, parts=(), distinct=b.TRUE, table=None))
+    m.update(subject, replace(mapping, parts=(), distinct=b.TRUE, table=None, history=_moved_on(mapping)))
 
 
 @method(Dict, "setdefault")

@@ -131,8 +131,16 @@ def _claimed(m: Machine, progression: Value) -> Value:
     return _Progression(*held)
 
 
+def _column(m: Machine, source: Value) -> Parts:
+    """`zip` takes turns between its sources, so one that is read ahead leaves no iterator for another to read."""
+    if not is_stream(m, source):
+        return items_of(m, source)
+    ahead = read_ahead(m, lambda: List(items_of(m, source)))
+    return ahead.parts if isinstance(ahead, List) else m.give_up("this generator cannot be read ahead")
+
+
 def _rows(m: Machine, strict: Bool, *sources: Value) -> Parts:
-    columns = [items_of(m, source) for source in sources if not isinstance(source, _Progression)]
+    columns = [_column(m, source) for source in sources if not isinstance(source, _Progression)]
     if strict.term is b.TRUE:
         sizes = [sequences.length(parts) for parts in columns]
         uneven = b.not_(b.and_(b.const(len(columns) == len(sources)), *(b.eq(size, sizes[0]) for size in sizes)))

@@ -29,6 +29,7 @@ from dpcheck.lowering.data.values import (
     Str,
     Text,
     Tuple,
+    Unusable,
     Value,
     at,
     integer,
@@ -39,10 +40,10 @@ from dpcheck.lowering.inputs import guessing
 from dpcheck.lowering.loops.rounds import map_items
 from dpcheck.lowering.runtime import protocols, wrapping
 from dpcheck.lowering.runtime.coercing import as_integer, as_number, constant_flag, given, message
-from dpcheck.lowering.runtime.iterating import for_each, gather, is_stream, items_of, members, read_ahead, source_of
+from dpcheck.lowering.runtime.iterating import for_each, for_each_ahead, gather, is_stream, items_of, members, source_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import function, method
-from dpcheck.lowering.runtime.store import Namespace
+from dpcheck.lowering.runtime.store import Address, Namespace
 from dpcheck.models.builtin.lists import EXTREME, being_built, holds, parts_of, sliced, some_item
 from dpcheck.models.builtin.numbers import as_computed, compare, remember
 
@@ -76,16 +77,16 @@ def as_summed(m: Machine, total: Num, summing: Callable[[Sequence[float]], float
     return as_computed(m, total, lambda *values: summing(values), *(as_number(m, item) for item in listed))
 
 
+def _combine(m: Machine, address: Address, step: Callable[[Value, Value], Value], item: Value) -> None:
+    m.reads.append((address, m.read(address)))
+    result = step(m.read(address), item)
+    m.store[address] = result
+
+
 def fold(m: Machine, iterable: Value, start: Value, step: Callable[[Value, Value], Value]) -> Value:
     address = (Namespace(), "accumulator")
     m.store[address] = start
-
-    def consume(item: Value) -> None:
-        m.reads.append((address, m.read(address)))
-        result = step(m.read(address), item)
-        m.store[address] = result
-
-    for_each(m, iterable, consume)
+    for_each(m, iterable, partial(_combine, m, address, step))
     return m.store.pop(address)
 
 
@@ -132,12 +133,17 @@ def _reduce(m: Machine, function: Value, iterable: Value, initial: Value | None 
     def step(total: Value, item: Value) -> Value:
         return m.split(total, lambda case: item if case is NOTHING else protocols.call(m, function, [case, item]))
 
-    source = source_of(m, iterable)
-    listed = None if initial else read_ahead(m, lambda: List(items_of(m, source)))
-    if isinstance(listed, List):  # starting from the first item spares the loop a case
-        m.fail_if(b.eq(sequences.length(listed.parts), b.ZERO), "TypeError", message("nothing to reduce"))
-        initial = sequences.nth(listed.parts, b.ZERO)
-        source = List(sliced(m, listed.parts, Slice(integer(1), NONE, NONE)))
+    def after_first() -> Parts:
+        """Starting from the first item spares the loop a case."""
+        sizes.append(sequences.length(parts := items_of(m, source)))
+        m.store[address] = sequences.nth(parts, b.ZERO)
+        return sliced(m, parts, Slice(integer(1), NONE, NONE))
+
+    source, address = source_of(m, iterable), (Namespace(), "accumulator")
+    sizes: list[Term] = []
+    if not initial and for_each_ahead(m, [source], after_first, partial(_combine, m, address, step)):
+        m.fail_if(b.eq(sizes[-1], b.ZERO), "TypeError", message("nothing to reduce"))
+        return m.store.pop(address)
     result = fold(m, source, initial or NOTHING, step)
     return m.split(result, lambda case: m.fail("TypeError", message("nothing to reduce")) if case is NOTHING else case)
 
@@ -210,7 +216,10 @@ def _min(m: Machine, first: Value, /, *others: Value, key: Value | None = None, 
 
 
 def sorted_parts(m: Machine, parts: Parts, key: Value | None, descending: bool) -> Parts:
-    keyed = _keyed(m, List(sequences.written_out(parts)), key)
+    return _by_keys(m, _keyed(m, List(sequences.written_out(parts)), key), descending)
+
+
+def _by_keys(m: Machine, keyed: Parts, descending: bool) -> Parts:
     values = sequences.static_values(keyed)
     if values is not None and all(t.is_constant for value in values for t in key_terms(pair_of(value).key)):
         try:
@@ -238,16 +247,21 @@ def _sorted(m: Machine, iterable: Value, /, *, key: Value | None = None, reverse
 
 @method(List, "sort")
 def _sort(m: Machine, subject: Value, *, key: Value | None = None, reverse: Value | None = None) -> None:
-    m.update(subject, List(sorted_parts(m, parts_of(m, subject), key, constant_flag(m, reverse))))
+    parts = parts_of(m, subject)
+    if given(key):  # Python empties the list while it sorts
+        m.update(subject, Unusable("this list is used while it is being sorted"))
+    m.update(subject, List(sorted_parts(m, parts, key, constant_flag(m, reverse))))
 
 
-def first_of_sorted(m: Machine, n: Value, parts: Parts, key: Value | None, descending: bool) -> Value:
+def first_of_sorted(m: Machine, n: Value, iterable: Value, key: Value | None = None, *, descending: bool) -> Value:
     count = integer(b.maximum(as_integer(m, n), b.ZERO))
-    return m.new(List(sliced(m, sorted_parts(m, parts, key, descending), Slice(NONE, count, NONE))))
+    source = source_of(m, iterable)
+    keyed = _keyed(m, source if is_stream(m, source) else List(sequences.written_out(items_of(m, source))), key)
+    return m.new(List(sliced(m, _by_keys(m, keyed, descending), Slice(NONE, count, NONE))))
 
 
-function("heapq.nlargest")(lambda m, n, iterable, key=None: first_of_sorted(m, n, items_of(m, iterable), key, True))
-function("heapq.nsmallest")(lambda m, n, iterable, key=None: first_of_sorted(m, n, items_of(m, iterable), key, False))
+function("heapq.nlargest")(lambda m, n, iterable, key=None: first_of_sorted(m, n, iterable, key, descending=True))
+function("heapq.nsmallest")(lambda m, n, iterable, key=None: first_of_sorted(m, n, iterable, key, descending=False))
 
 
 def _bisect(before: str, m: Machine, a: Value, x: Value) -> Value:

@@ -4,17 +4,30 @@ from __future__ import annotations
 
 import string as templates
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 from crse.ir import build as b
-from crse.ir.terms import Constant, Role, Sort, Symbol, Term
+from crse.ir.terms import Constant, Role, Sort, Symbol, Term, variable
 from dpcheck.lowering.data import sequences, texts
 from dpcheck.lowering.data.arithmetic import TooLarge
 from dpcheck.lowering.data.comparing import as_scalar, equal
-from dpcheck.lowering.data.values import Bool, List, Slice, Str, Text, Value, View, integer, items, string
+from dpcheck.lowering.data.values import (
+    Bool,
+    List,
+    Repeat,
+    Slice,
+    Str,
+    Text,
+    Tuple,
+    Value,
+    View,
+    integer,
+    items,
+    string,
+)
 from dpcheck.lowering.inputs.guessing import compared_with_text
 from dpcheck.lowering.runtime import protocols, unread
-from dpcheck.lowering.runtime.coercing import constant_integer, constant_text, given, message
+from dpcheck.lowering.runtime.coercing import constant_integer, constant_text, given, message, static_items
 from dpcheck.lowering.runtime.formatting import format_value, joined, percent
 from dpcheck.lowering.runtime.iterating import items_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
@@ -110,11 +123,32 @@ for _names, _sort, _arguments in (
     ("removeprefix removesuffix", Sort.STR, range(1, 2)),
     ("replace", Sort.STR, range(2, 3)),
     ("isdigit isalpha isalnum isupper islower isspace", Sort.BOOL, range(1)),
-    ("startswith endswith", Sort.BOOL, range(1, 2)),
     ("count", Sort.INT, range(1, 2)),
 ):
     for _name in _names.split():
         _total_method(_name, _sort, _arguments)
+
+
+def _has_affix(name: str, m: Machine, text: Value, affix: Value, /) -> Value:
+    affixes = static_items(m, affix) if isinstance(m.view(affix, "str"), Tuple) else [affix]
+    return Bool(b.or_(*(b.apply(_pure(name, Sort.BOOL), term_of(m, text), term_of(m, each)) for each in affixes)))
+
+
+for _name in ("startswith", "endswith"):
+    method(STRINGS, _name)(partial(_has_affix, _name))
+
+
+@cache
+def _splitter(separator: str | None) -> tuple[Symbol, Symbol]:
+    """Functions of a string: how many fields it has beyond those that any string has, and the field at a position."""
+
+    def more(text: str) -> int:
+        return text.count(separator) if separator else len(text.split())
+
+    def field(text: str, position: int) -> str:
+        return "".join(text.split(separator)[position : position + 1])
+
+    return _pure(f"fields({separator!r})", Sort.INT, more), _pure(f"field({separator!r})", Sort.STR, field)
 
 
 @method(Str, "split")
@@ -122,7 +156,11 @@ def _split(m: Machine, text: Value, sep: Value | None = None) -> Value:
     separator = constant_text(m, sep) if given(sep) else None
     if separator == "":
         raise NotModelled
-    return m.new(List(items(*map(string, constant_text(m, text).split(separator)))))
+    if (term := term_of(m, text)).is_constant:
+        return m.new(List(items(*map(string, term.data.split(separator)))))
+    (more, field), index = _splitter(separator), variable("i")
+    count = b.add(b.apply(more, term), b.ONE if separator else b.ZERO)
+    return m.new(List((Repeat(index, count, items(Str(b.apply(field, term, index)))),)))
 
 
 @method(STRINGS, "join")
