@@ -65,19 +65,19 @@ class _OwnCell(binders.Rewriter):
     def _given(self, test: Term, value: Term) -> Term:
         if value.op is Op.ADD:
             return binders.rebuild(value, [self._given(test, atom) for atom in value.args])
-        while value.op is Op.ITE and (value.args[0] is test or _excludes(test, value.args[0])):
-            value = value.args[1 if value.args[0] is test else 2]
+        while value.op is Op.ITE and (known := _decided(test, value.args[0])).is_constant:
+            value = value.args[1 if known is b.TRUE else 2]
         return value
 
 
-def _excludes(test: Term, other: Term) -> bool:
-    """Whether two different tests equate one value with two constants."""
-    if test.op is not other.op:
-        return False
-    if test.op is Op.ZERO:
-        return b.sub(test.args[0], other.args[0]).is_constant
+def _decided(test: Term, other: Term) -> Term:
+    """The other condition where the test holds: a constant if both compare one value with constants."""
+    if other is test:
+        return b.TRUE
+    if test.op is Op.ZERO and other.op in (Op.ZERO, Op.LE):
+        return binders.rebuild(other, [b.sub(other.args[0], test.args[0])])
     apart = set(test.args) ^ set(other.args)
-    return len(apart) == 2 and all(term.is_constant for term in apart)
+    return b.FALSE if test.op is other.op and len(apart) == 2 and all(term.is_constant for term in apart) else other
 
 
 def _solve(
