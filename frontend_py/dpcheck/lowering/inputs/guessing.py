@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -137,7 +137,7 @@ class Guessed:
     paths: dict[Symbol, str] = field(default_factory=dict)
     defaults: dict[Symbol, Value] = field(default_factory=dict)  # of the scalar parameters that have one
     amounts: set[Symbol] = field(default_factory=set)  # what the claim's amounts read, and so is finite
-    measured: set[str] = field(default_factory=set)  # arrays whose size or shape is read
+    measured: list[str] = field(default_factory=list)  # an array for each time that a size or shape is read
     examined: int = 0  # how often the code has asked about the type of an input
     in_message: bool = False  # an exception is being made, which may name the type of an input
     validation_depth: int = 0  # of calls
@@ -160,6 +160,16 @@ def reconsider(m: Machine, value: Value, kind: str, *, only: tuple[str, ...] = (
         is_element = path.endswith("[]") and state.guesses.kinds.get(path.removesuffix("[]")) in ARRAYS
         if state.guesses.kinds.get(path) in only and not (is_element and kind in ARRAYS):
             state.guesses.revise(path, kind)
+
+
+def admit_either_rank(m: Machine, paths: Iterable[str]) -> None:
+    """The code is meant for vectors and for matrices, so these inputs are checked as both."""
+    guesses = guessed(m).guesses
+    if new := [path for path in paths if path not in guesses.either_rank]:
+        for path in new:
+            guesses.either_rank.add(path)
+            guesses.revise(path, "array")
+        raise Reguess
 
 
 def admit_missing(m: Machine, value: Value) -> None:

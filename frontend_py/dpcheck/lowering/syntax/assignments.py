@@ -14,6 +14,7 @@ from dpcheck.lowering.inputs import guessing
 from dpcheck.lowering.inputs.kinds import expect_width
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import message
+from dpcheck.lowering.runtime.handlers import catches
 from dpcheck.lowering.runtime.iterating import is_stream, items_of, read_ahead, source_of
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.source.bindings import identifier, target_leaves
@@ -40,6 +41,8 @@ def _unpack(m: Machine, scope: Scope, targets: Sequence[cst.BaseElement], value:
     star = next((position for position, target in enumerate(targets) if isinstance(target, cst.StarredElement)), None)
     if star is None:
         expect_width(m, value, len(targets))
+    if isinstance(value, Tuple) and (star is not None or catches(m, "builtins.ValueError")):
+        protocols.length(m, value)  # it may be the shape of an array, whose number of axes the code leaves open
     source = source_of(m, value)
     if star is None and is_stream(m, source):  # Python takes one item too many, and no more
         ahead = read_ahead(m, lambda: List(items_of(m, source)))

@@ -38,7 +38,7 @@ from dpcheck.lowering.data.values import (
     tuple_of,
 )
 from dpcheck.lowering.inputs import readings
-from dpcheck.lowering.inputs.guessing import guessed
+from dpcheck.lowering.inputs.guessing import admit_either_rank, guessed
 from dpcheck.lowering.inputs.kinds import expect_width
 from dpcheck.lowering.runtime import protocols, unread
 from dpcheck.lowering.runtime.coercing import constant_text
@@ -283,7 +283,11 @@ def _comparison(m: Machine, scope: Scope, node: cst.Comparison) -> Value:
         settled = replace(result, term=b.FALSE) if isinstance(result, Bool) else result
         return m.branch(protocols.truth(m, result), lambda: compare_from(right, position + 1), lambda: settled)
 
-    return compare_from(evaluate(m, scope, node.left), 0)
+    state, earlier = guessed(m), len(guessed(m).measured)
+    answer = compare_from(evaluate(m, scope, node.left), 0)
+    if isinstance(answer, Bool) and answer.term.is_constant and state.let_off is None:
+        admit_either_rank(m, state.measured[earlier:])  # a guessed rank may have decided it, as in `x.size > len(x)`
+    return answer
 
 
 def _compare(m: Machine, left: Value, operator: cst.BaseCompOp, right: Value, ordering: str) -> Value:

@@ -167,7 +167,7 @@ def sliced(m: Machine, parts: Parts, key: Slice) -> Parts:
 
 
 @protocols.GET_ITEM.register(*SEQUENCES)
-def _get_item(m: Machine, subject: Value, key: Value) -> Value:
+def get_item(m: Machine, subject: Value, key: Value) -> Value:
     content = m.expect(subject, Container)
     if isinstance(content, View) and content.kind != "range":
         raise NotModelled

@@ -37,6 +37,7 @@ Indices = tuple[Term, ...]
 
 # Every array binds these same variables, so equal arrays compare equal. They are replaced whenever one is read.
 INDICES = tuple(variable(name) for name in "pqrs")
+UNINITIALISED = "uninitialised memory"  # the name of the symbols for what `np.empty` holds
 
 
 def fresh(rank: int) -> Indices:

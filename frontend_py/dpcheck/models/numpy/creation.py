@@ -23,7 +23,7 @@ from dpcheck.lowering.runtime.coercing import (
 )
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.registry import CONSTANTS
-from dpcheck.models.numpy.array import Array, Axes, Axis, NDArray, fresh
+from dpcheck.models.numpy.array import UNINITIALISED, Array, Axes, Axis, NDArray, fresh
 from dpcheck.models.numpy.broadcasting import broadcast_to
 from dpcheck.models.numpy.cases import function, method
 from dpcheck.models.numpy.conversion import as_array, axes_of_size, plain_array
@@ -106,7 +106,7 @@ def _constant(number: int, m: Machine, axes: Axes) -> Array:
 def _uninitialised(m: Machine, axes: Axes) -> Array:
     """Freed memory may hold anything, private data included. No witness can read it."""
     m.modes_differ = True
-    leftover = Symbol("uninitialised memory", Role.FUNCTION if m.replayable else Role.INPUT, Sort.INT)
+    leftover = Symbol(UNINITIALISED, Role.FUNCTION if m.replayable else Role.INPUT, Sort.INT)
     if not m.replayable:
         extents = (*(count for _, count in m.ranges), *(axis.count for axis in axes))
         if not is_public(m, b.add(*extents)):

@@ -18,13 +18,14 @@ from dpcheck.lowering.data.values import NONE, Bool, External, Num, Str, Value, 
 from dpcheck.lowering.inputs import guessing, readings
 from dpcheck.lowering.inputs.places import place_of
 from dpcheck.lowering.runtime import overflow, protocols, unread, wrapping
-from dpcheck.lowering.runtime.coercing import as_real, constant_integer, given, message, numpy_warning
+from dpcheck.lowering.runtime.coercing import as_real, constant_integer, given, message, numpy_warning, static_items
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import warn_if
 from dpcheck.lowering.runtime.registry import TAKE_BOUNDS
 from dpcheck.models.builtin.numbers import as_computed, remember
 from dpcheck.models.numpy import kernels, versions
 from dpcheck.models.numpy.array import (
+    UNINITIALISED,
     Array,
     Axis,
     Indices,
@@ -124,11 +125,17 @@ def operate(m: Machine, name: str, left: Array, right: Array, *, quiet: bool = F
     if name in ("add", "sub", "mul", "truediv") and left.kind is right.kind is Num:
         exact = as_computed(m, as_num(computed.element), getattr(operator, name), *_scalars(left, right))
         computed = replace(computed, cells=replace(computed.cells, values=(exact,)))
+        if (_is_uninitialised(left) or _is_uninitialised(right)) and not _is_uninitialised(computed):
+            raise NotModelled  # it may hold a NaN, which neither `* 0` nor `x - x` removes
     if name == "pow":
         note_overflow(m, overflow.note_power, left, right)
     if name in wrapping.OPERATORS:
         note_wrapping(m, computed)
     return computed
+
+
+def _is_uninitialised(array: Array) -> bool:
+    return any(symbol.name == UNINITIALISED for symbol in array.element.term.symbols)
 
 
 def _scalars(*arrays: Array) -> list[Num]:
@@ -390,6 +397,21 @@ def _where(m: Machine, condition: Value, x: Value | None = None, y: Value | None
             raise NotModelled
         return protocols.call(m, External("numpy.nonzero"), [condition])
     return m.new(selected(m, *(as_array(m, operand) for operand in (condition, x, y))))
+
+
+@function("numpy.select")
+def _select(m: Machine, condlist: Value, choicelist: Value, default: Value | None = None) -> Value:
+    conditions, choices = ([as_array(m, item) for item in static_items(m, part)] for part in (condlist, choicelist))
+    if not conditions or len(conditions) != len(choices) or any(test.kind is not Bool for test in conditions):
+        raise NotModelled
+    chosen = as_array(m, default or integer(0))
+    operands = (*conditions, *choices, chosen)
+    # With other shapes, numpy's errors would differ from those of `where`.
+    if chosen.kind is Str or len({array.axes for array in operands if array.rank}) > 1:
+        raise NotModelled
+    for condition, choice in reversed(list(zip(conditions, choices, strict=True))):
+        chosen = selected(m, condition, choice, chosen)
+    return m.new(chosen)
 
 
 def closeness(m: Machine, a: Value, b: Value, rtol: Value | None = None, atol: Value | None = None) -> Array:

@@ -34,7 +34,7 @@ from dpcheck.models.numpy.cases import attribute, by_cases, function, method
 from dpcheck.models.numpy.conversion import as_array, need_rank
 from dpcheck.models.numpy.dtypes import cast, python_scalar, read_dtype
 from dpcheck.models.numpy.elementwise import everywhere, operate
-from dpcheck.models.numpy.ranks import note_measured, number_of_axes, shape_of_array
+from dpcheck.models.numpy.ranks import admit_row, note_measured, number_of_axes, shape_of_array
 from dpcheck.models.numpy.shaping import axis_number
 from dpcheck.models.numpy.windows import Borrowed, Converted, Window, elements
 
@@ -113,7 +113,7 @@ method(NDArray, "tolist")(lambda m, subject: as_list(m, elements(m, subject)))
 
 @function("numpy.isscalar")
 def _isscalar(m: Machine, element: Value) -> Value:
-    content = m.view(element, "elementwise")
+    admit_row(m, content := m.view(element, "elementwise"))
     if not isinstance(content, Num | Bool | Str | Text | Container | Dict | Singleton):
         as_array(m, element)
     return Bool(b.const(isinstance(content, Num | Bool | Str | Text)))

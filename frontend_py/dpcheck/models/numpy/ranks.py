@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 from crse.ir import build as b
 from crse.ir.terms import Op, Sort, Term
 from dpcheck.lowering.data import sequences
-from dpcheck.lowering.data.values import Bool, Num, Tuple, Value, integer, tuple_of
-from dpcheck.lowering.inputs.guessing import Reguess, guessed
+from dpcheck.lowering.data.values import Bool, Num, Slice, Tuple, Value, integer, tuple_of
+from dpcheck.lowering.inputs.guessing import admit_either_rank, guessed
 from dpcheck.lowering.runtime import protocols
+from dpcheck.lowering.runtime.handlers import catches
 from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.models.builtin import lists
 from dpcheck.models.numpy.array import Array, NDArray
 
 
@@ -32,21 +34,21 @@ def _open_ranks(m: Machine, length: Term) -> tuple[str, ...]:
     )
 
 
-def _check_both(m: Machine, paths: Iterable[str]) -> None:
-    guesses = guessed(m).guesses
-    if new := [path for path in paths if path not in guesses.either_rank]:
-        for path in new:
-            guesses.either_rank.add(path)
-            guesses.revise(path, "array")
-        raise Reguess
-
-
 def admit_matrix(m: Machine, array: Array) -> None:
     """For a step such as `ravel`, which does nothing to a vector and so shows that a matrix is expected too."""
     if array.rank == 1 and array.axes[0].count.op is Op.APPLY and not array.element.term.symbols.isdisjoint(m.private):
         state = guessed(m)
         read = {state.paths.get(symbol) for symbol in array.element.term.symbols}
-        _check_both(m, [path for path in _open_ranks(m, array.axes[0].count) if f"{path}[]" in read])
+        admit_either_rank(m, [path for path in _open_ranks(m, array.axes[0].count) if f"{path}[]" in read])
+
+
+def admit_row(m: Machine, element: Value) -> None:
+    """For a question such as `np.isscalar(x[0])`, which shows that an item of an input array may be a row."""
+    state = guessed(m)
+    if isinstance(element, Num) and element.term.op is Op.APPLY and state.let_off is None:
+        owner = state.paths.get(element.term.data, "").removesuffix("[]")
+        if state.guesses.kinds.get(owner) == "array" and "[" not in owner:
+            admit_either_rank(m, [owner])
 
 
 def shape_of_array(m: Machine, array: NDArray) -> Value:
@@ -58,16 +60,18 @@ def shape_of_array(m: Machine, array: NDArray) -> Value:
 
 def note_measured(m: Machine, array: NDArray) -> None:
     """A size or a shape depends on the rank, even where no element is read."""
-    for path in _open_ranks(m, array.axes[0].length) if array.rank else ():
-        guessed(m).measured.add(path)
+    if array.rank:
+        guessed(m).measured.extend(_open_ranks(m, array.axes[0].length))
 
 
 def number_of_axes(m: Machine, array: NDArray) -> Num:
     """`ndim`. Operators see the modelled rank, and any other use sees that it may be larger."""
+    if isinstance(array, Array) and not array.rank:
+        admit_row(m, array.element)
     paths = _open_ranks(m, array.axes[0].length) if array.rank in (1, 2) else ()
     if not paths:
         return integer(array.rank)
-    _check_both(m, paths)
+    admit_either_rank(m, paths)
     number = GuessedRank(b.const(array.rank), b.FALSE, rank=b.const(array.rank), paths=paths)
     if not _may_be_larger(m, paths):
         return number
@@ -98,7 +102,7 @@ def _binary(m: Machine, left: Value, name: str, right: Value) -> Value:
     paths = [path for side in (left, right) if isinstance(side, GuessedRank) for path in side.paths]
     if name in protocols.COMPARISONS and isinstance(one := answer(1), Bool):
         if one != answer(2):
-            _check_both(m, paths)
+            admit_either_rank(m, paths)
             # After `== 1` and `== 2`, there is a branch that neither rank reaches.
             sides = m.scratch.setdefault((GuessedRank, *paths), set())
             assert isinstance(sides, set)
@@ -125,10 +129,21 @@ def _length(m: Machine, subject: Value) -> Value:
     is_joined = not length.is_constant and (shape_of_array, tuple_of(numbers[0])) in m.scratch  # from both ranks
     if not is_joined and (shape_of_array, shape) not in m.scratch:
         return integer(length)
-    _check_both(m, paths)
+    admit_either_rank(m, paths)
     if not _may_be_larger(m, paths):
         return integer(length)
     return integer(b.ite(b.eq(length, b.ONE), length, _or_larger(m, length)))
+
+
+@protocols.GET_ITEM.register(Tuple)
+def _item(m: Machine, subject: Value, key: Value) -> Value:
+    """`shape[1:]`, `shape[-1]` and a `shape[1]` whose failure is caught are written for arrays of either rank."""
+    is_tried = key == integer(1) and catches(m, "builtins.IndexError")
+    if (isinstance(key, Slice) or key == integer(-1) or is_tried) and guessed(m).let_off is None:
+        first, *others = list(sequences.leaves(m.expect(subject, Tuple).parts)) or [None]
+        if isinstance(first, Num) and not others and (shape_of_array, subject) in m.scratch:
+            admit_either_rank(m, _open_ranks(m, first.term))
+    return lists.get_item(m, subject, key)
 
 
 protocols.TYPE_NAMES[GuessedRank] = protocols.TYPE_NAMES[Num]
