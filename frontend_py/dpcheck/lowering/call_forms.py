@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import libcst as cst
 
 from crse.ir.terms import Sort
-from dpcheck.lowering.data.objects import Function, Instance
+from dpcheck.lowering.data.objects import Function, Instance, Scope
 from dpcheck.lowering.data.values import Opaque, Value, contents
 from dpcheck.lowering.inputs.parameters import Parameters, function_parameters
-from dpcheck.lowering.inputs.places import Place
+from dpcheck.lowering.inputs.places import Place, union_of
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.observing import reachable
 from dpcheck.lowering.source.bindings import descendants, dotted, identifier, names_read
-from dpcheck.lowering.source.claims import source_of
 from dpcheck.lowering.syntax.classes import class_attribute
 from dpcheck.lowering.syntax.functions import bind_arguments, start
+
+_SHOWING = ("print", "repr", "str", "format", "debug", "info", "warning", "error")
 
 
 class CallForms:
@@ -29,13 +30,18 @@ class CallForms:
         self.options: dict[str, Place] = {}  # the parameters that only a wrapper has
         for wrapper in self.wrappers:
             places = function_parameters(m, wrapper, skip_first=False).places
+            for name in places.keys() & parameters.places.keys():  # it may take more than the function does
+                type_ = places[name].type
+                cases = type_.arguments if type_.kind == "union" else (type_,)
+                shared = parameters.places[name]
+                shared.type = union_of(shared.type, *(case for case in cases if case.kind))
             self.options |= {name: p for name, p in places.items() if p.default and name not in parameters.places}
 
     def call(self, arguments: Sequence[Value], keywords: Mapping[str, Value]) -> Value:
         m, callee = self.m, self.callee
         extras = [name for name in _starred(self.plain) if name in names_read(self.plain.node.body)]
         inspects = any(map(_looks_into_arguments, self.wrappers))
-        m.modes_differ |= bool(extras or inspects or self.options)
+        m.modes_differ |= bool(extras or inspects or self.options or self._obstacle())
         if m.replayable:
             return protocols.call(m, callee, arguments, keywords)
         if isinstance(callee, Function) and callee.node is self.plain.node:
@@ -43,14 +49,20 @@ class CallForms:
             return start(m, callee, bind_arguments(m, callee, arguments, keywords) | anything)
         if extras:
             m.give_up(f"`{extras[0]}` is not followed through a decorator", "Name the options as parameters.")
-        required = [name for name, place in self.parameters.places.items() if not place.default]
-        if optional := [key for wrapper in self.wrappers for key in _keys_read(wrapper) if key not in required]:
+        if obstacle := self._obstacle():
             m.give_up(
-                f"a decorator looks for the keyword `{optional[0]}`, which a call may or may not pass",
-                "Make it a parameter of the wrapper.",
+                f"a decorator {obstacle}, so a call may pass more than is known", "Name its options as parameters."
             )
         keywords = {**keywords, **{name: place.value() for name, place in self.options.items()}}
         return self._from(len(arguments) - self.parameters.positional, arguments, keywords, inspects)
+
+    def _obstacle(self) -> str | None:
+        """What keeps the parameters of the function and its wrappers from being all that a caller can pass."""
+        known = {function.node for function in (self.plain, *self.wrappers)}
+        if any(isinstance(inner, Function) and inner.node not in known for inner in contents(self.callee)):
+            return "calls the function through a helper"
+        required = [name for name, place in self.parameters.places.items() if not place.default]
+        return next(filter(None, (_uses_keywords(wrapper, required) for wrapper in self.wrappers)), None)
 
     def _from(self, first: int, arguments: Sequence[Value], keywords: Mapping[str, Value], by_name: bool) -> Value:
         """The call with these arguments by position, or with `by_name`, with any number of the last ones by name."""
@@ -99,17 +111,31 @@ def _looks_into_arguments(wrapper: Function) -> bool:
     return to_several or any(dotted(node) in _starred(wrapper) and id(node) not in passed_on for node in nodes)
 
 
-def _keys_read(wrapper: Function) -> Iterator[str]:
-    """What it looks up in its `**kwargs`, as the source spells it."""
-    for node in descendants(wrapper.node.body):
+def _uses_keywords(wrapper: Function, required: Collection[str]) -> str | None:
+    """`**kwargs` may be passed on to the wrapped function, shown, or asked for a parameter that every call has."""
+    if wrapper.node.params.star_kwarg is None:
+        return None
+    name, harmless = identifier(wrapper.node.params.star_kwarg.name), set()
+    nodes = list(descendants(wrapper.node.body))
+    for node in nodes:
         match node:
-            case cst.Call(func=cst.Attribute(value=mapping), args=[cst.Arg(value=key), *_]):
-                pass
-            case cst.Subscript(value=mapping, slice=[cst.SubscriptElement(slice=cst.Index(value=key))]):
-                pass
-            case cst.Comparison(left=key, comparisons=[cst.ComparisonTarget(comparator=mapping)]):
-                pass
-            case _:
-                continue
-        if (kwargs := wrapper.node.params.star_kwarg) and dotted(mapping) == identifier(kwargs.name):
-            yield str(key.evaluated_value) if isinstance(key, cst.SimpleString) else source_of(key)
+            case cst.Call(func=cst.Attribute(value=mapping, attr=cst.Name("get")), args=[cst.Arg(value=key), *_]):
+                if isinstance(key, cst.SimpleString) and key.evaluated_value in required:
+                    harmless.add(id(mapping))
+            case cst.FormattedStringExpression():
+                harmless.add(id(node.expression))
+            case cst.Call():
+                first, _, _ = (callee := dotted(node.func) or "").partition(".")
+                is_wrapped = first == "self" or any(first in scope.names for scope in _enclosing(wrapper.scope))
+                shows = callee.rpartition(".")[2] in _SHOWING
+                harmless.update(
+                    id(argument.value) for argument in node.args if (is_wrapped if argument.star else shows)
+                )
+    used = any(dotted(node) == name and id(node) not in harmless for node in nodes)
+    return f"looks into `{name}`" if used else None
+
+
+def _enclosing(scope: Scope) -> Iterator[Scope]:
+    while scope.parent:
+        yield scope
+        scope = scope.parent

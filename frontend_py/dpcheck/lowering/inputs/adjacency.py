@@ -17,7 +17,7 @@ from dpcheck.lowering.inputs.annotations import type_of_annotation
 from dpcheck.lowering.inputs.guessing import NUMBERS, guessed
 from dpcheck.lowering.inputs.kinds import QUERIED
 from dpcheck.lowering.inputs.parameters import is_public
-from dpcheck.lowering.inputs.places import DISTANCES, Place, Secret, Type, apply_bounds, stated_types
+from dpcheck.lowering.inputs.places import DISTANCES, Place, Secret, Type, apply_bounds, stated_types, union_of
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import as_number
 from dpcheck.lowering.runtime.machine import Machine
@@ -75,10 +75,14 @@ class Privacy:
                 claim.malformed(f"`{name}` is not an input of the function{suggestion(name, places)}")
         for name, given in wanted.items():
             place = places[name]
-            place.type = self._measurable(place.type, given)
+            # Beside other private inputs, one that is `None` on both neighbours still decides what is done with them.
+            may_lack = len(wanted) > 1
+            is_optional = place.type.kind == "union" and Type("none") in place.type.arguments
+            place.type = union_of(self._measurable(place.type, given), *[Type("none")] * (may_lack and is_optional))
             place.secret = Secret(given.kind, given.replace, given.missing) if given else Secret(None)
+            place.secret.may_be_absent = may_lack
             self.private[name] = place, given
-            self._check_fit(name, place.type, given)
+            self._check_fit(name, self._measurable(place.type, given), given)
             if not given and len({case.kind in NUMBERS for case in place.type.arguments}) > 1 and place.kind == "union":
                 reason = f"`{name}` may have several types, for which the default adjacency differs"
                 self.m.give_up(reason, "Name its adjacency in `private`.")

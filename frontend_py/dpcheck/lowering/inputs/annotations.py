@@ -7,6 +7,7 @@ from dataclasses import replace
 import libcst as cst
 
 from crse.ir import build as b
+from dpcheck.lowering.data import sequences
 from dpcheck.lowering.data.objects import Class, Function, Instance, Scope
 from dpcheck.lowering.data.values import (
     NONE,
@@ -142,6 +143,9 @@ def with_default(m: Machine, type_: Type, default: Value | None) -> Type:
     if isinstance(default, Num) and type_.kind in ("int", "float") and default.is_float is b.TRUE:
         return union_of(Type("float"), *([] if default.finite is b.TRUE else [Type("literal", values=(default,))]))
     content = m.view(default) if isinstance(default, Ref) else default
+    made = content.cls if isinstance(content, Instance) else content if isinstance(content, Class) else None
+    if made and any(case.cls in made.info.lineage[1:] for case in (type_, *type_.arguments)):  # of a subclass
+        return union_of(type_, class_type(made))
     if default and isinstance(content, Num | Bool | Str | Tuple | List | Singleton) and not _admits(type_, content):
         return union_of(type_, Type("literal", values=(default,)))
     return type_
@@ -152,7 +156,10 @@ def _admits(type_: Type, value: Value) -> bool:
     if type_.kind == "union":
         return any(_admits(case, value) for case in type_.arguments)
     if type_.kind == "tuple":
-        return isinstance(value, Tuple) and len(value.parts) == len(type_.arguments)
+        held = sequences.static_values(value.parts) if isinstance(value, Tuple) else None
+        return held is not None and len(held) == len(type_.arguments) and all(map(_admits, type_.arguments, held))
+    if type_.kind == "none":
+        return value is NONE
     if type_.kind == "list":
         return isinstance(value, List) or (type_.name in ABSTRACT and isinstance(value, Tuple))
     if type_.kind == "literal":

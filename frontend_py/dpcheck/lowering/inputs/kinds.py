@@ -298,7 +298,7 @@ def _instance(place: Place) -> Value:
     instance = Instance(cls)
     for declared in cls.fields:
         annotated = type_of_annotation(place.m, declared.scope, declared.annotation)
-        child = place.child(declared.name, with_default(place.m, annotated, declared.default))
+        child = place.child(declared.name, with_default(place.m, annotated, declared.default or declared.factory))
         child.default = child.default or declared.default or declared.factory
         instance = instance.having(declared.name, child.value())
     return instance

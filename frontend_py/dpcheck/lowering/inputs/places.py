@@ -47,6 +47,7 @@ class Secret:
     kind: str | None  # the name of the adjacency; None until the default has been chosen
     replace: bool = False
     missing: bool = False
+    may_be_absent: bool = False  # both neighbours may be `None`
     is_queried: bool = False  # the claim's queries are asked about it
     symbols: list[Symbol] = field(default_factory=list)
     slots: Symbol | None = None
@@ -292,10 +293,11 @@ class Place:
         return self.symbol(name, Sort.BOOL, structural=True, shared=self.is_table)
 
     def may_be_none(self) -> None:
-        adjacency = self.secret.kind if self.secret and self.is_root else "anything"
-        if (self.is_open and not self.in_array and adjacency == "anything") or (
-            adjacency == "query" and not self.type.kind
-        ):
+        if self.secret and self.is_root and self.secret.kind != "anything":
+            may_be = self.type.kind is None and (self.secret.may_be_absent or self.secret.kind == "query")
+        else:
+            may_be = self.is_open and not self.in_array
+        if may_be:
             self.admit(_NONE)
 
     def scalar(self, indices: tuple[Term, ...], use: str | None) -> Value | None:

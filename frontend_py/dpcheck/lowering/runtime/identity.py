@@ -166,6 +166,8 @@ def library_subclass(name: str, base: str) -> bool | None:
         return library_subclass(EXCEPTION_BASES[name], base)
     mine, theirs = (getattr(builtins, n.removeprefix("builtins."), None) for n in (name, base))
     if isinstance(mine, type):
+        if theirs is None and not issubclass(mine, BaseException):  # such as `int` and `numbers.Number`
+            return None
         return isinstance(theirs, type) and issubclass(mine, theirs)
     return False if name.startswith(("abc.", "enum.Enum", "typing.Generic")) else None
 

@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, cast
 
+import libcst as cst
+
 from crse.ir import build as b
 from crse.ir.terms import Op, Sort, Term
 from dpcheck.lowering.data.joining import first_of
-from dpcheck.lowering.data.objects import Class, Instance, Super
+from dpcheck.lowering.data.objects import Class, Descriptor, Instance, Super
 from dpcheck.lowering.data.values import (
     NONE,
     Bool,
@@ -42,6 +44,7 @@ from dpcheck.lowering.runtime.identity import KNOWN_CLASSES, is_instance
 from dpcheck.lowering.runtime.machine import Machine, NotModelled, Raised
 from dpcheck.lowering.runtime.protocols import TYPE_NAMES
 from dpcheck.lowering.runtime.registry import ALIASES, CONSTANTS, function
+from dpcheck.lowering.source.bindings import names_read, own_nodes
 from dpcheck.lowering.syntax.classes import class_attribute, has_unknown_base
 from dpcheck.lowering.syntax.outside_state import may_be_set
 
@@ -187,6 +190,20 @@ def _super(m: Machine, cls: Value, receiver: Value, /) -> Value:
     return Super(m.expect(cls, Class), receiver)
 
 
+def _names_in_subclasses(cls: Class) -> set[str]:
+    definitions = (
+        (node for node in own_nodes(cls.module.parsed.tree) if isinstance(node, cst.ClassDef))
+        if cls.module.parsed
+        else ()
+    )
+    return {name for node in definitions if node.bases and node is not cls.info.node for name in names_read(node.body)}
+
+
+def _copies_plainly(m: Machine, instance: Instance, hook: str) -> bool:
+    hooks = (hook, "__getstate__", "__setstate__", "__reduce__", "__reduce_ex__")
+    return not any(class_attribute(m, instance.cls, name) for name in hooks)
+
+
 def _has_attribute(m: Machine, obj: Value, name: str) -> bool:
     content = m.view(obj)
     if (
@@ -196,8 +213,13 @@ def _has_attribute(m: Machine, obj: Value, name: str) -> bool:
     ):
         if may_be_set(m, content.cls, name) and content.get(name) is None:
             m.give_up(f"other code may or may not have set `{name}` by now", "Set it in `__init__`.")
-        if content.get(name) or class_attribute(m, content.cls, name):
+        member = content.get(name) or class_attribute(m, content.cls, name)
+        if isinstance(member, Descriptor) and member.kind == "property":  # it may raise AttributeError
+            raise NotModelled
+        if member:
             return True
+        if isinstance(obj, Lazy) and name in _names_in_subclasses(content.cls):
+            m.give_up(f"an input may be of a subclass that has `{name}`", "Annotate it with each class that it may be.")
         # Python and its decorators give an object attributes of their own, such as `__dict__`.
         if (name.startswith("__") and name not in _PROTOCOL_METHODS) or content.cls.extends("typing.NamedTuple"):
             raise NotModelled
@@ -240,8 +262,10 @@ def _getattr(m: Machine, obj: Value, name: Value, default: Value | None = None, 
 @function("copy.copy")
 def _copy(m: Machine, x: Value) -> Value:
     content = m.view(x, "elementwise")
-    if isinstance(content, Instance) and not class_attribute(m, content.cls, "__copy__"):
+    if isinstance(content, Instance) and _copies_plainly(m, content, "__copy__"):
         return m.new(content)
+    if isinstance(content, Instance):
+        raise NotModelled
     return protocols.call_method(m, x, "copy") if content.mutable else x
 
 
@@ -258,10 +282,12 @@ def _deepcopy(m: Machine, x: Value) -> Value:
         if ref not in copies:
             content = m.view(ref)
             if isinstance(content, List | Dict) or (
-                isinstance(content, Instance) and not class_attribute(m, content.cls, "__deepcopy__")
+                isinstance(content, Instance) and _copies_plainly(m, content, "__deepcopy__")
             ):
                 copies[ref] = copy = m.new(content)
                 m.update(copy, copied(m.view(_copy(m, ref))))
+            elif isinstance(content, Instance):
+                raise NotModelled
             else:
                 copies[ref] = protocols.call_method(m, ref, "copy")
         return copies[ref]
