@@ -31,7 +31,7 @@ from dpcheck.lowering.data.values import (
     terms_in,
 )
 from dpcheck.lowering.inputs.annotations import ABSTRACT, class_type
-from dpcheck.lowering.inputs.guessing import ARRAYS, NUMBERS, USES, Reguess, guessed
+from dpcheck.lowering.inputs.guessing import ARRAYS, NUMBERS, USES, Reguess, admit_missing, guessed
 from dpcheck.lowering.inputs.places import Place, Type, place_of
 from dpcheck.lowering.runtime.arbitrary import function_of
 from dpcheck.lowering.runtime.machine import Machine
@@ -265,6 +265,12 @@ def probed(m: Machine, function: str, arguments: Sequence[Value]) -> None:
         _admit_kinds(place, [kind for kind in kinds if kind != place.kind or place.is_case or place.kind is None])
 
 
+def admit_missing_text(m: Machine, value: Value) -> None:
+    """A test of the type of a table's string looks for the NaN or `None` that may stand in its place."""
+    if isinstance(value, Str) and any(place.in_array for place in sources_of(m, value)):
+        admit_missing(m, value)
+
+
 def compared(m: Machine, value: Value, other: Value, operator: str) -> None:
     """Before `==`, `is`, `in`, `limit` (an ordering against a constant) or `<` (any other ordering)."""
     if operator == "in":
@@ -275,6 +281,8 @@ def compared(m: Machine, value: Value, other: Value, operator: str) -> None:
         bare = [place for place in inputs_behind(m, value) if not place.indices]
         admit_infinite(m, sources_of(m, value) if operator != "<" else bare)
     elif operator in ("==", "is"):
+        if other is NONE:
+            admit_missing_text(m, value)
         for place in _open_inputs(m, value):
             _admit_like(place, other, operator)
 

@@ -101,6 +101,7 @@ def is_instance(m: Machine, value: Value, classes: Value) -> Term:
         uses = [_USES[c.name] for c in options if isinstance(c, External) and c.name in _USES]
         use = "number" if "number" in uses else uses[0] if uses else None
         content = m.view(value, f"is {use}" if use else None)
+        readings.admit_missing_text(m, content)
         if uses == ["str"]:
             compared_with_text(m, content, string(""))
         belongs = b.or_(*(_belongs(content, option) for option in options))
