@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 from pathlib import Path
 
 from crse.budget import Budget
@@ -15,7 +16,7 @@ from dpcheck.lowering.effects import library
 from dpcheck.lowering.effects.calls import constant_text, has_receiver
 from dpcheck.lowering.effects.objects import ANY, CONSTRUCTORS, Change, FunctionNode, Unit, inside
 from dpcheck.lowering.effects.scopes import Scope, last_name
-from dpcheck.lowering.effects.summary import Effects, closure, is_claimed, with_callees
+from dpcheck.lowering.effects.summary import Effects, closure, is_claimed
 
 _EXITS = (ast.Return, ast.Raise, ast.Break, ast.Continue)
 _BLOCKS = (ast.stmt, ast.ExceptHandler, ast.match_case)
@@ -46,6 +47,7 @@ class Dependence:
         self._variables = {self._variable(unit, name) for unit in constructors for name in parameters}
         self._has_private_operator = False  # such as `__len__`, so that using the object itself reads the data
         self._raising: set[Unit] = set()  # private data decides whether they raise
+        self._controlled: set[Unit] = set()  # private data decides whether they, and all that they call, run
         self._filled: dict[Unit, set[str]] = {}  # the parameters into whose objects each puts private values
         self._methods = {unit.name for unit in effects.units if unit.family == family}
         self._inert: set[ast.AST] = set()  # mentions of a variable that read no data
@@ -180,10 +182,16 @@ class Dependence:
                 self._has_private_operator |= unit.family == self._family and unit.name.endswith("__")
         # A comprehension or a conditional expression decides how often the calls in it run.
         controlled |= any(isinstance(node, _CHOOSING) and self._reads(unit, node) for node in nodes)
+        calls: dict[str, list[ast.Call]] = {}
+        for call in (node for node in nodes if isinstance(node, ast.Call)):
+            calls.setdefault(last_name(call), []).append(call)
         for callee in (callee for callee, statements in unit.calls.items() if statement in statements):
-            if controlled and not callee.constructs:
-                self._units.update(with_callees([callee]))
-            self._variables.update(self._variable(callee, name) for name in self._given_private(unit, callee, nodes))
+            if controlled and not callee.constructs and callee not in self._controlled:
+                reached = closure([callee], lambda each: each.calls.keys() - self._controlled)
+                self._controlled.update(reached)
+                self._units.update(reached)
+            given = self._given_private(unit, callee, calls.get(callee.name, []))
+            self._variables.update(self._variable(callee, name) for name in given)
 
     def _note_written(self, unit: Unit, name: ast.Name) -> None:
         self._variables.add(self._variable(unit, name.id))
@@ -192,16 +200,15 @@ class Dependence:
 
     def _fill(self, unit: Unit, statement: ast.AST, parts: list[ast.AST]) -> None:
         """Follows private values out of a helper that puts them into its arguments."""
-        for callee in [each for each in self._filled if statement in unit.calls.get(each, ())]:
+        for callee in [each for each in self._filled.keys() & unit.calls.keys() if statement in unit.calls[each]]:
             for call in (node for part in parts for node in ast.walk(part) if isinstance(node, ast.Call)):
                 pairs = [*zip(_parameters(callee), call.args, strict=False), *((k.arg, k.value) for k in call.keywords)]
                 for name, given in pairs if last_name(call) == callee.name else ():
                     if name in self._filled[callee] and isinstance(given, ast.Name):
                         self._note_written(unit, given)
 
-    def _given_private(self, unit: Unit, callee: Unit, nodes: list[ast.AST]) -> Iterator[str]:
+    def _given_private(self, unit: Unit, callee: Unit, calls: list[ast.Call]) -> Iterator[str]:
         names = _parameters(callee)
-        calls = [node for node in nodes if isinstance(node, ast.Call) and last_name(node) == callee.name]
         if not calls and not callee.constructs:
             yield from names
         for call in calls:
@@ -211,6 +218,7 @@ class Dependence:
                     yield from [given.arg] if isinstance(given, ast.keyword) and given.arg else names
 
 
+@lru_cache(maxsize=4096)
 def _parameters(unit: Unit) -> list[str]:
     nodes = ast.walk(unit.node.args) if unit.kind == "function" and isinstance(unit.node, FunctionNode) else ()
     return [node.arg for node in nodes if isinstance(node, ast.arg)][has_receiver(unit) :]

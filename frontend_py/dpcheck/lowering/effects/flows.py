@@ -9,10 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from enum import IntEnum, auto
+from functools import cache
 from typing import NamedTuple
 
 from crse.budget import Budget
-from dpcheck.lowering.effects.objects import DEEPEST, Change, Object, Slot
+from dpcheck.lowering.effects.objects import DEEPEST, Change, Object, Objects, Slot, references
 
 
 class Edge(NamedTuple):
@@ -40,6 +41,7 @@ class State(NamedTuple):
     is_lasting: bool = False
 
 
+@cache
 def _moved(depth: int, before: int, after: int) -> Iterable[int]:
     """The deepest level stands for all below it too."""
     least = min(depth - before + after, DEEPEST)
@@ -53,7 +55,8 @@ class Flows:
         self._out: dict[Slot, set[Edge]] = {}
         self._in: dict[Slot, set[Edge]] = {}
         self._changes: dict[tuple[Slot, int], set[tuple[Change, bool]]] = {}
-        self._found: dict[Object, list[State]] = {}
+        self._found: dict[tuple[Objects, Phase], set[State]] = {}
+        self._successors: dict[State, frozenset[State]] = {}
 
     def connect(self, source: Object, target: Slot, depth: int = 0, *, is_store: bool = False) -> None:
         edge = Edge(source.slot, source.depth, target, min(depth, DEEPEST), source.lasting, is_store)
@@ -63,29 +66,33 @@ class Flows:
     def note(self, reference: Object, change: Change) -> None:
         self._changes.setdefault((reference.slot, reference.depth), set()).add((change, reference.lasting))
 
-    def sources(self, reference: Object) -> set[Slot]:
-        return {state.slot for state in self._search(reference) if state.phase is Phase.SOURCE} & self.origins
+    def sources(self, objects: Objects) -> set[Slot]:
+        states = self._search(objects, Phase.SIBLING)  # no later phase leads back to a source
+        return {state.slot for state in states if state.phase is Phase.SOURCE} & self.origins
 
-    def holders(self, reference: Object) -> set[Slot]:
-        return {state.slot for state in self._search(reference) if state.phase is Phase.USE}
+    def holders(self, objects: Objects) -> set[Slot]:
+        return {state.slot for state in self._search(objects) if state.phase is Phase.USE}
 
-    def changes(self, reference: Object) -> Iterator[Change]:
+    def changes(self, objects: Objects) -> Iterator[Change]:
         """Until an object has been read from a place that outlives calls, its maker is still building it."""
-        for state in self._search(reference):
+        for state in self._search(objects):
             noted = self._changes.get((state.slot, state.depth), ()) if state.phase is Phase.USE else ()
             yield from (change for change, lasting in noted if lasting or state.is_lasting or change.is_deferred)
 
-    def _search(self, reference: Object) -> list[State]:
-        if reference not in self._found:
-            states = [State(reference.slot, reference.depth, Phase.SOURCE)]
-            seen = set(states)
-            for state in states:
+    def _search(self, objects: Objects, last: Phase = Phase.HOLDER) -> set[State]:
+        """The states up to the `last` phase that any of the references leads to."""
+        if (objects, last) not in self._found:
+            seen = {State(each.slot, each.depth, Phase.SOURCE) for each in references(objects)}
+            pending = list(seen)
+            while pending:
                 self.budget.check()
-                fresh = set(self._next(state)) - seen
-                seen |= fresh
-                states += fresh
-            self._found[reference] = states
-        return self._found[reference]
+                if (state := pending.pop()) not in self._successors:
+                    self._successors[state] = frozenset(self._next(state))
+                fresh = [each for each in self._successors[state] - seen if each.phase <= last]
+                seen.update(fresh)
+                pending += fresh
+            self._found[objects, last] = seen
+        return self._found[objects, last]
 
     def _next(self, state: State) -> Iterator[State]:
         slot, depth, phase, is_lasting = state

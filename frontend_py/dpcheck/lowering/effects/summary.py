@@ -22,7 +22,6 @@ from dpcheck.lowering.effects.objects import (
     Unit,
     direct,
     inside,
-    references,
     unmangled,
 )
 from dpcheck.lowering.effects.points_to import PointsTo
@@ -177,7 +176,7 @@ class Effects:
             for change in self._changes(slot)
             if (slot.owner, slot.name) != (ANY, ANY) or change.unit.path == path
         ]
-        changes += self._to_any_attribute(family)
+        changes += self._to_any_attribute([family])
         return Holder(plain, changes, self._heap.attributes(family, plain))
 
     def method(self, cls: str, name: str, *, is_property: bool) -> Holder:
@@ -205,29 +204,28 @@ class Effects:
 
     def is_traced(self, objects: Objects) -> bool:
         """Whether it is known where they come from."""
-        return any(map(self._heap.flows.sources, references(objects)))
+        return bool(self._heap.flows.sources(objects))
 
     def changes_to(self, objects: Objects) -> list[Change]:
         flows = self._heap.flows
-        found: set[Change] = set()
-        for reference in references(objects):
-            found.update(flows.changes(reference))
-            for family in {str(slot.owner) for slot in flows.holders(reference) if slot.kind == "attribute"}:
-                found.update(each for each in self._to_any_attribute(family) if not each.sets_attribute)
+        families = {str(slot.owner) for slot in flows.holders(objects) if slot.kind == "attribute"}
+        found = {
+            *flows.changes(objects),
+            *(each for each in self._to_any_attribute(families) if not each.sets_attribute),
+        }
         return sorted(found, key=lambda change: (change.unit.path, change.span.line, change.sets_attribute))
 
-    def _to_any_attribute(self, family: str) -> list[Change]:
+    def _to_any_attribute(self, families: Iterable[str]) -> list[Change]:
         """Among them is handing an instance to unknown code, which may also change what its attributes hold."""
-        found = (change for change in self._heap.flows.changes(instances(family)) if change.sets_any_attribute)
+        changes = self._heap.flows.changes(frozenset(map(instances, families)))
+        found = (change for change in changes if change.sets_any_attribute)
         return sorted(found, key=lambda change: (change.unit.path, change.span.line))
 
     def parameters_behind(self, cls: str, attribute: str) -> set[str]:
         """The parameters that the constructors of a class and its relatives may compute an attribute from."""
         family = self.family(cls)
         objects = self._heap.attributes(family, attribute)
-        origins = {
-            slot.owner for each in references(objects | inside(objects)) for slot in self._heap.flows.sources(each)
-        }
+        origins = {slot.owner for slot in self._heap.flows.sources(objects | inside(objects))}
         found = set()
         for unit in (unit for unit in self.units if unit.constructs and unit.family == family):
             for node in ast.walk(unit.node):
