@@ -7,7 +7,7 @@ stores, or in a test that decides whether it runs.
 from __future__ import annotations
 
 import ast
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sized
 from functools import lru_cache
 from pathlib import Path
 
@@ -81,8 +81,8 @@ class Dependence:
         return change.unit in self._units or change.statement in self._statements
 
     def _size(self) -> int:
-        found = (self._names, self._variables, self._raising, self._units, self._statements, *self._filled.values())
-        return sum(map(len, found))
+        found: list[Sized] = [self._names, self._variables, self._raising, self._units, self._statements]
+        return sum(map(len, found)) + sum(map(len, self._filled.values()))
 
     def _variable(self, unit: Unit, name: str) -> Variable:
         scope = module = self._effects.scope_of(unit)
