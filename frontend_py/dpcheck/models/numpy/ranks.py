@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from crse.ir import build as b
 from crse.ir.terms import Op, Sort, Term
 from dpcheck.lowering.data import sequences
-from dpcheck.lowering.data.values import Bool, Num, Slice, Tuple, Value, integer, tuple_of
+from dpcheck.lowering.data.values import NONE, Bool, Num, Slice, Tuple, Value, integer, tuple_of
 from dpcheck.lowering.inputs.guessing import admit_either_rank, guessed
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.handlers import catches
@@ -140,7 +140,7 @@ def _item(m: Machine, subject: Value, key: Value) -> Value:
     """`shape[1:]`, `shape[-1]` and a `shape[1]` whose failure is caught are written for arrays of either rank."""
     is_tried = key == integer(1) and catches(m, "builtins.IndexError")
     if (isinstance(key, Slice) or key == integer(-1) or is_tried) and guessed(m).let_off is None:
-        first, *others = list(sequences.leaves(m.expect(subject, Tuple).parts)) or [None]
+        first, *others = list(sequences.leaves(m.expect(subject, Tuple).parts)) or [NONE]
         if isinstance(first, Num) and not others and (shape_of_array, subject) in m.scratch:
             admit_either_rank(m, _open_ranks(m, first.term))
     return lists.get_item(m, subject, key)
