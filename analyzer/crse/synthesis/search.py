@@ -45,26 +45,31 @@ class _Found:
 
 def find_proof(program: Program, budget: Budget, effort: Effort = "full", planner: Planner = plans) -> Proof | Stuck:
     """A proof for all lengths, or how far the best attempt got. "quick" tries no labels. Raises `OutOfTime`."""
-    pair, search = pair_of(program, budget), _Search(effort, planner)
-    outcome = search.by_budget(Form(pair))
-    for split, then in ((by_flags, search.by_budget), (by_lengths, search.in_any_form)) if effort == "full" else ():
-        if isinstance(outcome, Stuck) and (cases := split(pair)):
-            outcome = found if isinstance(found := _by_cases(Form(pair), cases, then), _Found) else outcome
-    if isinstance(outcome, Stuck):
-        return outcome
-    proof = check(program, outcome.certificate, budget, pair.empty.tactic)
-    return replace(proof, costs=outcome.costs) if isinstance(proof, Proof) else proof
+    pair = pair_of(program, budget)
+    for careful in (False, True):
+        if isinstance(found := _Search(effort, planner, careful).by_any_split(Form(pair)), Stuck):
+            return found
+        if isinstance(outcome := check(program, found.certificate, budget, pair.empty.tactic), Proof):
+            return replace(outcome, costs=found.costs)
+    return outcome
 
 
 @dataclass(frozen=True)
 class _Search:
     effort: Effort
     planner: Planner
+    careful: bool = False  # tries the coupling rule on each certificate. Needed only once the kernel has refused one
+
+    def by_any_split(self, form: Form) -> _Found | Stuck:
+        outcome = self.by_budget(form)
+        for split, then in ((by_flags, self.by_budget), (by_lengths, self.in_any_form)):
+            if self.effort == "full" and isinstance(outcome, Stuck) and (cases := split(form.pair)):
+                outcome = found if isinstance(found := _by_cases(form, cases, then), _Found) else outcome
+        return outcome
 
     def by_budget(self, form: Form) -> _Found | Stuck:
-        return (
-            _by_cases(form, cases, self.in_any_form) if (cases := by_zero_budget(form.pair)) else self.in_any_form(form)
-        )
+        cases = by_zero_budget(form.pair)
+        return _by_cases(form, cases, self.in_any_form) if cases else self.in_any_form(form)
 
     def in_any_form(self, start: Form) -> _Found | Stuck:
         failures: list[Stuck] = []
@@ -72,9 +77,8 @@ class _Search:
             if isinstance(outcome := self.by_coupling(form), _Found):
                 return outcome
             failures.append(outcome)
-        return (self.effort == "full" and self.by_sampling(by_uniforms(start))) or _most_telling(
-            start.program, failures
-        )
+        sampled = self.by_sampling(by_uniforms(start)) if self.effort == "full" else None
+        return sampled or _most_telling(start.program, failures)
 
     def by_sampling(self, form: Form) -> _Found | None:
         """Tries the inner claim that the program spends, and then the largest that the sampling could pay for."""
@@ -101,13 +105,19 @@ class _Search:
     def by_coupling(self, form: Form) -> _Found | Stuck:
         program, failures = form.program, list[Stuck]()
         for found in _attempts(form.pair, self.effort, program.eps, self.planner):
-            outcome = found if isinstance(found, Stuck) else _completed(form, *found)
+            outcome = found if isinstance(found, Stuck) else self.completed(form, *found)
             if isinstance(outcome, _Found) or (outcome.obligation is Obligation.UNSUPPORTED and not failures):
                 return outcome
             if failures and _grows(program, failures[0]) and not _grows(program, outcome):
                 return outcome  # this is the coupling that the author meant, and it costs too much
             failures.append(outcome)
         return _most_telling(program, failures)
+
+    def completed(self, form: Form, attempt: Attempt, accounts: Sequence[Account]) -> _Found | Stuck:
+        ceiling = gaussian_ceiling(attempt.runs, accounts, form.program.eps)
+        certificate = replace(attempt.certificate(accounts), ceiling=ceiling, rewritings=form.rewritings)
+        stuck = coupling_failure(form.pair, certificate) if self.careful else None
+        return stuck or _Found(certificate, costs(attempt.runs, accounts))
 
 
 def _by_cases(form: Form, cases: Sequence[Case], prove: Callable[[Form], _Found | Stuck]) -> _Found | Stuck:
@@ -119,14 +129,6 @@ def _by_cases(form: Form, cases: Sequence[Case], prove: Callable[[Form], _Found 
         proved.append(outcome)
     branches = tuple((case.condition, found.certificate) for case, found in zip(cases, proved, strict=True))
     return _Found(Cases(branches, form.rewritings), proved[0].costs)
-
-
-def _completed(form: Form, attempt: Attempt, accounts: Sequence[Account]) -> _Found | Stuck:
-    ceiling = gaussian_ceiling(attempt.runs, accounts, form.program.eps)
-    certificate = replace(attempt.certificate(accounts), ceiling=ceiling, rewritings=form.rewritings)
-    # All else has been proved on the way, but Houdini's word for an invariant is not the rule's.
-    stuck = coupling_failure(form.pair, certificate) if certificate.inductions else None
-    return stuck or _Found(certificate, costs(attempt.runs, accounts))
 
 
 def _most_telling(program: Program, failures: Sequence[Stuck]) -> Stuck:

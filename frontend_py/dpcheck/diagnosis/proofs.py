@@ -18,6 +18,7 @@ from dpcheck.results import DrawCost, Result, Verdict
 
 _LAWS = {
     "laplace": "Laplace",
+    "truncated_laplace": "truncated Laplace",
     "gaussian": "Gaussian",
     "gumbel": "Gumbel",
     "discrete_laplace": "discrete Laplace",

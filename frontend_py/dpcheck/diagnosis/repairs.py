@@ -81,12 +81,19 @@ def find_repair(
             samples = [sample for sample in samples if sample.span not in free]
         if repair.eps is None or not rescale or (compares and grows_with_length(program, repair.eps)):
             return repair
-        if program.eps is not b.ZERO and all(sample.law in SCALED for sample in samples):
+        if program.eps is not b.ZERO and all(_has_a_scale(subject, sample) for sample in samples):
             factor = _product(repair.eps, b.inv(program.eps))
             scales = {sample: _product(factor, sample.parameters[0]) for sample in samples}
             if scales and _holds(_rescaled(program, scales), scales.values(), budget, compares):
                 repair.scales, repair.factor = scales, factor
     return repair
+
+
+def _has_a_scale(subject: Subject, sample: Sample) -> bool:
+    """Noise that only stands for uniform draws, as in permute-and-flip, has no scale that the code could change."""
+    written = (each for each, _ in walk(subject.lowered.program.body) if isinstance(each, Sample))
+    stands_in = any(each.span == sample.span and each.law == "uniform" for each in written)
+    return sample.law in SCALED and not (stands_in and sample.parameters == (b.ONE,))
 
 
 def grows_with_length(program: Program, eps: Term) -> bool:
