@@ -146,7 +146,7 @@ class Ledger:
             same = all(c.site.indices[:depth] == first.site.indices[:depth] for c in charges)
             if count.free or not same or not self.runs.pair.is_public(count):
                 break
-            if count.symbols and count.symbols <= split_by and depths[0] == depth - 1:
+            if not count.symbols.isdisjoint(split_by) and depths[0] == depth - 1:
                 depths.insert(0, depth)
             elif nonlinear or not any(reads_states(self.runs, charge) for charge in charges):
                 depths.append(depth)

@@ -54,9 +54,9 @@ def _settle(uses: Uses, strategy: Callable[[Right], Amounts]) -> Coupling:
     uncoupled = frozenset(site.statement.symbol for site in unread if same_parameters(right, site) is not b.TRUE)
     shifts = {draw: Shift.by(amount) for draw, amount in amounts.items()}
     for draw, site in pair.samples.items():
-        tilted = is_tilted(site.statement) and draw in uses.symbols and same_parameters(right, site) is not b.TRUE
-        if tilted and (tilt := tilt_for(pair, right, site)):
-            shifts[draw] = tilt
+        finite = is_tilted(site.statement) and draw in uses.symbols and same_parameters(right, site) is not b.TRUE
+        if finite and (odds := tilt_for(pair, right, site)):
+            shifts[draw] = odds
     return Coupling(shifts, uncoupled, coupling.equal_states)
 
 

@@ -132,7 +132,7 @@ def bare_comparisons(evidence: Evidence) -> Story | None:
 
 
 def reused_winner(evidence: Evidence) -> Story | None:
-    """A noisy value decides a contest among many, and is then released as it is."""
+    """A noisy value decides a comparison among many, and is then released as it is."""
     rivals = {draw for masked in compared(evidence) for draw in masked.draws}
     for masked in released(evidence) if len(rivals) > 1 else ():
         own = set(masked.draws)

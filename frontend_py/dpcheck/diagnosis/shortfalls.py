@@ -33,13 +33,13 @@ def shortfall(evidence: Evidence, stuck: Stuck | None) -> Story | None:
     alone = worst.cost is None or worst.cost > evidence.confirmed.eps * (1 + 1e-9)
     shown_alone = alone and worst.masked.route.use is Use.VALUE
     reused = None if shown_alone else reused_winner(evidence)
-    compares = not reused and _is_contest(evidence)
+    compares = not reused and _is_comparison(evidence)
     movement = likely_movement(evidence, worst.masked.term)
     repair = find_repair(evidence.subject, stuck, compares=compares, movement=movement, rescale=not reused)
     if misuse := reused or (None if alone else _retries(evidence, worst)):
         story = misuse
     elif compares and not shown_alone:
-        story = _contest(evidence, spendings, repair)
+        story = _comparison(evidence, spendings, repair)
     elif not repair.scales and (reshaped := reshaped_noise(evidence)):
         story = reshaped
     elif alone or len(spendings) == 1 or _is_one_vector(evidence, spendings):
@@ -51,7 +51,7 @@ def shortfall(evidence: Evidence, stuck: Stuck | None) -> Story | None:
     return story
 
 
-def _is_contest(evidence: Evidence) -> bool:
+def _is_comparison(evidence: Evidence) -> bool:
     """Whether some noisy value is compared and not shown, or meets other noise in a comparison."""
     shown = {masked.noise for masked in released(evidence)}
     tests = compared(evidence)
@@ -138,7 +138,7 @@ def _overspent(evidence: Evidence, spendings: list[Spending], repair: Repair) ->
     return Story("DP107", message, marks, [advice], [note])
 
 
-def _contest(evidence: Evidence, spendings: list[Spending], repair: Repair) -> Story:
+def _comparison(evidence: Evidence, spendings: list[Spending], repair: Repair) -> Story:
     """Noisy values that are compared: with a threshold, or with each other."""
     tested = [spending for spending in spendings if spending.masked.route.use is Use.COMPARED] or spendings
     last, amounts = tested[-1], evidence.amounts
