@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import libcst as cst
 
@@ -10,7 +11,7 @@ from crse.ir.terms import Sort
 from dpcheck.lowering.data.objects import Function, Instance, Scope
 from dpcheck.lowering.data.values import Opaque, Value, contents
 from dpcheck.lowering.inputs.parameters import Parameters, function_parameters
-from dpcheck.lowering.inputs.places import Place, union_of
+from dpcheck.lowering.inputs.places import Place, Type, union_of
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.observing import reachable
@@ -31,10 +32,10 @@ class CallForms:
         for wrapper in self.wrappers:
             places = function_parameters(m, wrapper, skip_first=False).places
             for name in places.keys() & parameters.places.keys():  # it may take more than the function does
-                type_ = places[name].type
-                cases = type_.arguments if type_.kind == "union" else (type_,)
-                shared = parameters.places[name]
+                cases, shared = _cases(places[name].type), parameters.places[name]
                 shared.type = union_of(shared.type, *(case for case in cases if case.kind))
+                if not all(case.kind for case in cases) and _examines(wrapper, name):
+                    shared.type = union_of(*(replace(case, stated=False) for case in _cases(shared.type)))
             self.options |= {name: p for name, p in places.items() if p.default and name not in parameters.places}
 
     def call(self, arguments: Sequence[Value], keywords: Mapping[str, Value]) -> Value:
@@ -62,7 +63,7 @@ class CallForms:
         if any(isinstance(inner, Function) and inner.node not in known for inner in contents(self.callee)):
             return "calls the function through a helper"
         required = [name for name, place in self.parameters.places.items() if not place.default]
-        return next(filter(None, (_uses_keywords(wrapper, required) for wrapper in self.wrappers)), None)
+        return next(filter(None, (_uses_starred(wrapper, required) for wrapper in self.wrappers)), None)
 
     def _from(self, first: int, arguments: Sequence[Value], keywords: Mapping[str, Value], by_name: bool) -> Value:
         """The call with these arguments by position, or with `by_name`, with any number of the last ones by name."""
@@ -75,6 +76,23 @@ class CallForms:
             lambda: self._from(first, arguments[:-1], {name: arguments[-1], **keywords}, by_name),
             lambda: protocols.call(m, self.callee, arguments, keywords),
         )
+
+
+def _cases(type_: Type) -> tuple[Type, ...]:
+    return type_.arguments if type_.kind == "union" else (type_,)
+
+
+def _examines(wrapper: Function, name: str) -> bool:
+    """Whether it does more with a parameter than pass it to the wrapped function."""
+    nodes = list(descendants(wrapper.node.body))
+    calls = (node for node in nodes if isinstance(node, cst.Call) and _calls_wrapped(wrapper, node))
+    passed = {id(part) for call in calls for argument in call.args for part in (argument.value, argument.keyword)}
+    return any(dotted(node) == name and id(node) not in passed for node in nodes)
+
+
+def _calls_wrapped(wrapper: Function, call: cst.Call) -> bool:
+    first = (dotted(call.func) or "").partition(".")[0]
+    return first == "self" or any(first in scope.names for scope in _enclosing(wrapper.scope))
 
 
 def _starred(function: Function) -> list[str]:
@@ -111,28 +129,25 @@ def _looks_into_arguments(wrapper: Function) -> bool:
     return to_several or any(dotted(node) in _starred(wrapper) and id(node) not in passed_on for node in nodes)
 
 
-def _uses_keywords(wrapper: Function, required: Collection[str]) -> str | None:
-    """`**kwargs` may be passed on to the wrapped function, shown, or asked for a parameter that every call has."""
-    if wrapper.node.params.star_kwarg is None:
-        return None
-    name, harmless = identifier(wrapper.node.params.star_kwarg.name), set()
-    nodes = list(descendants(wrapper.node.body))
+def _uses_starred(wrapper: Function, required: Collection[str]) -> str | None:
+    """`*args` and `**kwargs` may be passed on to the wrapped function, shown, or asked for a required parameter."""
+    nodes, harmless = list(descendants(wrapper.node.body)), set()
     for node in nodes:
         match node:
             case cst.Call(func=cst.Attribute(value=mapping, attr=cst.Name("get")), args=[cst.Arg(value=key), *_]):
                 if isinstance(key, cst.SimpleString) and key.evaluated_value in required:
                     harmless.add(id(mapping))
+            case cst.Subscript(slice=[cst.SubscriptElement(slice=cst.Index(value=cst.Integer() as position))]):
+                if position.evaluated_value < len(required):
+                    harmless.add(id(node.value))
             case cst.FormattedStringExpression():
                 harmless.add(id(node.expression))
             case cst.Call():
-                first, _, _ = (callee := dotted(node.func) or "").partition(".")
-                is_wrapped = first == "self" or any(first in scope.names for scope in _enclosing(wrapper.scope))
-                shows = callee.rpartition(".")[2] in _SHOWING
-                harmless.update(
-                    id(argument.value) for argument in node.args if (is_wrapped if argument.star else shows)
-                )
-    used = any(dotted(node) == name and id(node) not in harmless for node in nodes)
-    return f"looks into `{name}`" if used else None
+                shows = (dotted(node.func) or "").rpartition(".")[2] in _SHOWING
+                passes = _calls_wrapped(wrapper, node)
+                harmless.update(id(argument.value) for argument in node.args if (passes if argument.star else shows))
+    used = [name for node in nodes if (name := dotted(node)) in _starred(wrapper) and id(node) not in harmless]
+    return f"looks into `{used[0]}`" if used else None
 
 
 def _enclosing(scope: Scope) -> Iterator[Scope]:

@@ -20,13 +20,13 @@ from dpcheck.lowering.inputs.parameters import is_public
 from dpcheck.lowering.inputs.places import DISTANCES, Place, Secret, Type, apply_bounds, stated_types, union_of
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import as_number
-from dpcheck.lowering.runtime.machine import Machine
+from dpcheck.lowering.runtime.machine import Machine, Raised
 from dpcheck.lowering.runtime.store import Target
 from dpcheck.lowering.source.bindings import descendants, dotted, names_read
 from dpcheck.lowering.source.claims import Amount, Claim, PrivateInput, source_of, suggestion
 from dpcheck.lowering.syntax.dispatch import evaluate
 from dpcheck.lowering.syntax.modules import builtin, module_member
-from dpcheck.results import Notice
+from dpcheck.results import Assumption, Notice
 
 _NORMS = {"within": Norm.EACH, "each": Norm.EACH, "one": Norm.ONE, "l1": Norm.L1, "l2": Norm.L2}
 _SCALARS = (*NUMBERS, "str")
@@ -78,7 +78,10 @@ class Privacy:
             # Beside other private inputs, one that is `None` on both neighbours still decides what is done with them.
             may_lack = len(wanted) > 1
             is_optional = place.type.kind == "union" and Type("none") in place.type.arguments
-            place.type = union_of(self._measurable(place.type, given), *[Type("none")] * (may_lack and is_optional))
+            measurable = union_of(self._measurable(place.type, given), *[Type("none")] * (may_lack and is_optional))
+            if may_lack and place.type.kind == "union" and set(place.type.arguments) != set(measurable.arguments):
+                self.m.give_up(f"`{name}` may have a type that its adjacency does not suit", "Narrow its annotation.")
+            place.type = measurable
             place.secret = Secret(given.kind, given.replace, given.missing) if given else Secret(None)
             place.secret.may_be_absent = may_lack
             self.private[name] = place, given
@@ -156,10 +159,13 @@ class Privacy:
             if not after:
                 claim.malformed(f"`{amount}` has no value")
             for jump in jumps:
+                if isinstance(jump.value, Raised) and jump.value.name == "builtins.TypeError":
+                    remedy = "Say in `assume` which inputs are not `None`, before anything that uses them."
+                    m.take_for_granted(Assumption("type", f"no input is `None` in the claim's `{amount}`", remedy))
                 self._take(b.not_(jump.condition), amount, f"`{amount}` has no value")
             return after[0].value
 
-        def number(amount: Amount) -> Term:
+        def number(amount: Amount, *, is_bound: bool = False) -> Term:
             def convert(value: Value) -> Value:
                 if isinstance(m.view(value, "number"), Str | Text | Container):
                     claim.malformed(f"`{amount}` is not a number")
@@ -168,6 +174,8 @@ class Privacy:
                 )
 
             result = m.expect(value_of(amount, convert), Num)
+            if is_bound and not result.finite.is_constant and not m.certain(result.finite):
+                m.give_up(f"the bound `{amount}` may be infinite", f'Add `assume="math.isfinite({amount})"`.')
             self._take(result.finite, amount, f"`{amount}` must be finite")
             self._check_public(result.term, amount)
             if not any(term.op is Op.ITE for term in subterms(result.term)):  # `min(eps, 10)` leaves `eps` free
@@ -189,7 +197,7 @@ class Privacy:
         for place, given in self.private.values():
             assert place.secret
             for column, (low, high) in given.bounds.items() if given else ():
-                place.secret.bounds[column] = bounds = number(low), number(high)
+                place.secret.bounds[column] = bounds = number(low, is_bound=True), number(high, is_bound=True)
                 self._take(b.le(*bounds), low, f"the lower bound `{low}` is above the upper bound `{high}`")
             for symbol in place.secret.fields:
                 apply_bounds(m, place.secret, symbol)

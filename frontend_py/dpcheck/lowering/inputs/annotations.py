@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import libcst as cst
 
@@ -12,10 +13,13 @@ from dpcheck.lowering.data.objects import Class, Function, Instance, Scope
 from dpcheck.lowering.data.values import (
     NONE,
     Bool,
+    Container,
     Dict,
     External,
     List,
     Num,
+    Opaque,
+    Pair,
     Ref,
     Singleton,
     Str,
@@ -53,6 +57,16 @@ _LIBRARY_OF = {"array": ("numpy",), "series": ("pandas",), "frame": ("pandas",),
 _STANDARD = ("builtins", "typing", "typing_extensions", "collections", "numbers", "numpy", "random")
 ONE_SHOT = {f"{module}.{n}" for module in ("typing", "collections.abc") for n in ("Iterable", "Iterator", "Generator")}
 ABSTRACT = ONE_SHOT | {f"{module}.{n}" for module in ("typing", "collections.abc") for n in ("Sequence", "Collection")}
+_CLASSES = {
+    "float": Num,
+    "int": Num,
+    "bool": Bool,
+    "str": Str,
+    "list": List,
+    "variadic": Tuple,
+    "tuple": Tuple,
+    "dict": Dict,
+}
 MAX_ALIASES = 8
 
 
@@ -94,6 +108,10 @@ def type_of_annotation(m: Machine, scope: Scope, node: cst.BaseExpression, depth
     kind = "rng" if full_name == "numpy.random.Generator" else _KIND_OF.get(name, "opaque")
     if "." in full_name and full_name.partition(".")[0] not in _LIBRARY_OF.get(kind or "", _STANDARD):
         kind = "opaque"
+    if kind == "array" and len(arguments) == 2:  # a shape and a dtype
+        shape, dtype = inner(arguments[0]), inner(arguments[1]).arguments
+        rank = len(shape.arguments) if shape.kind == "tuple" else 1
+        return Type({1: "array", 2: "matrix"}.get(rank, "opaque"), dtype, name=full_name)
     if name == "Counter":
         return Type(kind, (inner(arguments[0]) if arguments else Type(), Type("int")), name=full_name)
     if kind == "tuple" and (not arguments or isinstance(arguments[-1], cst.Ellipsis)):
@@ -146,26 +164,32 @@ def with_default(m: Machine, type_: Type, default: Value | None) -> Type:
     made = content.cls if isinstance(content, Instance) else content if isinstance(content, Class) else None
     if made and any(case.cls in made.info.lineage[1:] for case in (type_, *type_.arguments)):  # of a subclass
         return union_of(type_, class_type(made))
-    if default and isinstance(content, Num | Bool | Str | Tuple | List | Singleton) and not _admits(type_, content):
+    if default and not _admits(m, type_, default):
         return union_of(type_, Type("literal", values=(default,)))
     return type_
 
 
-def _admits(type_: Type, value: Value) -> bool:
-    """False only for a value that the type plainly leaves out."""
+def _admits(m: Machine, type_: Type, value: Value) -> bool:
+    """False for a value that the type plainly leaves out."""
+    content = m.view(value) if isinstance(value, Ref) else value
     if type_.kind == "union":
-        return any(_admits(case, value) for case in type_.arguments)
+        return any(_admits(m, case, value) for case in type_.arguments)
+    if type_.kind in (None, "opaque") or isinstance(content, Unusable):
+        return True
+    if isinstance(content, Opaque):  # it may have been computed, unless it is a bare `object()`
+        return content.name != "object"
+    if type_.kind in ("literal", "none"):
+        return value in (type_.values or (NONE,))
+    if type_.kind not in _CLASSES:
+        return not isinstance(content, Num | Bool | Str | Tuple | List | Singleton)
+    is_abstract = type_.kind == "list" and type_.name in ABSTRACT and isinstance(content, Tuple)
+    if not isinstance(content, _CLASSES[type_.kind]) and not is_abstract:
+        return False
+    held = list(sequences.leaves(content.parts)) if isinstance(content, Container) else []
     if type_.kind == "tuple":
-        held = sequences.static_values(value.parts) if isinstance(value, Tuple) else None
-        return held is not None and len(held) == len(type_.arguments) and all(map(_admits, type_.arguments, held))
-    if type_.kind == "none":
-        return value is NONE
-    if type_.kind == "list":
-        return isinstance(value, List) or (type_.name in ABSTRACT and isinstance(value, Tuple))
-    if type_.kind == "literal":
-        return value in type_.values
-    classes = {"float": Num, "int": Num, "bool": Bool, "str": Str, "variadic": Tuple}
-    return type_.kind in (None, "opaque") or isinstance(value, classes.get(type_.kind or "", ()))
+        return len(held) == len(type_.arguments) and all(map(partial(_admits, m), type_.arguments, held))
+    items = (item.value if isinstance(item, Pair) else item for item in held)
+    return all(_admits(m, inner, item) for item in items for inner in type_.arguments[-1:])
 
 
 def type_of_default(m: Machine, default: Value) -> Type:

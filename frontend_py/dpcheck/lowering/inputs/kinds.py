@@ -298,7 +298,8 @@ def _instance(place: Place) -> Value:
     instance = Instance(cls)
     for declared in cls.fields:
         annotated = type_of_annotation(place.m, declared.scope, declared.annotation)
-        child = place.child(declared.name, with_default(place.m, annotated, declared.default or declared.factory))
+        made = declared.factory if isinstance(declared.factory, Class) and annotated.cls else None
+        child = place.child(declared.name, with_default(place.m, annotated, declared.default or made))
         child.default = child.default or declared.default or declared.factory
         instance = instance.having(declared.name, child.value())
     return instance

@@ -451,6 +451,7 @@ class Place:
 
 def union_of(*types: Type) -> Type:
     cases = [case for type_ in types for case in (type_.arguments if type_.kind == "union" else (type_,))]
+    cases = [Type("none") if case.kind == "none" else case for case in cases]
     cases = sorted(dict.fromkeys(cases), key=lambda case: case.kind == "none")
     return cases[0] if len(cases) == 1 else Type("union", tuple(cases))
 
