@@ -73,8 +73,11 @@ def _plainer(context: Context, term: Term) -> Term | None:
 
 def _mixes(form: Form, own: Sequence[Symbol], term: Term) -> bool:
     drawn = {symbol for symbol in term.symbols if symbol.role not in (Role.INPUT, Role.FUNCTION)}
-    if term.op is Op.APPLY and term.data in drawn:
-        return False
+    if term.op is Op.APPLY and term.data in own:
+        # A choice gains nothing from it, unless its weights are equal but for one, so that their sum can be counted.
+        weights = form.pair.samples[term.data].statement.parameters[1:]
+        if not any(weight.op is Op.ITE and weight.args[0].op is Op.ZERO for weight in weights):
+            return False
     if not 0 < len(drawn) <= _MOST_DRAWS or not drawn.issubset(own):
         return False
     odds = (parameter for symbol in drawn for parameter in form.pair.samples[symbol].statement.parameters)
