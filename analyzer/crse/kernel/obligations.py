@@ -14,7 +14,7 @@ from crse.kernel.certificate import Coupling, Range, Shift
 from crse.kernel.order import are_well_founded, reads_of
 from crse.kernel.outcomes import Obligation, Stuck
 from crse.kernel.pair import Pair, Site, is_undrawn
-from crse.kernel.prices import allows, is_tilted, price_of
+from crse.kernel.prices import allows, is_finite, price_of
 from crse.kernel.right import Right
 from crse.kernel.runs import Runs
 from crse.kernel.scopes import CONDITION, NUMBER
@@ -34,10 +34,10 @@ def malformed(pair: Pair, coupling: Coupling) -> Stuck | None:
     for draw, shift in coupling.shifts.items():
         site = pair.samples[draw]
         sizes = (size for case in shift.cases for size in (case.amount, case.ceiling) if size is not None)
-        moves = is_tilted(site.statement) and any(case.amount is not b.ZERO for case in shift.cases)
+        moves = is_finite(site.statement) and any(case.amount is not b.ZERO for case in shift.cases)
         if moves or not all(pair.scope.admits(size, NUMBER, site.indices, both) for size in sizes):
             return Stuck(Obligation.SHIFT, site.statement)
-        fixed = price_of(site.statement).squared or is_tilted(site.statement)
+        fixed = price_of(site.statement).squared or is_finite(site.statement)
         labels = (pair.scope.admits(case.condition, CONDITION, site.indices, left) for case in shift.cases)
         if not all(labels) or (fixed and not shift.label.is_constant):
             return Stuck(Obligation.LABEL, site.statement)
@@ -118,7 +118,7 @@ def usual_runs(pair: Pair, ranges: Sequence[Range]) -> tuple[Term, Term]:
 
 def _laws_match(runs: Runs, site: Site[Sample]) -> bool:
     shift, proves = runs.coupling.shifts.get(site.statement.symbol), runs.theory.proves
-    if shift is None or not is_tilted(site.statement):
+    if shift is None or not is_finite(site.statement):
         return proves(same_parameters(runs.right, site))
     conditions = odds.within_odds(runs.right, site, shift.paid)
     return proves(runs.right.agrees(site.runs)) and any(proves(c, site.runs, BY_CASES) for c in conditions)

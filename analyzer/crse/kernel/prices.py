@@ -77,7 +77,7 @@ def price_of(sample: Sample) -> Price:
     return PRICES.get(sample.law, _FIXED)
 
 
-def is_tilted(sample: Sample) -> bool:
+def is_finite(sample: Sample) -> bool:
     return sample.law in (FINITE, "categorical")
 
 

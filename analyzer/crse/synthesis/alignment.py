@@ -12,11 +12,11 @@ from crse.ir.terms import BINDERS, Op, Symbol, Term
 from crse.kernel.certificate import Coupling, Shift
 from crse.kernel.obligations import same_parameters, stays_equal
 from crse.kernel.pair import Pair
-from crse.kernel.prices import is_movable, is_tilted, price_of
+from crse.kernel.prices import is_finite, is_movable, price_of
 from crse.kernel.right import Right
 from crse.kernel.theory import Effort, Theory
 from crse.kernel.theory.algebra import cancel
-from crse.synthesis.odds_ratios import tilt_for
+from crse.synthesis.odds_ratios import odds_for
 from crse.synthesis.uses import Uses, sign_of
 
 Amounts = dict[Symbol, Term]
@@ -54,8 +54,8 @@ def _settle(uses: Uses, strategy: Callable[[Right], Amounts]) -> Coupling:
     uncoupled = frozenset(site.statement.symbol for site in unread if same_parameters(right, site) is not b.TRUE)
     shifts = {draw: Shift.by(amount) for draw, amount in amounts.items()}
     for draw, site in pair.samples.items():
-        finite = is_tilted(site.statement) and draw in uses.symbols and same_parameters(right, site) is not b.TRUE
-        if finite and (odds := tilt_for(pair, right, site)):
+        finite = is_finite(site.statement) and draw in uses.symbols and same_parameters(right, site) is not b.TRUE
+        if finite and (odds := odds_for(pair, right, site)):
             shifts[draw] = odds
     return Coupling(shifts, uncoupled, coupling.equal_states)
 

@@ -8,7 +8,7 @@ from crse.ir import build as b
 from crse.ir.terms import Term
 from crse.kernel.certificate import Account
 from crse.kernel.outcomes import Cost
-from crse.kernel.prices import is_tilted, price_of
+from crse.kernel.prices import is_finite, price_of
 from crse.kernel.runs import Runs
 from crse.kernel.spending import closed_form, whole_bound
 from crse.kernel.theory.algebra import cancel
@@ -25,7 +25,7 @@ def costs(runs: Runs, accounts: Sequence[Account]) -> tuple[Cost, ...]:
         bound, squared = closed_form(runs, account), runs.charges[draw].squared
         others = tuple(runs.pair.samples[other].statement for other in account.draws if other is not draw)
         movement = None
-        if (whole := whole_bound(runs, account)) is not None and not is_tilted(sample):
+        if (whole := whole_bound(runs, account)) is not None and not is_finite(sample):
             price = price_of(sample).rate(*sample.parameters)
             movement, _ = cancel(b.mul(whole, runs.charges[draw].rate, *[b.inv(price)] * (1 + squared)))
             movement = (b.sqrt(movement) if squared else movement) if runs.pair.is_public(movement) else None

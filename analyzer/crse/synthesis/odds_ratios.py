@@ -20,7 +20,7 @@ from crse.prover import Sat, lemmas_for, solver_of
 from crse.synthesis.bounds import distances, least_bound
 
 
-def tilt_for(pair: Pair, right: Right, site: Site[Sample]) -> Shift | None:
+def odds_for(pair: Pair, right: Right, site: Site[Sample]) -> Shift | None:
     theory = pair.theory()
     for price in dict.fromkeys(_prices(pair, theory, right, site)):
         if any(theory.proves(condition, site.runs, BY_CASES) for condition in odds.within_odds(right, site, price)):

@@ -15,6 +15,7 @@ from crse.kernel.pair import Pair
 from crse.kernel.rewritings.editing import terms_in
 from crse.kernel.rewritings.simplifying import Simplify, simplifier_for
 from crse.kernel.runs import Runs
+from crse.kernel.scopes import ANY
 from crse.kernel.theory import BRIEF, THOROUGH, Effort, Theory
 from crse.kernel.theory.simplifier import Advice, Simplifier
 
@@ -93,6 +94,8 @@ class Form:
                 given, term = key
                 context = Context(theory, given, simplifier.ranges(term))
                 if term.is_constant or (new := guess(context, term)) is None:
+                    return None
+                if not self.pair.scope.admits(new, ANY, new.free):  # an origin may read what the program no longer does
                     return None
                 if table is cases or (new is not term and context.proves(b.eq(term, new), THOROUGH)):
                     table[key] = new
