@@ -14,12 +14,12 @@ from functools import cached_property
 
 from crse.ir import build as b
 from crse.ir.binders import Substitution
-from crse.ir.program import Program, own_terms
+from crse.ir.program import Distance, Norm, Program, own_terms
 from crse.ir.terms import Op, Rational, Sort, Term, subterms
 from crse.prover import Answer, Sat, Solver
 from crse.prover.quantifiers import Defeater
 from crse.semantics import Draw, Run
-from crse.semantics.inputs import AdjacentInputs
+from crse.semantics.inputs import AdjacentInputs, changes
 from crse.semantics.relational import RelationalRun, Rule, any_noise
 from crse.semantics.traces import outcome
 
@@ -69,6 +69,12 @@ class Strategies:
             if test.op is Op.LE and not noise.isdisjoint(b.linear_form(test.args[0])[1]):
                 yield b.le(b.const(clearance), b.absolute(test.args[0]))
 
+    def _all_moving(self) -> Iterator[Term]:
+        """That every value moves which may. An example then shows more plainly what one draw cannot hide."""
+        for adjacency in self.program.adjacencies:
+            if isinstance(adjacency, Distance) and adjacency.norm is Norm.EACH:
+                yield from (b.not_(b.eq(move, b.ZERO)) for move in changes(adjacency, self.runs.inputs))
+
     def narrowings(self) -> list[list[Term]]:
         """Conditions on the inputs and the left draws, from the easiest question to the widest. None is on the shifts.
 
@@ -87,7 +93,7 @@ class Strategies:
         narrowings = self.narrowings()
         for given in narrowings if thorough else narrowings[:-1] or narrowings:
             if isinstance(slightly := self._beyond(_SLIGHTLY).find([*self.facts, *given]), Sat):
-                apart = self.orthogonal([*given, *self._clear_of_ties(_WIDE_CLEARANCE)])
+                apart = self.orthogonal([*given, *self._clear_of_ties(_WIDE_CLEARANCE), *self._all_moving()])
                 apart = apart if isinstance(apart, Sat) else self.orthogonal(given)
                 plainer = apart, self._beyond(_FAR).find([*self.facts, *given])
                 yield from (self._suspect(model) for model in (*plainer, slightly) if isinstance(model, Sat))
