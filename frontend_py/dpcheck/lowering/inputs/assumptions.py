@@ -117,11 +117,14 @@ def _types(roots: Sequence[Place]) -> Assumption:
 
 
 def _field_types(root: Place, fields: Sequence[Place]) -> Assumption:
-    facts = (f"`{place.name}` holds {_NOUNS.get(place.kind or '') or 'a ' + _annotation(place)}" for place in fields)
+    holders: dict[str, dict[str, None]] = {}
+    for place in fields:
+        holders.setdefault(_NOUNS.get(place.kind or "") or f"a {_annotation(place)}", {})[f"`{place.name}`"] = None
+    facts = (f"{', '.join(names)} hold{'s' * (len(names) == 1)} {what}" for what, names in holders.items())
     where = ", in every record" if any(place.indices and not place.in_array for place in fields) else ""
     entries = ", ".join(f'"{place.name}": "{_annotation(place)}"' for place in fields if place.kind in _NOUNS)
     remedy = f"Add `types={{{entries}}}` to the claim." if entries else f"Annotate `{root.name}` with a class."
-    return Assumption("type", " and ".join(dict.fromkeys(facts)) + where, remedy)
+    return Assumption("type", " and ".join(facts) + where, remedy)
 
 
 def _rank(place: Place) -> Assumption:

@@ -19,6 +19,7 @@ from dpcheck.lowering.data.values import NONE, Bool, Cell, Family, Lazy, Num, Re
 from dpcheck.lowering.inputs.guessing import ARRAYS, NUMBERS, USES, Reguess, guessed
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.observing import shape_of
+from dpcheck.results import Assumption
 
 DISTANCES = ("within", "each", "one", "l1", "l2", "query")
 _IS_FLOAT = "is_fraction"  # names the flag that tells a float from an int
@@ -479,6 +480,9 @@ def forget_int_or_float(
     flags = {symbol: place for symbol, place in _places(m).items() if place.symbols.get(_IS_FLOAT) is symbol}
     m.modes_differ |= any(symbol in visible for symbol in flags)
     for symbol, place in flags.items():
+        if symbol in visible and place.secret and place.secret.kind in DISTANCES:
+            same = f"where `{place.name}` has an int, so has its neighbour"
+            m.take_for_granted(Assumption("type", same, "Convert it with `float`, or with `dtype=float`."))
         if symbol not in used:
             del m.inputs[symbol]
             if place.secret and symbol in place.secret.symbols:

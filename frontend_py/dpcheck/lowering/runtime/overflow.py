@@ -42,12 +42,12 @@ def note_power(m: Machine, base: Term, exponent: Term, where: Term = b.TRUE) -> 
     elif not exponent.is_constant:
         note_exponential(m, b.mul(exponent, b.log(base)), where)
     elif abs(exponent.data) > 1:
-        _note_size(m, "power", base, int(300 / abs(exponent.data)), where)
+        _note_size(m, base, int(300 / abs(exponent.data)), where)
 
 
 def note_conversion(m: Machine, number: Term, where: Term = b.TRUE) -> None:
-    """For `float(number)` of a Python int."""
-    _note_size(m, "conversion to float", number, 300, where)
+    """For `float(number)` of a Python int. No real int is too large for that, unless the code expects one."""
+    _refuse_if_expected(m, number, b.and_(where, b.lt(b.const(10**300), b.absolute(number))))
 
 
 def note_test(m: Machine, number: Term) -> None:
@@ -57,11 +57,14 @@ def note_test(m: Machine, number: Term) -> None:
         m.give_up("this looks for the overflow of an exponential, which is not modelled", _SHIFT)
 
 
-def _note_size(m: Machine, step: str, term: Term, digits: int, where: Term) -> None:
+def _note_size(m: Machine, term: Term, digits: int, where: Term) -> None:
     large = b.and_(where, b.lt(b.const(10**digits), b.absolute(term)))
     _refuse_if_expected(m, term, large)
-    if is_bare(m, term, counts=False) and not m.impossible(large):
-        _state(m, step, f"its operand stays below 1e{digits}", "Clip the value first, or give it `bounds`.", term)
+    # A value that public bounds hold is as safe as those bounds are.
+    public = (s for s in m.inputs if s in term.symbols and s not in m.private and not m.inputs[s].indices)
+    moderate = (b.le(b.absolute(s()), b.const(10 ** (digits // 4))) for s in public if s.sort in (Sort.INT, Sort.REAL))
+    if is_bare(m, term, counts=False) and not m.impossible(b.and_(large, *moderate)):
+        _state(m, "power", f"its operand stays below 1e{digits}", "Clip the value first, or give it `bounds`.", term)
 
 
 def _refuse_if_expected(m: Machine, operand: Term, large: Term) -> None:

@@ -19,7 +19,8 @@ NOISE = "np.random.laplace(0, 1)"
         (f"math.exp(xs[0] + ({NOISE} if eps > 1 else 0))", ["floats"]),
         ("2.0 ** xs[0]", ["floats"]),
         ("xs[0] ** 2", ["floats"]),
-        ("float(int(xs[0]))", ["floats"]),
+        ("float(int(xs[0]))", []),
+        ("min(abs(xs[0]), eps) ** 2", []),
         ("float(len(xs)), len(xs) ** 2.0", []),
         ("[i * 0.1 >= 0.3 for i in range(len(xs))]", ["floats"]),
         ("int((0.3 if eps > 1 else 0.6) / 0.1)", ["floats"]),
@@ -35,4 +36,4 @@ NOISE = "np.random.laplace(0, 1)"
 def test_states_only_what_it_leans_on(result, kinds):
     source = f"def f(xs: list[float], eps: float):\n    return {result}"
     assumptions = lowered(source, "dp(eps='eps', private={'xs': each(1)})").assumptions
-    assert [each.kind for each in assumptions] == kinds
+    assert [each.kind for each in assumptions if each.kind != "type"] == kinds
