@@ -71,7 +71,7 @@ def test_verdicts(path):
     for result in report.results:
         private, blame, unless = label(path, result.line)
         allowed = ["proved" if private else "violated"]
-        if f"{path.relative_to(CORPUS).as_posix()}::{result.function}" in UNDECIDED or "soundness" in path.parts:
+        if f"{path.relative_to(CORPUS).as_posix()}::{result.function}" in UNDECIDED:
             allowed += ["bounded", "unknown"]
         if unless in [assumption.kind for assumption in result.assumptions]:
             allowed.append("proved")
