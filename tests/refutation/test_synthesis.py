@@ -66,6 +66,18 @@ MECHANISMS = {
         "<",
         "<=",
     ),
+    "differences of geometric draws": (
+        "each(1)",
+        """
+    def noise(rate):
+        return np.random.geometric(1 - math.exp(-rate)) - np.random.geometric(1 - math.exp(-rate))
+    bar = noise(eps / 2)
+    for i, answer in enumerate(q):
+        if math.floor(answer) + noise(eps / {}) >= bar:
+            return i""",
+        "4",
+        "3",
+    ),
     "sums over chunks": (
         "one(1)",
         "\n    return [sum(q[i : i + {}]) + lap(1 / eps) for i in range(0, len(q), n)]",

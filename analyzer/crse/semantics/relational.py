@@ -18,7 +18,7 @@ from crse.ir.program import Call, Observe, Program
 from crse.ir.shapes import Choice, Item, Leaf, Node, Shape
 from crse.ir.terms import Op, Role, Sort, Symbol, Term, variable
 from crse.kernel.prices import is_movable, price_of
-from crse.semantics.arithmetic import Value, approximate, plain
+from crse.semantics.arithmetic import Value, approximate, from_term
 from crse.semantics.inputs import AdjacentInputs, cell_name
 from crse.semantics.machine import Draw, Drawer, Machine, Run
 from crse.semantics.noise import LAWS
@@ -47,7 +47,8 @@ class Step:
         """The cost of a shift by 1. For Gaussian noise it is in deviations, and not in eps."""
         if self.rule is not Rule.LAP_GEN or not is_movable(self.draw.sample):
             return b.ZERO
-        return _by_cases(price_of(self.draw.sample).rate, *self.draw.parameters)
+        first, *others = self.draw.parameters
+        return _by_cases(lambda x: _rounded(price_of(self.draw.sample).rate(x, *others)), first)
 
     @property
     def cost(self) -> Term:
@@ -61,6 +62,11 @@ def _by_cases(function: Callable[[Term], Term], argument: Term) -> Term:
     return b.ite(argument.args[0], *(_by_cases(function, arm) for arm in argument.args[1:]))
 
 
+def _rounded(term: Term) -> Term:
+    value = None if term.is_constant else approximate(term)
+    return term if value is None else b.const(Fraction(f"{value:.9g}"))
+
+
 class ShortMachine(Machine):
     """Rounds constants such as `log(2)`, about which a solver knows nothing, and follows no loop past the limit."""
 
@@ -72,9 +78,7 @@ class ShortMachine(Machine):
 
     def operate(self, term: Term, args: Sequence[Value]) -> Value:
         result = super().operate(term, args)
-        if term.op in (Op.EXP, Op.LOG, Op.SQRT) and type(result) is Term and (value := approximate(result)) is not None:
-            return plain(Fraction(f"{value:.6g}"))
-        return result
+        return from_term(_rounded(result)) if term.op in (Op.EXP, Op.LOG, Op.SQRT) and type(result) is Term else result
 
 
 Couple = Callable[["RelationalRun", Draw], Term | Rule]  # a term is the shift of Lap-Gen

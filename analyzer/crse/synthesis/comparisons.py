@@ -11,7 +11,7 @@ from crse.ir import build as b
 from crse.ir.binders import substitute
 from crse.ir.terms import Op, Role, Symbol, Term
 from crse.kernel.certificate import Coupling
-from crse.kernel.prices import is_movable
+from crse.kernel.prices import is_movable, price_of
 from crse.kernel.right import Right
 from crse.synthesis.uses import Uses, sign_of
 
@@ -115,19 +115,25 @@ class Group:
             gap = comparison.args[0]
             renamed = ((draw, uses.renaming(draw)) for draw in uses.draws_in(gap) if draw.data in self.draws)
             own = [(draw, names) for draw, names in renamed if names is not None and gap.free <= names.keys()]
-            if own:
-                draw, names = min(own, key=lambda o: (-len(o[0].args), popularity[o[0].data], -position[o[0].data]))
+            own.sort(key=lambda o: (-len(o[0].args), popularity[o[0].data], -position[o[0].data]))
+            for draw, names in own[:1] + [other for other in own[1:] if self._completes(other[0], own[0][0])]:
                 holds = substitute(comparison, names)
                 high = holds if sign_of(uses.split(gap, draw)[0]) < 0 else b.not_(holds)
                 tests.setdefault(high, Test(draw, comparison, names, high))
         return list(tests.values())
+
+    def _completes(self, draw: Term, other: Term) -> bool:
+        """Whether both are one-sided draws of one round. Their difference is noise that either may have to move."""
+        one_sided = price_of(self.uses.pair.samples[draw.data].statement).upwards
+        return one_sided and draw is not other and other.data.role is Role.DRAW and draw.args == other.args != ()
 
     @cached_property
     def seeks_best(self) -> bool:
         """Whether answers are compared with each other, directly or through states, and not only with thresholds."""
         answers = {test.answer for test in self.tests}
         reads = ((test, read) for test in self.tests for read in self.uses.linear_reads(test.written.args[0]))
-        return any(read is not test.read and not answers.isdisjoint(pull(self.uses, read)) for test, read in reads)
+        others = (read for test, read in reads if read is not test.read and not self._completes(test.read, read))
+        return any(not answers.isdisjoint(pull(self.uses, read)) for read in others)
 
     def kind_of(self, draw: Symbol) -> Hashable:
         """Equal for the answers that one line of the source draws when its loop is written out. They move alike."""

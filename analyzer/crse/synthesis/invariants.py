@@ -119,6 +119,7 @@ def one_run_facts(carried: Carried) -> Iterator[Term]:
         for limit in _limits(carried, counter, steps):
             yield from (limit, b.or_(b.eq(counter, start), limit))
             yield from (b.implies(switch, limit) for switch in carried.switches)
+    yield from (b.implies(b.lt(b.ZERO, index), switch) for switch in carried.switches)
     for one, other in itertools.combinations(carried.switches, 2):
         yield b.or_(one, other)
     yield from _unset_facts(carried)

@@ -22,6 +22,7 @@ from crse.synthesis.sketch import Assignment, Sketch
 from crse.synthesis.small_settings import MOST_STEPS, Small, small_version
 
 BUDGET = variable("budget", Sort.REAL)
+_ROUNDING = b.const(Fraction(10_001, 10_000))  # room for that of irrational rates
 _WORK = 150_000  # enough to find a fault, which is far easier than to show that there is none
 
 
@@ -74,7 +75,7 @@ class SmallRuns:
         works = b.and_(runs.same_outputs, runs.possible(1), *same_labels, *map(runs.allowed, moved), *covered)
         self.cost = runs.shifted(b.add(*(step.cost for step in paid if _is_linear(step.rate))))
         self.tied = self._tied()
-        self.goal = b.or_(self.tied, b.and_(runs.shifted(works), b.le(self.cost, b.mul(BUDGET, runs.eps))))
+        self.goal = b.or_(self.tied, b.and_(runs.shifted(works), b.le(self.cost, b.mul(_ROUNDING, BUDGET, runs.eps))))
         self.facts = [*runs.inputs.precondition, *links, runs.possible(0)]
 
     def _paid(self, coupling: Coupling, step: Step) -> Step:
