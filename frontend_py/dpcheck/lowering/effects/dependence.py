@@ -1,7 +1,8 @@
 """Which changes may depend on the private attributes of an object, so that what they leave behind is private too.
 
 A change depends on them if it happens when they change, as a count of the records does, or if it reads them: in what it
-stores, or in a test that decides whether it runs.
+stores, or in a test that decides whether it runs. All that follows a use of them in a function depends on them
+too, unless that use plainly cannot fail and changes nothing.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from crse.budget import Budget
 from dpcheck.lowering.effects import library
 from dpcheck.lowering.effects.calls import constant_text, has_receiver
 from dpcheck.lowering.effects.objects import ANY, CONSTRUCTORS, Change, FunctionNode, Unit, inside
-from dpcheck.lowering.effects.scopes import Scope, last_name
+from dpcheck.lowering.effects.scopes import Scope, last_name, mentioned
 from dpcheck.lowering.effects.summary import Effects, closure, is_claimed
 
 _EXITS = (ast.Return, ast.Raise, ast.Break, ast.Continue)
@@ -23,6 +24,8 @@ _BLOCKS = (ast.stmt, ast.ExceptHandler, ast.match_case)
 _CHOOSING = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp, ast.IfExp, ast.BoolOp)
 _READ_ANY_ATTRIBUTE = ("getattr", "vars", "asdict", "astuple")
 _READ_NO_ATTRIBUTE = ("super", "isinstance", "type", "setattr", "__setattr__", *CONSTRUCTORS)
+_NEVER_FAIL = ("len", "sum", "list", "tuple", "sorted", "bool", "print", "debug", "info", "warning")
+_MAY_FAIL = (ast.Subscript, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.Tuple, ast.List, ast.Starred)
 
 Variable = tuple[Scope | None, str]  # a global has no scope, so that it is the same wherever it is imported
 
@@ -41,26 +44,22 @@ class Dependence:
         budget: Budget,
     ) -> None:
         family = effects.family(cls)
-        self._effects, self._family = effects, family
+        self._effects, self._family, self._private = effects, family, private
         self._names = {*private, "__dict__"}  # attributes, and methods, that give private values
         constructors = (unit for unit in effects.units if unit.constructs and unit.family == family)
         self._variables = {self._variable(unit, name) for unit in constructors for name in parameters}
         self._has_private_operator = False  # such as `__len__`, so that using the object itself reads the data
         self._raising: set[Unit] = set()  # private data decides whether they raise
+        self._giving: set[Unit] = set()  # they return, yield or raise private values
         self._controlled: set[Unit] = set()  # private data decides whether they, and all that they call, run
         self._filled: dict[Unit, set[str]] = {}  # the parameters into whose objects each puts private values
         self._methods = {unit.name for unit in effects.units if unit.family == family}
         self._inert: set[ast.AST] = set()  # mentions of a variable that read no data
         self._handed_on: set[ast.AST] = set()  # those that call no special method
+        self._makers: set[Unit] = set()
         self._note_sources(parameters)
         self._statements: set[ast.AST] = set()
-        holders = [effects.attribute(cls, path, name) for name in private]
-        self.changes = [
-            change
-            for holder in holders
-            for change in (*holder.assignments, *effects.changes_to(holder.objects | inside(holder.objects)))
-            if not change.unit.constructs
-        ]
+        self.changes = [change for name in private for change in _changes_to(effects, cls, path, name)]
         changers = closure((change.unit for change in self.changes), lambda unit: effects.callers.get(unit, ()))
         # What a claim about the same attributes leaves behind is checked as part of that claim.
         members = [unit for unit in effects.units if unit.family == family]
@@ -70,8 +69,10 @@ class Dependence:
             *(unit for unit in members if _is_checked(unit, private)),
         ]
         self._units = set(closure(changers, lambda unit: (each for each in unit.calls if each not in checked)))
+        others = {name: _changes_to(effects, cls, path, name) for name in _attributes(effects, cls, members)}
         size = -1
         while size < (size := self._size()):
+            self._names.update(name for name, changes in others.items() if any(each in self for each in changes))
             for unit in effects.units:
                 budget.check()
                 if unit not in checked:
@@ -81,7 +82,7 @@ class Dependence:
         return change.unit in self._units or change.statement in self._statements
 
     def _size(self) -> int:
-        found: list[Sized] = [self._names, self._variables, self._raising, self._units, self._statements]
+        found: list[Sized] = [self._names, self._variables, self._raising, self._giving, self._units, self._statements]
         return sum(map(len, found)) + sum(map(len, self._filled.values()))
 
     def _variable(self, unit: Unit, name: str) -> Variable:
@@ -98,22 +99,41 @@ class Dependence:
             is_definition = unit.kind != "function" and isinstance(unit.node, ast.FunctionDef | ast.ClassDef)
             for call in (node for node in ast.walk(unit.node) if not is_definition and isinstance(node, ast.Call)):
                 if (unit.family if last_name(call) == "cls" else effects.family(last_name(call))) == self._family:
+                    self._makers.add(unit)
                     given = [each for position, each in enumerate(call.args) if position in positions]
                     given += [keyword.value for keyword in call.keywords if keyword.arg in parameters]
-                    for name in filter(None, map(_source, given)):
-                        self._variables.add(self._variable(unit, name.id))
-                        self._inert.add(name)
+                    for name in (name for each in given for name in _sources(each)):
+                        self._note_source(unit, name)
+
+    def _note_source(self, unit: Unit, name: ast.Name) -> None:
+        variable = self._variable(unit, name.id)
+        is_code = not variable[0] and self._effects.is_code(unit.path, name.id)
+        if name in self._inert or is_code or name.id in ("self", "cls"):
+            return
+        self._variables.add(variable)
+        self._inert.add(name)
+        loops = (node for node in ast.walk(unit.node) if isinstance(node, ast.For))
+        filling = [loop.iter for loop in loops if name.id in map(last_name, _written(list(ast.walk(loop))))]
+        for value in (*_assigned_to(unit, name.id), *filling):
+            for earlier in _sources(value):
+                self._note_source(unit, earlier)
 
     def _read(self, unit: Unit) -> None:
         node = unit.node
         is_definition = unit.kind == "function" and not isinstance(node, ast.Lambda)
         body = getattr(node, "body", []) if is_definition else [node]
+        if isinstance(node, FunctionNode) and unit.kind == "function":
+            defaults = [*node.args.defaults, *filter(None, node.args.kw_defaults)]
+            if any(self._reads(unit, default) for default in defaults):
+                self._variables.update(self._variable(unit, name) for name in _parameters(unit))
         self._block(unit, body, controlled=unit in self._units)
 
     def _block(self, unit: Unit, body: list[ast.stmt] | list[ast.AST], *, controlled: bool) -> bool:
         """Says whether private data decides if the code after the block runs."""
         decides = False
         for statement in body:
+            if isinstance(statement, ast.ClassDef):
+                self._note_members(unit, statement)
             if isinstance(statement, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
                 continue
             inner: list[ast.AST] = [child for child in ast.iter_child_nodes(statement) if isinstance(child, _BLOCKS)]
@@ -122,10 +142,18 @@ class Dependence:
             if isinstance(statement, ast.Return | ast.Assign) and isinstance(statement.value, ast.Name):
                 self._handed_on.add(statement.value)
             reads = any(self._reads(unit, child) for child in tested)
+            reads |= any(statement in unit.calls[callee] for callee in self._giving.intersection(unit.calls))
             self._fill(unit, statement, own)
             if reads or controlled or decides:
                 self._taint(unit, statement, own, controlled=controlled or decides)
-            decides |= self._block(unit, inner, controlled=controlled or decides or reads)
+            is_controlled = controlled or decides or reads
+            if self._block(unit, inner, controlled=is_controlled):
+                decides = True
+                if not is_controlled and isinstance(statement, ast.For | ast.AsyncFor | ast.While):
+                    self._block(unit, inner, controlled=True)  # each round follows the one before
+            uses_records = reads and (unit.family == self._family or any(map(self._mentions_records, own)))
+            if uses_records and unit.kind == "function" and not unit.constructs and unit not in self._makers:
+                decides |= not all(map(_is_plain, own))
             exits = {type(each) for child in inner for each in ast.walk(child) if reads and isinstance(each, _EXITS)}
             decides |= bool(exits - {ast.Raise} if unit.constructs else exits)  # an object that exists has not raised
             raises = ast.Raise in exits or (reads and isinstance(statement, ast.Assert))
@@ -134,6 +162,16 @@ class Dependence:
                 self._raising.add(unit)
                 decides = True
         return decides
+
+    def _mentions_records(self, node: ast.AST) -> bool:
+        return any(isinstance(inner, ast.Attribute) and last_name(inner) in self._private for inner in ast.walk(node))
+
+    def _note_members(self, unit: Unit, cls: ast.ClassDef) -> None:
+        """Follows private values through the assignments of a class, such as `size = property(get_size)`."""
+        for member in cls.body:
+            value = member.value if isinstance(member, ast.Assign | ast.AnnAssign) else None
+            if value and (self._reads(unit, value) or not self._names.isdisjoint(mentioned(value))):
+                self._names.update(map(last_name, _written(list(ast.walk(member)))))
 
     def _reads(self, unit: Unit, node: ast.AST) -> bool:
         for inner in ast.walk(node):
@@ -149,6 +187,12 @@ class Dependence:
                 case ast.Call(args=[ast.Name(id=subject), *rest]) if last_name(inner) in _READ_ANY_ATTRIBUTE:
                     name = constant_text(rest[0]) if rest else ANY
                     if name in self._names or (name == ANY and self._is_the_object(unit, subject)):
+                        return True
+                case ast.Call() if not unit.constructs and last_name(inner) in _library_functions(unit):
+                    if any(isinstance(each, ast.Name) and self._is_the_object(unit, each.id) for each in inner.args):
+                        return True
+                case ast.MatchClass() if inner.patterns or not self._names.isdisjoint(inner.kwd_attrs):
+                    if self._effects.family(last_name(inner.cls)) == self._family:
                         return True
         operands = _operands(node) if self._has_private_operator and node not in self._handed_on else ()
         return any(self._is_the_object(unit, each) for each in operands)
@@ -173,8 +217,13 @@ class Dependence:
             if isinstance(written, ast.Attribute):
                 self._names.add(last_name(written))
             elif isinstance(written, ast.Name) and written.id not in ("self", "cls"):
-                self._note_written(unit, written)
-        if isinstance(statement, ast.Return) or any(isinstance(node, ast.Yield | ast.YieldFrom) for node in nodes):
+                self._note_written(unit, written, is_augmented=isinstance(statement, ast.AugAssign))
+        gives = isinstance(statement, ast.Return | ast.Lambda)
+        gives |= any(isinstance(node, ast.Yield | ast.YieldFrom) for node in nodes)
+        is_operator = unit.name.endswith("__") and unit.name != "__call__"  # `_reads` finds its uses more exactly
+        if (gives or isinstance(statement, ast.Raise)) and not unit.constructs and not is_operator:
+            self._giving.add(unit)
+        if gives and not isinstance(statement, ast.Lambda):
             if not unit.family:
                 self._variables.add(self._variable(unit, unit.name))
             elif not unit.constructs:
@@ -185,18 +234,31 @@ class Dependence:
         calls: dict[str, list[ast.Call]] = {}
         for call in (node for node in nodes if isinstance(node, ast.Call)):
             calls.setdefault(last_name(call), []).append(call)
-        for callee in (callee for callee, statements in unit.calls.items() if statement in statements):
-            if controlled and not callee.constructs and callee not in self._controlled:
+        callees = [callee for callee, statements in unit.calls.items() if statement in statements]
+        variables = (call.func.id for each in calls.values() for call in each if isinstance(call.func, ast.Name))
+        if any(
+            name != "cls" and self._variable(unit, name)[0] for name in set(variables) - {each.name for each in callees}
+        ):
+            callees += [each for each in self._effects.callbacks if each.family == self._family and not each.decorators]
+        for callee in callees:
+            is_callback = callee.name not in calls  # whatever calls it decides how often
+            if (controlled or is_callback) and not callee.constructs and callee not in self._controlled:
                 reached = closure([callee], lambda each: each.calls.keys() - self._controlled)
                 self._controlled.update(reached)
                 self._units.update(reached)
             given = self._given_private(unit, callee, calls.get(callee.name, []))
             self._variables.update(self._variable(callee, name) for name in given)
 
-    def _note_written(self, unit: Unit, name: ast.Name) -> None:
+    def _note_written(self, unit: Unit, name: ast.Name, *, is_augmented: bool = False) -> None:
         self._variables.add(self._variable(unit, name.id))
         if isinstance(name.ctx, ast.Load) and name.id in _parameters(unit):
             self._filled.setdefault(unit, set()).add(name.id)
+        if isinstance(name.ctx, ast.Load) or is_augmented:  # the object changes, under its other names too
+            for value in _assigned_to(unit, name.id):
+                while isinstance(value, ast.Subscript):
+                    value = value.value
+                if isinstance(value, ast.Name):
+                    self._variables.add(self._variable(unit, value.id))
 
     def _fill(self, unit: Unit, statement: ast.AST, parts: list[ast.AST]) -> None:
         """Follows private values out of a helper that puts them into its arguments."""
@@ -219,25 +281,63 @@ class Dependence:
 
 
 @lru_cache(maxsize=4096)
+def _library_functions(unit: Unit) -> frozenset[str]:
+    """Those that it calls and that may read any attribute of an argument, as `pickle.dumps` does."""
+    names = (name for name, _ in unit.library_calls if not name.startswith(("builtins.", "logging.", "?.")))
+    return frozenset(name.rpartition(".")[2] for name in names)
+
+
+@lru_cache(maxsize=4096)
 def _parameters(unit: Unit) -> list[str]:
     nodes = ast.walk(unit.node.args) if unit.kind == "function" and isinstance(unit.node, FunctionNode) else ()
     return [node.arg for node in nodes if isinstance(node, ast.arg)][has_receiver(unit) :]
 
 
-def _source(node: ast.AST) -> ast.Name | None:
-    """The variable whose records an expression passes on, as `df` in `list(df["age"].values)`."""
+def _attributes(effects: Effects, cls: str, members: list[Unit]) -> set[str]:
+    nodes = (node for unit in members for node in ast.walk(unit.node) if isinstance(node, ast.Attribute))
+    return {*effects.assigned_names(cls), *(node.attr for node in nodes if isinstance(node.ctx, ast.Store))}
+
+
+def _changes_to(effects: Effects, cls: str, path: Path, attribute: str) -> list[Change]:
+    """What assigns an attribute or changes its contents, under any name, once the object is made."""
+    holder = effects.attribute(cls, path, attribute)
+    changes = (*holder.assignments, *effects.changes_to(holder.objects | inside(holder.objects)))
+    return [change for change in changes if not change.unit.constructs]
+
+
+def _is_plain(node: ast.AST) -> bool:
+    """Whether it neither fails on some data nor leaves the data in another object."""
+    return not any(
+        isinstance(inner, _MAY_FAIL)
+        or (isinstance(inner, ast.Call) and (last_name(inner) not in _NEVER_FAIL or inner.keywords))
+        for inner in ast.walk(node)
+    )
+
+
+def _sources(node: ast.AST) -> list[ast.Name]:
+    """The variables whose records an expression passes on, as `df` in `list(df["age"].values)`."""
     match node:
         case ast.Name():
-            return node
-        case ast.Subscript(value=inner) | ast.Attribute(value=inner, attr="values"):
-            return _source(inner)
-        case ast.ListComp():
-            return _source(node.generators[0].iter)
-        case ast.Call(func=ast.Attribute(value=inner), args=[]):
-            return _source(inner)
-        case ast.Call(args=[inner, *_]) if last_name(node) in library.COPIES | library.RETURNS_PART | {"array"}:
-            return _source(inner)
-    return None
+            return [node]
+        case ast.Subscript(value=inner) | ast.Attribute(value=inner):
+            return _sources(inner)
+        case ast.BinOp(left=left, right=right):
+            return _sources(left) + _sources(right)
+        case ast.ListComp() | ast.GeneratorExp():
+            return _sources(node.generators[0].iter)
+        case ast.Call():
+            given = node.args[1:] if last_name(node) in ("map", "filter") else node.args[:1]
+            is_reader = last_name(node).startswith(("read", "load", "open"))  # it is given a path, not the records
+            return _sources(node.func) + [name for each in given if not is_reader for name in _sources(each)]
+    return []
+
+
+def _assigned_to(unit: Unit, name: str) -> Iterator[ast.expr]:
+    for node in ast.walk(unit.node):
+        if isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
+            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+            if any(isinstance(target, ast.Name) and target.id == name for target in targets):
+                yield node.value
 
 
 def _written(nodes: list[ast.AST]) -> Iterator[ast.AST]:
@@ -249,8 +349,8 @@ def _written(nodes: list[ast.AST]) -> Iterator[ast.AST]:
             node = node.args[0]
         elif not isinstance(getattr(node, "ctx", None), ast.Store):
             continue
-        while isinstance(node, ast.Subscript):
-            node = node.value
+        while isinstance(node, ast.Subscript | ast.Call):  # as in `groups.get(key).append(value)`
+            node = node.value if isinstance(node, ast.Subscript) else getattr(node.func, "value", node.func)
         yield node
 
 

@@ -305,6 +305,10 @@ class PointsTo(Calls):
             self._value(scope, base)
         self._execute(self._inner[node], node.body)
         self.statement = node
+        if any(last_name(base).endswith("Enum") for base in node.bases):
+            self.put(Slot("items", family), self.instance(family))
+            for member in (line for line in node.body if isinstance(line, ast.Assign)):
+                self.store(family, last_name(member.targets[0]), self.instance(family))
         return one(Kind.CLASS, family)
 
     def _note_fields(self, family: str, node: ast.ClassDef) -> None:

@@ -82,6 +82,16 @@ class Effects:
     def functions(self, path: Path, name: str) -> list[Unit]:
         return [unit for unit in self.units if unit.name == name and unit.path == path]
 
+    @property
+    def callbacks(self) -> Collection[Unit]:
+        """The functions that are handed around, so that their callers are not known."""
+        return self._heap.callbacks
+
+    def is_code(self, path: Path, name: str) -> bool:
+        """Whether a global is a function, a class or something imported."""
+        code = (Kind.FUNCTION, Kind.CLASS, Kind.MODULE, Kind.IMPORTED)
+        return any(each.kind in code for each in direct(self.variable(path, name).objects))
+
     def scope_of(self, unit: Unit) -> Scope:
         return self._heap.scopes[unit]
 

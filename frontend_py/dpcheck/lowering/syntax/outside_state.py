@@ -122,7 +122,9 @@ class Ageing:
             holders = (effects.attribute(value.cls.name, value.cls.module.path, each) for each in value.names)
             within = inside(objects) | objects
             aged = (
-                self._objects(name, held, each.objects | within)
+                self.variable(each, held, value.cls.module)
+                if value.cls.is_enum and each.assignments and each.name not in ("name", "value")
+                else self._objects(name, held, each.objects | within)
                 for each, held in zip(holders, value.values, strict=True)
             )
             return replace(value, values=tuple(aged))
