@@ -44,6 +44,16 @@ MECHANISMS = {
         "2 * n",
         "2",
     ),
+    "a claim so loose that short runs can pay for every answer": (
+        "each(1)",
+        """
+    bar = lap(2 / eps)
+    for i, answer in enumerate(q):
+        if answer + lap({} / eps) > bar:
+            return i""",
+        "8",
+        "3",
+    ),
     "an alarm on a running total": (
         "one(1)",
         """

@@ -25,7 +25,7 @@ from crse.synthesis.small_runs import BUDGET, SmallRuns
 # pays in every round is dearer than one that pays for hits.
 SIZES = ((3, 2), (6, 1))
 _MOST_EXAMPLES = 48
-_MOST_CANDIDATES = 3
+_MOST_CANDIDATES = 4
 _MOST_WORK = 12_000_000
 _RARE_WEIGHTS = ((2, 3), (3,), (2,), ())  # of the flags to do without, in turn
 _ANY_COST = Fraction(1000)

@@ -128,6 +128,10 @@ class _GroupSketch:
             moves.append(self._move(label.key, label.score, used, condition, label))
         winning = {move.used for move in moves if move.label and (move.label.winner or self.group.picks)}
         sketch.constraints += (b.not_(b.and_(*both)) for both in itertools.combinations(in_order(winning), 2))
+        # To move under both outcomes of a test is to pay in every round, as a draw without a label does.
+        outcomes = {(move.draw, move.label.condition): move.used for move in moves if move.label}
+        opposites = ((used, outcomes.get((draw, b.not_(test)), b.FALSE)) for (draw, test), used in outcomes.items())
+        sketch.constraints += (b.not_(b.and_(*both)) for both in opposites)
         for draw, score in self.group.scores.items():
             labelled = b.or_(*(move.used for move in moves if move.draw is draw))
             moves.append(self._move(self.group.kind_of(draw), score, b.not_(labelled), b.TRUE, None))
