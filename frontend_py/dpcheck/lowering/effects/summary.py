@@ -246,16 +246,6 @@ class Effects:
                     found.update(mentioned(node.value) if ast.unparse(target) == f"self.{attribute}" else ())
         return found
 
-    def positions_of(self, family: str, parameters: Collection[str]) -> set[int]:
-        """Where a call of a class may give these parameters of its constructor."""
-        fields = self._heap.fields.get(family, {})
-        found = {position for name in parameters for position in fields.get(name, ())}
-        for unit in self.units:
-            if unit.family == family and unit.name == "__init__" and isinstance(unit.node, ast.FunctionDef):
-                written = [*unit.node.args.posonlyargs, *unit.node.args.args][1:]
-                found.update(position for position, each in enumerate(written) if each.arg in parameters)
-        return found
-
     def patches(self, name: str) -> list[Change]:
         """What replaces an attribute of this name on something that a library has."""
         return self._changes(Slot("imported", None, name))
