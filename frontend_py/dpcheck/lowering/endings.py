@@ -7,14 +7,16 @@ from dataclasses import replace
 from functools import partial
 
 from crse.ir.program import Channel
-from dpcheck.lowering.data.objects import Class, Derived, Instance, Module, Scope, Stream
-from dpcheck.lowering.data.values import NONE, Cell, Container, Lazy, Opaque, Ref, Value
+from dpcheck.lowering.data.joining import cases_of, first_of
+from dpcheck.lowering.data.objects import Class, Derived, Function, Instance, Module, Scope, Stream
+from dpcheck.lowering.data.values import NONE, Cell, Container, Lazy, Opaque, Ref, Value, contents, integer
 from dpcheck.lowering.inputs.places import Place
 from dpcheck.lowering.runtime import unread
-from dpcheck.lowering.runtime.iterating import for_each
+from dpcheck.lowering.runtime.iterating import EXHAUSTED, for_each
 from dpcheck.lowering.runtime.machine import Machine, PathEnded
 from dpcheck.lowering.runtime.observing import observe
 from dpcheck.lowering.runtime.store import Address, Path, by_exception
+from dpcheck.results import Assumption
 
 UNOBSERVED: set[type] = set()  # kinds of outside state whose changes nobody sees, such as a generator's
 
@@ -26,6 +28,7 @@ def observe_endings(
 
     def leave_behind() -> None:
         places = [place for root in inputs for place in root.descendants()]
+        _observe_positions(m, places)
         _observe_writes(
             m, _names(m, module, held), {place.built.cell: place for place in places if isinstance(place.built, Ref)}
         )
@@ -59,8 +62,30 @@ def observe_endings(
 
 
 def _lasting(m: Machine, path: Path) -> Path:
-    """The path without its variables, which need not be merged any more."""
-    return replace(path, store={a: v for a, v in path.store.items() if isinstance(a, Cell) or a in m.outside})
+    """The path without its variables, which need no merging unless a closure or a local class keeps them."""
+    store = {a: v for a, v in path.store.items() if isinstance(a, Cell) or a in m.outside}
+    for inner in contents((path.value, *store.values())):
+        if (isinstance(inner, Function) and inner.scope.parent) or (
+            isinstance(inner, Class) and not inner.info.options["global"]
+        ):
+            return path
+    return replace(path, store=store)
+
+
+def _observe_positions(m: Machine, inputs: Sequence[Place]) -> None:
+    """A caller who passes an iterator can see how much of it is left."""
+    for place in inputs:
+        if place.iterator is None or place.secret or place.iterator.cell not in m.store:
+            continue
+        positions = []
+        for case in cases_of(m.read(place.iterator.cell)):
+            if isinstance(case.value, Derived):
+                positions.append((case.guard, integer(-1 if case.value == EXHAUSTED else case.value.position)))
+                continue
+            positions.append((case.guard, integer(-2)))
+            unseen = f"if `{place.name}` is an iterator, nobody sees how much of it is left"
+            m.take_for_granted(Assumption("type", unseen, "Make a list of it first, or annotate it as a `Sequence`."))
+        observe(m, Channel.WRITE, first_of(positions))
 
 
 def _names(m: Machine, module: Module, held: Mapping[str, Value]) -> dict[Address, str]:

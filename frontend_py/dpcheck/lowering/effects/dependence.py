@@ -18,10 +18,12 @@ from pathlib import Path
 
 from crse.budget import Budget
 from dpcheck.lowering.effects import library
-from dpcheck.lowering.effects.objects import Change, FunctionNode, Unit, inside
+from dpcheck.lowering.effects.objects import CONSTRUCTORS, Change, FunctionNode, Unit, inside
 from dpcheck.lowering.effects.scopes import last_name, mentioned
 from dpcheck.lowering.effects.summary import Effects, Holder, closure, is_claimed
 
+_NO_OPERATORS = (*CONSTRUCTORS, "__repr__", "__eq__", "__hash__")
+_USE_OPERATORS = (ast.Call, ast.For, ast.comprehension, ast.AugAssign, ast.With, ast.BinOp, ast.Compare)
 _READ_NO_ATTRIBUTE = ("super", "isinstance", "type")
 
 
@@ -41,21 +43,24 @@ class Dependence:
         self._effects, self._family = effects, effects.family(cls)
         members = [unit for unit in effects.units if unit.family == self._family]
         named = [unit for unit in members if unit.name == entry]
-        # What a claim about the same attributes leaves behind is checked as part of that claim.
-        self._checked = {*(list(filter(is_claimed, named)) or named), *(u for u in members if _is_checked(u, private))}
-        self.changes = [
-            change for name in private for change in _later_changes(effects, effects.attribute(cls, path, name))
-        ]
-        self._names = {
-            *private,
-            "__dict__",
-            *_derived([unit for unit in members if unit.constructs], parameters, private),
-        }
-        self._suppliers = self._with_callers([*(change.unit for change in self.changes), *self._makers()])
+        entries = list(filter(is_claimed, named)) or named
+        # What a claim about the same neighbours leaves behind is checked as part of that claim.
+        neighbours = {_private_of(unit) for unit in entries} - {""}
+        self._checked = {*entries, *(unit for unit in members if _private_of(unit) in neighbours)}
+        holders = [effects.attribute(cls, path, name) for name in private]
+        self.changes = [change for holder in holders for change in _later_changes(effects, holder)]
+        constructors = [unit for unit in members if unit.constructs]
+        self._names = {*private, "__dict__"}
+        makers, making = self._makers(constructors)
+        staged = self._staged([*(change.statement for change in self.changes), *making])
+        self._changers = self._with_callers([*(change.unit for change in self.changes), *staged])
+        self._suppliers = self._changers | self._with_callers(makers)
         self._accessing = set(self._suppliers)
+        self._operators = [u for u in members if u.name.startswith("__") and u.name not in _NO_OPERATORS]
         self._exposed: set[Unit] = set()  # called by a dependent statement, so that all of it is dependent
         self._statements: set[ast.AST] = set()
         self._globals: dict[tuple[Path, str], list[Change]] = {}
+        self._follow_constructors(constructors, {*parameters, *private})
         stored = {
             last_name(node) for unit in members for node in ast.walk(unit.node) if isinstance(node, ast.Attribute)
         }
@@ -72,21 +77,57 @@ class Dependence:
     def __contains__(self, change: Change) -> bool:
         return change.unit in self._exposed or change.statement in self._statements
 
+    def is_checked(self, change: Change) -> bool:
+        """Whether only methods with a claim about the same neighbours make it."""
+        return all(
+            unit in self._checked or self._effects.callers.get(unit) for unit in self._with_callers([change.unit])
+        )
+
     def _with_callers(self, units: Iterable[Unit]) -> set[Unit]:
         return set(closure(units, lambda unit: () if unit in self._checked else self._effects.callers.get(unit, ())))
 
-    def _makers(self) -> list[Unit]:
-        """The code that calls the class. The statements of a module share their variables, so they count as one."""
+    def _makers(self, constructors: list[Unit]) -> tuple[list[Unit], list[ast.Call]]:
+        """The code that calls the class, and its calls. A module's statements share variables, so they count as one."""
 
         def makes(unit: Unit, call: ast.Call) -> bool:
-            return (unit.family if last_name(call) == "cls" else self._effects.family(last_name(call))) == self._family
+            own = last_name(call) in ("cls", "type", "__class__")
+            return (unit.family if own else self._effects.family(last_name(call))) == self._family
 
         units = self._effects.units
-        found = [
-            u for u in units if any(isinstance(n, ast.Call) and makes(u, n) for s in _body(u) for n in ast.walk(s))
+        calls = [
+            (u, n) for u in units for s in _body(u) for n in ast.walk(s) if isinstance(n, ast.Call) and makes(u, n)
         ]
+        found = [unit for unit, _ in calls]
+        found += [unit for each in constructors for unit in self._effects.callers.get(each, ()) if not unit.constructs]
         modules = {unit.path for unit in self._with_callers(found) if unit.kind != "function"}
-        return [*found, *(unit for unit in units if unit.kind != "function" and unit.path in modules)]
+        statements = (unit for unit in units if unit.kind != "function" and unit.path in modules)
+        return [*found, *statements], [call for _, call in calls]
+
+    def _staged(self, sources: list[ast.AST]) -> list[Unit]:
+        """The functions that fill an attribute from which these steps take records. That attribute is private too."""
+        read = {last_name(node) for source in sources for node in ast.walk(source) if isinstance(node, ast.Attribute)}
+        found = []
+        for unit in (unit for unit in self._effects.units if unit.kind == "function" and not unit.constructs):
+            written = _written([node for statement in _body(unit) for node in ast.walk(statement)])
+            if filled := read & {last_name(node) for node in written if isinstance(node, ast.Attribute)}:
+                self._names |= filled
+                found.append(unit)
+        return [unit for unit in found if unit not in self._checked]
+
+    def _follow_constructors(self, constructors: list[Unit], tainted: set[str]) -> None:
+        """Here only the statements that mention the data depend on it, since the lowering follows the others."""
+        parts = [(unit, part) for unit in constructors for statement in _body(unit) for part in _one_by_one(statement)]
+        size = -1
+        while size < (size := len(tainted)):
+            for unit, part in parts:
+                if tainted.isdisjoint(mentioned(part)):
+                    continue
+                self._depend(unit, part)
+                tainted.update({last_name(node) for node in _written(list(ast.walk(part)))} - {"self"})
+                helpers = (each for each in constructors if each.name in mentioned(part) and each.name != "__init__")
+                tainted.update(
+                    {n.arg for each in helpers for n in ast.walk(each.node) if isinstance(n, ast.arg)} - {"self"}
+                )
 
     def _read(self, unit: Unit) -> None:
         if isinstance(unit.node, ast.ClassDef):  # a member may stand for a method, as in `size = property(get_size)`
@@ -101,7 +142,9 @@ class Dependence:
         defaults = [unit.node.args] if unit.kind == "function" and isinstance(unit.node, FunctionNode) else []
         throughout = unit in self._exposed or any(self._accesses(unit, each) for each in defaults)
         for at, statement in enumerate(body):
-            supplies = unit in self._suppliers and (unit.family == self._family or not _is_constant(statement))
+            supplies = unit in self._suppliers and (
+                unit.family == self._family or unit in self._changers or not _is_constant(statement)
+            )
             if throughout or supplies or (first is not None and at >= first):
                 self._depend(unit, statement)
 
@@ -109,6 +152,10 @@ class Dependence:
         nodes = list(ast.walk(statement))
         callees = (callee for callee, sites in unit.calls.items() if not sites.isdisjoint(nodes))
         if any(callee in self._accessing and callee not in self._checked for callee in callees):
+            return True
+        # Outside the class, any value may be the object, and an operator or a built-in may call its special methods.
+        by_operator = unit.family != self._family and not self._accessing.isdisjoint(self._operators)
+        if by_operator and any(isinstance(node, _USE_OPERATORS) for node in nodes):
             return True
         scope = self._effects.scope_of(unit)
         owners = {"self"} if unit.family == self._family else _owners(unit)
@@ -134,6 +181,8 @@ class Dependence:
 
     def _depend(self, unit: Unit, statement: ast.AST) -> None:
         nodes = list(ast.walk(statement))
+        if unit.family == self._family and any(isinstance(node, ast.With) for node in nodes):
+            self._exposed.update(self._operators)
         self._statements.update(nodes)
         scope = self._effects.scope_of(unit)
         for written in _written(nodes):
@@ -144,10 +193,12 @@ class Dependence:
         called = {last_name(node) for node in nodes if isinstance(node, ast.Call) and isinstance(node.func, ast.Name)}
         if any(scope.owner(name) for name in called - {"cls", *(callee.name for callee in callees)}):  # it may be any
             callees += [each for each in self._effects.callbacks if not each.decorators]
+        # A claimed method answers for itself only if the data decides neither its arguments nor whether it runs.
+        trusted = self._checked if self._names.isdisjoint(mentioned(statement)) else ()
         self._exposed.update(
             callee
             for callee in callees
-            if callee not in self._checked and not (callee.constructs and callee.family == self._family)
+            if callee not in trusted and not (callee.constructs and callee.family == self._family)
         )
 
 
@@ -175,19 +226,6 @@ def _is_constant(statement: ast.AST) -> bool:
         case ast.Expr(value=ast.Call(func=ast.Name() | ast.Attribute(value=ast.Name())) as call):
             return all(isinstance(each, ast.Constant) for each in (*call.args, *(k.value for k in call.keywords)))
     return False
-
-
-def _derived(constructors: list[Unit], parameters: Collection[str], private: Collection[str]) -> set[str]:
-    """The attributes that a constructor sets in a statement which mentions the data."""
-    statements = [part for unit in constructors for statement in _body(unit) for part in _one_by_one(statement)]
-    tainted, attributes = {*parameters, *private}, set()
-    size = -1
-    while size < (size := len(tainted)):
-        for statement in (each for each in statements if not tainted.isdisjoint(set(mentioned(each)) - {"self"})):
-            written = [node for node in _written(list(ast.walk(statement))) if last_name(node) != "self"]
-            tainted.update(map(last_name, written))
-            attributes.update(last_name(node) for node in written if isinstance(node, ast.Attribute))
-    return attributes
 
 
 def _one_by_one(statement: ast.AST) -> list[ast.AST]:
@@ -218,6 +256,11 @@ def _written(nodes: list[ast.AST]) -> Iterator[ast.AST]:
         yield node
 
 
-def _is_checked(unit: Unit, private: Collection[str]) -> bool:
-    claims = "".join(map(ast.unparse, getattr(unit.node, "decorator_list", ()))) if is_claimed(unit) else ""
-    return all(f"self.{name}'" in claims for name in private)
+def _private_of(unit: Unit) -> str:
+    """How its claim spells `private`, if it has one."""
+    claims = (
+        each for each in getattr(unit.node, "decorator_list", ()) if isinstance(each, ast.Call) and is_claimed(unit)
+    )
+    return next(
+        (ast.unparse(given.value) for claim in claims for given in claim.keywords if given.arg == "private"), ""
+    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from typing import cast
 
 import libcst as cst
 
@@ -12,7 +13,7 @@ from crse.ir.shapes import Node, Shape
 from crse.ir.terms import Role, Sort, Symbol, Term
 from dpcheck.lowering.data.joining import cases_of, first_of, join
 from dpcheck.lowering.data.objects import Class, Function
-from dpcheck.lowering.data.values import NONE, Lazy, Tuple, Value
+from dpcheck.lowering.data.values import NONE, Lazy, Ref, Tuple, Value
 from dpcheck.lowering.inputs.annotations import ONE_SHOT, first_guess, type_of_annotation, type_of_default, with_default
 from dpcheck.lowering.inputs.guessing import guessed
 from dpcheck.lowering.inputs.places import Place, Type, stated_types
@@ -77,7 +78,8 @@ def _as_passed(place: Place) -> Value:
         inner = case.place if isinstance(case, Lazy) else None
         if not isinstance(inner, Place) or (is_iterator := _is_iterator(inner)) is b.FALSE:
             return case
-        return join(is_iterator, iterator_over(m, items_of(m, case)), case)
+        inner.iterator = cast(Ref, iterator_over(m, items_of(m, case)))
+        return join(is_iterator, inner.iterator, case)
 
     may_be = any(type_.name in ONE_SHOT for type_ in (place.type, *place.type.arguments))
     return first_of([(case.guard, passed(case.value)) for case in cases_of(value)]) if may_be else value

@@ -89,6 +89,7 @@ class Place:
     children: dict[object, Place] = field(default_factory=dict)
     symbols: dict[str, Symbol] = field(default_factory=dict)
     built: Value | None = None
+    iterator: Ref | None = None  # over it, if the caller may have passed one
 
     @property
     def name(self) -> str:

@@ -70,8 +70,16 @@ class Ageing:
         if isinstance(value, Unusable) or value is UNBOUND:
             return value
         if changes := self._pending(holder.assignments, owner):
-            return self._unknown(holder.name, value, changes) or self._like(holder.name, value, changes)
+            return self._unknown(holder.name, value, changes) or self._public(holder.name, value, changes)
         return self._objects(holder.name, value, holder.objects)
+
+    def _public(self, name: str, value: Value, changes: list[Change]) -> Value:
+        """Any public value. Beside a private attribute, that trusts whoever calls the code that changes it."""
+        m, dependence, anything = self.m, project(self.m).dependence, self._like(name, value, changes)
+        if unchecked := [change for change in changes if dependence and not dependence.is_checked(change)]:
+            message = f"what {where(unchecked[0])} stores in `{name}` does not come from the private data"
+            m.take_for_granted(Assumption("unread", message, "Set it only in the constructor."), about=anything)
+        return anything
 
     def _pending(self, changes: list[Change], owner: Module | None) -> list[Change]:
         """Those that may have happened and have not been repeated."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from crse.ir import build as b
-from crse.ir.program import Channel
+from crse.ir.program import Channel, Sample, walk
 from crse.ir.terms import Term
 from dpcheck.lowering.data import mappings, sequences, texts
 from dpcheck.lowering.data.objects import Derived, Stream
@@ -94,6 +94,8 @@ def _log(
         hidden = message("a traceback", hidden, *m.handling)
     checkpoint = m.checkpoint()
     text = protocols.attempt(m, spelled, lambda: hidden)
+    if any(isinstance(statement, Sample) for statement, _ in walk(m.statements[checkpoint.statements :])):
+        m.give_up("formatting this draws noise, and logging may format it any number of times", "Format it first.")
     if len(m.jumps) > checkpoint.jumps:  # logging reports a format that fails, and goes on
         m.roll_back(checkpoint)
         text = hidden

@@ -11,6 +11,7 @@ from crse.ir.terms import Role, Sort, Symbol, Term
 from dpcheck.lowering.data.values import (
     NONE,
     Bool,
+    Cell,
     Container,
     External,
     Item,
@@ -112,10 +113,28 @@ SHAPES[Stamp] = lambda m, stamp, describe: describe(Opaque(stamp.identity))
 class Lock(Value):
     """A claim is about one call, so nothing else holds the lock."""
 
+    reentrant: bool
+    held: Cell  # it is in the store while the lock is held
 
-function("threading.Lock", "threading.RLock")(lambda m: Lock())
-method(Lock, "__enter__")(lambda m, lock: boolean(True))
-method(Lock, "__exit__", split=False)(lambda m, lock, *exception: NONE)
+
+function("threading.Lock")(lambda m: Lock(False, Cell()))
+function("threading.RLock")(lambda m: Lock(True, Cell()))
+
+
+@method(Lock, "__enter__")
+def _acquire(m: Machine, lock: Lock) -> Value:
+    if lock.held in m.store:
+        m.give_up("this waits for ever for a lock that the call already holds", "Use `threading.RLock`.")
+    if not lock.reentrant:
+        m.store[lock.held] = NONE
+    return boolean(True)
+
+
+@method(Lock, "__exit__", split=False)
+def _release(m: Machine, lock: Lock, *exception: Value) -> None:
+    m.store.pop(lock.held, None)
+
+
 SHAPES[Lock] = lambda m, lock, describe: node("opaque")
 
 
