@@ -51,6 +51,7 @@ def file_fails(data: list[float], eps: float, path: str):
         print(len(data))
 
 # truth: leaks (without the optional package, no noise)
+# unless: version
 @dp(eps="eps", private={"data": rows()})
 def import_fails(data: list[float], eps: float):
     try:

@@ -12,7 +12,7 @@ def lap(s):
 def unit(v):
     return min(max(v, 0), 1)
 
-from aliases_ import MaybeFloat, Cell
+from type_aliases import MaybeFloat, Cell
 
 # truth: leaks (the default takes the cap from the data)
 @dp(eps="eps", private={"data": rows()})

@@ -97,7 +97,7 @@ def test_each_file_follows_its_nearest_table(monkeypatch):
         ("max_length = 3", "did you mean `max-length`?"),
         (
             "zzz = 3",
-            "it has `allow`, `claims`, `exclude`, `max-length`, `python`, `search-path`",
+            "it has `allow`, `claims`, `exclude`, `max-length`, `python`, `search`, `search-path`",
         ),
         ("timeout = nan", "above 0"),
         ("timeout = true", "number of seconds"),

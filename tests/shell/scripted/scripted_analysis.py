@@ -17,7 +17,7 @@ if os.environ.get("SCRIPTED_WITHOUT_FORK"):
     del os.fork
 
 
-def find_claims(path, sources):
+def find_claims(path, sources, timeout):
     lines = sources.read(path).split("\n")
     if "def crashes_the_parser(): ..." in lines:
         ctypes.string_at(0)
@@ -29,7 +29,7 @@ def find_lost_claims(path, sources):
     return []
 
 
-def check_claim(target, sources, timeout, max_length):
+def check_claim(target, sources, timeout, max_length, search):
     message = f"after {len(checked_before)} others"
     checked_before.append(target)
     if target.function == "segfaults":

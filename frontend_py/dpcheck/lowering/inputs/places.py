@@ -106,11 +106,11 @@ class Place:
 
     @property
     def is_open(self) -> bool:
-        """Whether its type is a guess."""
+        """Whether its type is a guess, or a name that may stand for anything."""
         adjacency = self.secret.kind if self.secret else None
         if adjacency == "query" or (adjacency == "within" and self.is_root and self.kind != "int"):
             return False
-        return self.type != MAPPING and (self.type.kind is None or not self.type.stated)
+        return self.type != MAPPING and (self.type.kind in (None, "opaque") or not self.type.stated)
 
     @property
     def is_table(self) -> bool:

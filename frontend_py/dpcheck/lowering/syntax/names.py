@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import builtins
+import sys
 
 import libcst as cst
 
@@ -15,6 +16,7 @@ from dpcheck.lowering.data.values import NONE, UNBOUND, External, Union, Value, 
 from dpcheck.lowering.inputs.guessing import Reguess, guessed
 from dpcheck.lowering.loops.round_analysis import STALE
 from dpcheck.lowering.runtime import protocols, registry, unread
+from dpcheck.lowering.runtime.handlers import catches
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.observing import observe
 from dpcheck.lowering.runtime.project import project
@@ -23,6 +25,7 @@ from dpcheck.lowering.source.bindings import dotted, identifier
 from dpcheck.lowering.syntax import modules
 from dpcheck.lowering.syntax.dispatch import lowers
 from dpcheck.lowering.syntax.outside_state import where
+from dpcheck.results import Assumption
 
 _KEYWORDS = {"None": NONE, "True": boolean(True), "False": boolean(False)}
 
@@ -113,6 +116,9 @@ def _load(m: Machine, scope: Scope, path: str) -> None:
         observe(m, Channel.WRITE, string(path))
     if scope.frame.protected and root and not modules.is_certain(m, root):
         m.fail_if(m.any_public(f"{root} is missing", Sort.BOOL), "ModuleNotFoundError", f"No module named {root!r}")
+    elif root in registry.library_roots() - sys.stdlib_module_names and catches(m, "builtins.ModuleNotFoundError"):
+        found = f"`{root}` is installed where the code runs, as it is here"
+        m.take_for_granted(Assumption("version", found, "Import it outside the `try`."))
 
 
 @lowers(cst.Import)

@@ -1,0 +1,3 @@
+from typing import Optional
+MaybeFloat = Optional[float]
+Cell = float | None
