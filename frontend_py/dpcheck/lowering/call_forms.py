@@ -10,8 +10,9 @@ import libcst as cst
 from crse.ir.terms import Sort
 from dpcheck.lowering.data.objects import Function, Instance, Scope
 from dpcheck.lowering.data.values import Opaque, Value, contents
+from dpcheck.lowering.inputs.input_types import Type, union_of
 from dpcheck.lowering.inputs.parameters import Parameters, function_parameters
-from dpcheck.lowering.inputs.places import Place, Type, union_of
+from dpcheck.lowering.inputs.places import Place
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.observing import reachable

@@ -9,7 +9,8 @@ import libcst as cst
 from dpcheck.lowering.data.objects import Class, Frame, Module, Scope
 from dpcheck.lowering.data.values import NONE, Unusable, Value
 from dpcheck.lowering.effects.library import READING_METHODS
-from dpcheck.lowering.inputs.places import Place, Type
+from dpcheck.lowering.inputs.input_types import Type
+from dpcheck.lowering.inputs.places import Place
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.project import project
@@ -31,7 +32,7 @@ from dpcheck.lowering.syntax.names import global_value
 
 
 @dataclass(frozen=True)
-class Home:
+class Enclosing:
     scope: Scope
     cls: Class | None = None
     binding: str = "function"  # or "method", "property", "classmethod" or "staticmethod"
@@ -45,34 +46,34 @@ class Home:
         return self.has_instance or self.binding == "classmethod"
 
 
-def find_home(m: Machine, module: Module, definition: Definition) -> Home:
+def find_enclosing(m: Machine, module: Module, definition: Definition) -> Enclosing:
     assert module.parsed
-    home, statements = Home(top_scope(module)), top_level(module.parsed.tree).statements
+    enclosing, statements = Enclosing(top_scope(module)), top_level(module.parsed.tree).statements
     is_nested = any(isinstance(outer, cst.FunctionDef) for outer in definition.around)
     if definition.outermost in statements and not is_nested:
         project(m).defining[module] = statements.index(definition.outermost)
     project(m).enclosing = [identifier(each.name) for each in definition.around if isinstance(each, cst.FunctionDef)]
     for outer in definition.around:
         if isinstance(outer, cst.FunctionDef):
-            home = _within_function(m, home, outer, definition)
+            enclosing = _within_function(m, enclosing, outer, definition)
         else:
-            home = _within_class(m, home, outer)
-    if home.cls is None:
-        return home
+            enclosing = _within_class(m, enclosing, outer)
+    if enclosing.cls is None:
+        return enclosing
     decorators = [dotted(decorator.decorator) for decorator in definition.node.decorators]
     binding = next((kind for kind in ("staticmethod", "classmethod", "property") if kind in decorators), "method")
     if binding != "staticmethod" and not parameters_of(definition.node):
         m.give_up("this method has no `self`")
-    return Home(home.scope, home.cls, binding)
+    return Enclosing(enclosing.scope, enclosing.cls, binding)
 
 
-def _within_function(m: Machine, home: Home, outer: cst.FunctionDef, definition: Definition) -> Home:
+def _within_function(m: Machine, enclosing: Enclosing, outer: cst.FunctionDef, definition: Definition) -> Enclosing:
     """The variables of an enclosing function are further public inputs."""
-    scope = Scope(home.scope.module, home.scope, Frame(Target("enclosing"), None), own_names(outer))
+    scope = Scope(enclosing.scope.module, enclosing.scope, Frame(Target("enclosing"), None), own_names(outer))
     for name in sorted(scope.names & names_read(definition.node)):
         project(m).aged.add((scope, name))
         m.outside[scope, name] = Place(m, name, Type(), m.span, default=_given(m, scope, outer, name)).value()
-    return Home(scope)
+    return Enclosing(scope)
 
 
 def _given(m: Machine, scope: Scope, outer: cst.FunctionDef, name: str) -> Value | None:
@@ -100,15 +101,15 @@ def _given(m: Machine, scope: Scope, outer: cst.FunctionDef, name: str) -> Value
     return value if value is not NONE else unknown if assignments else None
 
 
-def _within_class(m: Machine, home: Home, outer: cst.ClassDef) -> Home:
+def _within_class(m: Machine, enclosing: Enclosing, outer: cst.ClassDef) -> Enclosing:
     name, found = identifier(outer.name), None
-    if home.cls:
-        found = protocols.get_attribute(m, home.cls, name)
-    elif home.scope.parent is None:
-        found = m.resolve(global_value(m, home.scope.module, name))
+    if enclosing.cls:
+        found = protocols.get_attribute(m, enclosing.cls, name)
+    elif enclosing.scope.parent is None:
+        found = m.resolve(global_value(m, enclosing.scope.module, name))
     if not isinstance(found, Class) or found.info.node is not outer or not isinstance(found.info.namespace, Scope):
         m.give_up(
             f"the class `{name}` is not modelled as it is defined here",
             "Define it once, at the top level, without decorators that replace it.",
         )
-    return Home(found.info.namespace, found)
+    return Enclosing(found.info.namespace, found)

@@ -12,7 +12,7 @@ from crse.ir.spans import Span
 from dpcheck.lowering.call_forms import CallForms
 from dpcheck.lowering.data.objects import Descriptor, Function, Module
 from dpcheck.lowering.data.values import Value
-from dpcheck.lowering.enclosing_scopes import Home, find_home
+from dpcheck.lowering.enclosing_scopes import Enclosing, find_enclosing
 from dpcheck.lowering.endings import observe_endings
 from dpcheck.lowering.example_calls import RECEIVER, ExampleCall, alias
 from dpcheck.lowering.inputs.adjacency import Privacy
@@ -22,8 +22,9 @@ from dpcheck.lowering.inputs.guessing import Guessed, Guesses, Reguess
 from dpcheck.lowering.inputs.parameters import (
     function_parameters,
 )
-from dpcheck.lowering.inputs.places import Place, forget_int_or_float
+from dpcheck.lowering.inputs.places import Place
 from dpcheck.lowering.inputs.receivers import Receiver
+from dpcheck.lowering.inputs.scalars import forget_int_or_float
 from dpcheck.lowering.pruning import pruned, visible_symbols
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.source.bindings import dotted, identifier, parameters_of
@@ -115,11 +116,11 @@ class _Entry:
 
     def _run(self) -> None:
         m, syntax = self.m, self.definition.node
-        home = find_home(m, self.module, self.definition)
-        plain, callee = self._define(home)
-        self.privacy.state_types(home.scope)
-        parameters = function_parameters(m, plain, skip_first=home.has_receiver)
-        receiver = Receiver(m, home.cls, self.claim) if home.cls and home.has_instance else None
+        enclosing = find_enclosing(m, self.module, self.definition)
+        plain, callee = self._define(enclosing)
+        self.privacy.state_types(enclosing.scope)
+        parameters = function_parameters(m, plain, skip_first=enclosing.has_receiver)
+        receiver = Receiver(m, enclosing.cls, self.claim) if enclosing.cls and enclosing.has_instance else None
         self.roots = [*parameters.places.values(), *(receiver.parameters.places.values() if receiver else ())]
         forms = CallForms(m, plain, callee, parameters)
         self.roots += forms.options.values()
@@ -128,15 +129,15 @@ class _Entry:
             {**parameters.places, **(receiver.places if receiver else {})}, next(iter(parameters.places), None)
         )
 
-        first = receiver.make() if receiver else home.cls if home.has_receiver else None
+        first = receiver.make() if receiver else enclosing.cls if enclosing.has_receiver else None
         arguments, keywords = parameters.arguments()
         inputs = dict(zip(parameters.places, [*arguments, *keywords.values()], strict=True))
         held = {alias(self.top, name): value for name, value in inputs.items() if not parameters.places[name].secret}
         if first:
             inputs[identifier(parameters_of(syntax)[0].name)] = held[alias(self.top, RECEIVER)] = first
             arguments.insert(0, first)
-        self.privacy.settle_amounts(home.scope, inputs, self._position())
-        self.example = ExampleCall(m, self.top, self.definition, home, parameters, receiver)
+        self.privacy.settle_amounts(enclosing.scope, inputs, self._position())
+        self.example = ExampleCall(m, self.top, self.definition, enclosing, parameters, receiver)
 
         def call() -> Value:
             m.reads.clear()  # building the inputs is no work of the call
@@ -144,16 +145,16 @@ class _Entry:
 
         observe_endings(m, lambda: awaited(m, call()), self.module, self.roots, held)
 
-    def _define(self, home: Home) -> tuple[Function, Value]:
+    def _define(self, enclosing: Enclosing) -> tuple[Function, Value]:
         """The bare function, and the same with the decorators below the claim."""
         m, syntax = self.m, self.definition.node
-        spans = [home.scope.span(decorator) for decorator in syntax.decorators]
+        spans = [enclosing.scope.span(decorator) for decorator in syntax.decorators]
         below = spans.index(self.claim.span) + 1 if self.claim.on_function else 0
-        if any(dotted(above.decorator) != home.binding for above in syntax.decorators[: max(below - 1, 0)]):
+        if any(dotted(above.decorator) != enclosing.binding for above in syntax.decorators[: max(below - 1, 0)]):
             m.notes["the decorators above the claim are no part of it, and an example leaves out what they do"] = None
         with m.apart(importing=True):
-            plain = m.or_unusable(lambda: define(m, home.scope, syntax))
-            callee = m.or_unusable(lambda: define(m, home.scope, syntax, syntax.decorators[below:]))
+            plain = m.or_unusable(lambda: define(m, enclosing.scope, syntax))
+            callee = m.or_unusable(lambda: define(m, enclosing.scope, syntax, syntax.decorators[below:]))
             m.outside.update(m.store)
         return m.expect(plain, Function), callee.function if isinstance(callee, Descriptor) else m.resolve(callee)
 

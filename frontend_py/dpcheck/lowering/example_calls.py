@@ -12,7 +12,7 @@ from crse.ir import shapes
 from crse.ir.program import Channel, Observe, walk
 from crse.ir.shapes import Choice, Leaf, Node, Shape
 from crse.ir.terms import Symbol
-from dpcheck.lowering.enclosing_scopes import Home
+from dpcheck.lowering.enclosing_scopes import Enclosing
 from dpcheck.lowering.inputs.parameters import Parameters
 from dpcheck.lowering.inputs.receivers import Receiver
 from dpcheck.lowering.runtime.machine import Machine
@@ -37,7 +37,7 @@ class ExampleCall:
     m: Machine
     top: TopLevel
     definition: Definition
-    home: Home
+    enclosing: Enclosing
     parameters: Parameters
     receiver: Receiver | None
 
@@ -62,7 +62,7 @@ class ExampleCall:
         warns = any(isinstance(s, Observe) and s.name == "warning" for s, _ in walk(self.m.statements))
         muted = warns and any(call.name == "numpy.seterr" for call in project(self.m).effects.calls_on_import)
         unmade = self.receiver is not None and (is_abstract(self.receiver.cls) or not self.receiver.is_constructible)
-        return not (rebound or nested or muted or unmade or self.home.binding == "property")
+        return not (rebound or nested or muted or unmade or self.enclosing.binding == "property")
 
     def _write(self, used: Collection[Symbol], read_afterwards: Collection[str]) -> Shape:
         def named(name: str, shape: Shape) -> Shape:

@@ -15,9 +15,10 @@ from dpcheck.lowering.data.objects import Frame, Scope
 from dpcheck.lowering.data.values import UNBOUND, Bool, Container, External, Num, Str, Text, Value
 from dpcheck.lowering.inputs.annotations import type_of_annotation
 from dpcheck.lowering.inputs.guessing import NUMBERS, guessed
+from dpcheck.lowering.inputs.input_types import Type, stated_types, union_of
 from dpcheck.lowering.inputs.kinds import QUERIED
 from dpcheck.lowering.inputs.parameters import is_public
-from dpcheck.lowering.inputs.places import DISTANCES, Place, Secret, Type, apply_bounds, stated_types, union_of
+from dpcheck.lowering.inputs.places import DISTANCES, Place, Secret, apply_bounds
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.coercing import as_number
 from dpcheck.lowering.runtime.machine import Machine, Raised
@@ -52,8 +53,8 @@ class Privacy:
     eps: Term = b.ZERO
     delta: Term = b.ZERO
 
-    def state_types(self, home: Scope) -> None:
-        scope = replace(home, fixed_span=self.claim.span)
+    def state_types(self, outer: Scope) -> None:
+        scope = replace(outer, fixed_span=self.claim.span)
         stated_types(self.m).update(
             {name: type_of_annotation(self.m, scope, node) for name, node in self.claim.types.items()}
         )
@@ -130,22 +131,22 @@ class Privacy:
                 f"`{given.kind}` is for a collection, and `{name}` is none; try `within` or `anything`"
             )
 
-    def settle_amounts(self, home: Scope, inputs: Mapping[str, Value], position: int | None) -> None:
+    def settle_amounts(self, outer: Scope, inputs: Mapping[str, Value], position: int | None) -> None:
         """`position` is the top-level statement in which the claim stands, where its constants are read."""
         m, claim = self.m, self.claim
         frame = Frame(Target("claim"), None)
         names = {"math": External("math"), **inputs}
-        scope = Scope(home.module, home, frame, frozenset(names), fixed_span=claim.span)
+        scope = Scope(outer.module, outer, frame, frozenset(names), fixed_span=claim.span)
 
         def constants(amount: Amount) -> dict[str, Value]:
             found = {"math": names["math"]}
             for name in sorted(names_read(amount.node)):
-                value = m.read((home, name)) if name in home.names else module_member(m, home.module, name, position)
+                value = m.read((outer, name)) if name in outer.names else module_member(m, outer.module, name, position)
                 found.update({} if value is UNBOUND else {name: value})
             return found
 
         def value_of(amount: Amount, convert: Callable[[Value], Value]) -> Value:
-            self._check_names(amount, home, names)
+            self._check_names(amount, outer, names)
             with m.apart(importing=False), m.at(claim.span):
                 known = names if amount.sees_inputs else constants(amount)
                 where = replace(scope, names=frozenset(known))
@@ -202,7 +203,7 @@ class Privacy:
             for symbol in place.secret.fields:
                 apply_bounds(m, place.secret, symbol)
 
-    def _check_names(self, amount: Amount, home: Scope, inputs: Mapping[str, Value]) -> None:
+    def _check_names(self, amount: Amount, outer: Scope, inputs: Mapping[str, Value]) -> None:
         nodes = list(descendants(amount.node))
         if any(isinstance(node, cst.CompFor | cst.Lambda) for node in nodes):
             return
@@ -213,10 +214,10 @@ class Privacy:
             if (
                 isinstance(node, cst.Name)
                 and id(node) not in not_variables
-                and (name := dotted(node) or "") not in home.names
+                and (name := dotted(node) or "") not in outer.names
             ):
                 known = (amount.sees_inputs and name in inputs) or builtin(name) is not UNBOUND
-                if not known and module_member(self.m, home.module, name) is UNBOUND:
+                if not known and module_member(self.m, outer.module, name) is UNBOUND:
                     hint = f'; write it as a string, "{amount}"' if name in inputs else suggestion(name, inputs)
                     self.claim.malformed(f"`{name}` is neither a parameter nor a constant{hint}")
 

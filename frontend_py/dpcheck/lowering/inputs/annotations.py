@@ -27,7 +27,7 @@ from dpcheck.lowering.data.values import (
     Unusable,
     Value,
 )
-from dpcheck.lowering.inputs.places import Type, union_of
+from dpcheck.lowering.inputs.input_types import Type, union_of
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.source.bindings import dotted, own_nodes
 from dpcheck.lowering.syntax.dispatch import evaluate

@@ -35,7 +35,9 @@ from dpcheck.lowering.data.values import (
 )
 from dpcheck.lowering.inputs.annotations import type_of_annotation, with_default
 from dpcheck.lowering.inputs.guessing import Reguess, guessed
-from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place, Type, argument_shape
+from dpcheck.lowering.inputs.input_types import Type
+from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place, argument_shape
+from dpcheck.lowering.inputs.scalars import float_or_int
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.arbitrary import function_of
 from dpcheck.lowering.runtime.coercing import constant_integer, message
@@ -386,5 +388,5 @@ BUILDERS.update(
     instance=Builder(_instance, _instance_argument),
     callable=_unwritable,
     opaque=_unwritable,
-    query=Builder(lambda place: Query(place.symbol("", Sort.REAL), place.float_or_int(), place), _query_argument),
+    query=Builder(lambda place: Query(place.symbol("", Sort.REAL), float_or_int(place), place), _query_argument),
 )

@@ -16,7 +16,8 @@ from dpcheck.lowering.data.objects import Class, Function
 from dpcheck.lowering.data.values import NONE, Lazy, Ref, Tuple, Value
 from dpcheck.lowering.inputs.annotations import ONE_SHOT, first_guess, type_of_annotation, type_of_default, with_default
 from dpcheck.lowering.inputs.guessing import guessed
-from dpcheck.lowering.inputs.places import Place, Type, stated_types
+from dpcheck.lowering.inputs.input_types import Type, stated_types
+from dpcheck.lowering.inputs.places import Place
 from dpcheck.lowering.runtime.iterating import items_of, iterator_over
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.observing import choice, node

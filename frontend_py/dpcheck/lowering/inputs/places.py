@@ -3,42 +3,25 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import cast
 
 from crse.ir import build as b
-from crse.ir.binders import Replacement, Substitution
+from crse.ir.binders import Substitution
 from crse.ir.program import Input
 from crse.ir.shapes import Shape, map_shape
 from crse.ir.spans import Span
 from crse.ir.terms import Role, Sort, Symbol, Term, variable
 from dpcheck.lowering.data.joining import first_of
-from dpcheck.lowering.data.objects import Class
-from dpcheck.lowering.data.values import NONE, Bool, Cell, Family, Lazy, Num, Ref, Str, Value, at
+from dpcheck.lowering.data.values import NONE, Cell, Family, Lazy, Ref, Value, at
 from dpcheck.lowering.inputs.guessing import ARRAYS, NUMBERS, USES, Reguess, guessed
+from dpcheck.lowering.inputs.input_types import MAPPING, Type, stated_types, union_of
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.observing import shape_of
-from dpcheck.results import Assumption
 
 DISTANCES = ("within", "each", "one", "l1", "l2", "query")
-_IS_FLOAT = "is_fraction"  # names the flag that tells a float from an int
-_SORTS = {"float": Sort.REAL, "int": Sort.INT, "bool": Sort.BOOL, "str": Sort.STR}
-
-
-@dataclass(frozen=True)
-class Type:
-    """What an annotation or a default says. A kind of None is left to use."""
-
-    kind: str | None = None
-    arguments: tuple[Type, ...] = ()  # item types, a mapping's key and value, or the cases of a union
-    cls: Class | None = None
-    values: tuple[Value, ...] = ()  # for "literal"
-    name: str = ""  # the library class
-    stated: bool = True  # False for what only a default, or a test in the code, suggests
-
-
-MAPPING = Type(name="a mapping")  # a bare `dict`, which use shows to be a record or a table of keys
+SORTS = {"float": Sort.REAL, "int": Sort.INT, "bool": Sort.BOOL, "str": Sort.STR}
 
 
 @dataclass
@@ -66,7 +49,6 @@ class Builder:
 
 
 BUILDERS: dict[str, Builder] = {}
-_NONE: dict[str, Callable[[Machine], Type]] = {"None": lambda _: Type("none")}
 
 
 @dataclass(eq=False)
@@ -203,10 +185,10 @@ class Place:
         """Whether the claim, or code that looks for them, admits NaN or `None` here."""
         guesses = guessed(self.m).guesses
         looked_for = self.path in guesses.missing or (self.in_array and guesses.all_missing)
-        return bool(self.secret and self.secret.missing) or (looked_for and self._may_be_irregular)
+        return bool(self.secret and self.secret.missing) or (looked_for and self.may_be_irregular)
 
     @property
-    def _may_be_irregular(self) -> bool:
+    def may_be_irregular(self) -> bool:
         """NaN and the infinities are within no bounds and at no distance, so no witness has them there."""
         if not self.has_bounds and not (self.secret and self.secret.kind in DISTANCES):
             return True
@@ -264,11 +246,11 @@ class Place:
             self.type = union_of(self.type, *(reading(self.m) for reading in readings.values()))
         if self.type.kind == "literal" and self.secret:
             if self.secret.missing:
-                self.admit(_NONE)
+                self.admit_none()
             self.m.no_witness_if(b.const(self.has_bounds), "the claim's bounds may rule some of its values out")
         if self.type.kind in ("union", "literal"):
             return self._one_of()
-        return self.resolve(self.indices, None) if self.type.kind in _SORTS else Lazy(self, self.indices)
+        return self.resolve(self.indices, None) if self.type.kind in SORTS else Lazy(self, self.indices)
 
     def _one_of(self) -> Value:
         cases = list(self.type.values) or [self._case(position).value() for position in range(len(self.type.arguments))]
@@ -294,18 +276,21 @@ class Place:
             return self.unmeasured(name, Sort.BOOL)
         return self.symbol(name, Sort.BOOL, structural=True, shared=self.is_table)
 
+    def admit_none(self) -> None:
+        self.admit({"None": lambda _: Type("none")})
+
     def may_be_none(self) -> None:
         if self.secret and self.is_root and self.secret.kind != "anything":
             may_be = self.type.kind is None and (self.secret.may_be_absent or self.secret.kind == "query")
         else:
             may_be = self.is_open and not self.in_array
         if may_be:
-            self.admit(_NONE)
+            self.admit_none()
 
     def scalar(self, indices: tuple[Term, ...], use: str | None) -> Value | None:
         if self.kind is None and use is None:
             return None
-        return self.resolve(indices, use) if (self.kind or self.use(use)) in _SORTS else None
+        return self.resolve(indices, use) if (self.kind or self.use(use)) in SORTS else None
 
     def resolve(self, indices: tuple[Term, ...], use: str | None) -> Value:
         kind = self.use(use)
@@ -320,7 +305,7 @@ class Place:
                 "Pass the records as a list, an array or a DataFrame, or choose another adjacency.",
             )
         if self.built is None:
-            self.built = self._scalar(kind) if kind in _SORTS else BUILDERS[kind].value(self)
+            self.built = BUILDERS[kind].value(self)
             if self.built.mutable and not self.indices:
                 self.m.outside[cell := Cell()] = self.built
                 self.built = Ref(cell)
@@ -328,33 +313,6 @@ class Place:
                 self.m.outside[cell := Cell()] = Family(self.indices, self.built)
                 self.built = Ref(cell, self.indices)
         return at(self.built, self.indices, indices) if indices != self.indices else self.built
-
-    def _scalar(self, kind: str) -> Value:
-        m = self.m
-        kind = "int" if kind == "float" and m.replayable and self.path in guessed(m).guesses.whole else kind
-        term = self.symbol("", _SORTS[kind])
-        if self.secret and self.secret.missing and not self.in_array:
-            self.admit(_NONE)
-        if kind in ("bool", "str"):
-            return Bool(term) if kind == "bool" else Str(term)
-        nan = inf = b.FALSE
-        may_be_float = kind == "float" or (self.is_open and not self.in_array)
-        if may_be_float and self.may_be_missing:
-            nan = self.symbol("is_nan", Sort.BOOL, structural=True)
-        if may_be_float and self.path in guessed(m).guesses.infinite and self._may_be_irregular:
-            inf = b.and_(self.symbol("is_infinite", Sort.BOOL, structural=True), b.not_(nan))
-        is_float = b.or_(b.const(kind == "float"), nan, inf)
-        from_numpy = self.type.name.startswith("numpy.") and not self.in_array
-        if kind == "float" and not (self.in_array or from_numpy):
-            is_float = b.or_(self.float_or_int(), nan, inf)
-        m.modes_differ |= from_numpy
-        sign = b.ite(b.lt(term, b.ZERO), b.const(-1), b.ONE)
-        value = b.ite(nan, b.ZERO, b.ite(inf, sign, term))
-        return Num(value, is_float, b.const(from_numpy and not m.replayable), inf, nan)
-
-    def float_or_int(self) -> Term:
-        """Whether a number is a float. The annotation `float` admits an int too, which a witness does without."""
-        return b.TRUE if self.m.replayable else self.symbol(_IS_FLOAT, Sort.BOOL, structural=True)
 
     def unmeasured(self, part: str, sort: Sort) -> Term:
         """A symbol for data that no distance can measure. It may differ freely in a proof, and not in a witness."""
@@ -381,7 +339,7 @@ class Place:
             indices, extents = ((), ()) if shared else (self.indices, self.extents)
             self.m.declare(Input(symbol, indices, extents, span=self.span))
             guessed(self.m).paths[symbol] = self.path
-            _places(self.m)[symbol] = self
+            places_by_symbol(self.m)[symbol] = self
             if self.default and not part:
                 guessed(self.m).defaults[symbol] = self.default
             if self.secret and not shared:
@@ -451,44 +409,12 @@ class Place:
         return argument_shape(self.m, self.value())
 
 
-def union_of(*types: Type) -> Type:
-    cases = [case for type_ in types for case in (type_.arguments if type_.kind == "union" else (type_,))]
-    cases = [Type("none") if case.kind == "none" else case for case in cases]
-    cases = sorted(dict.fromkeys(cases), key=lambda case: case.kind == "none")
-    return cases[0] if len(cases) == 1 else Type("union", tuple(cases))
-
-
-def _places(m: Machine) -> dict[Symbol, Place]:
+def places_by_symbol(m: Machine) -> dict[Symbol, Place]:
     return cast(dict[Symbol, Place], m.scratch.setdefault(Place, {}))
 
 
 def place_of(m: Machine, symbol: Symbol) -> Place | None:
-    return _places(m).get(symbol)
-
-
-def stated_types(m: Machine) -> dict[str, Type]:
-    """What the claim's `types` says, by the name of the input or field."""
-    return cast(dict[str, Type], m.scratch.setdefault(Type, {}))
-
-
-def forget_int_or_float(
-    m: Machine, used: Collection[Symbol], visible: Collection[Symbol], call: Shape | None
-) -> Shape | None:
-    """Most programs never ask whether a `float` input is an int. They lose those flags, and serve witnesses too.
-
-    `used` are the symbols that the program reads, and `visible` those that a witness depends on.
-    """
-    flags = {symbol: place for symbol, place in _places(m).items() if place.symbols.get(_IS_FLOAT) is symbol}
-    m.modes_differ |= any(symbol in visible for symbol in flags)
-    for symbol, place in flags.items():
-        if symbol in visible and place.secret and place.secret.kind in DISTANCES:
-            same = f"where `{place.name}` has an int, so has its neighbour"
-            m.take_for_granted(Assumption("type", same, "Convert it with `float`, or with `dtype=float`."))
-        if symbol not in used:
-            del m.inputs[symbol]
-            if place.secret and symbol in place.secret.symbols:
-                place.secret.symbols.remove(symbol)
-    return call and map_shape(call, Replacement(dict.fromkeys(flags, lambda *_: b.TRUE)))
+    return places_by_symbol(m).get(symbol)
 
 
 def argument_shape(m: Machine, value: Value) -> Shape:

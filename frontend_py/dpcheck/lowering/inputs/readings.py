@@ -32,7 +32,8 @@ from dpcheck.lowering.data.values import (
 )
 from dpcheck.lowering.inputs.annotations import ABSTRACT, class_type
 from dpcheck.lowering.inputs.guessing import ARRAYS, NUMBERS, USES, Reguess, admit_missing, guessed
-from dpcheck.lowering.inputs.places import Place, Type, place_of
+from dpcheck.lowering.inputs.input_types import Type
+from dpcheck.lowering.inputs.places import Place, place_of
 from dpcheck.lowering.runtime.arbitrary import function_of
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.syntax.modules import module_member, project

@@ -12,8 +12,9 @@ from dpcheck.lowering.data.values import Bool, Lazy, Num, Ref, Str, Unusable, Va
 from dpcheck.lowering.effects.dependence import Dependence
 from dpcheck.lowering.inputs.construction import construct
 from dpcheck.lowering.inputs.guessing import guessed
+from dpcheck.lowering.inputs.input_types import Type
 from dpcheck.lowering.inputs.parameters import constructor_parameters
-from dpcheck.lowering.inputs.places import Place, Type
+from dpcheck.lowering.inputs.places import Place
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.observing import shape_of

@@ -34,7 +34,8 @@ from dpcheck.lowering.data.values import (
 from dpcheck.lowering.effects.objects import LIBRARY, Change, FunctionNode, Objects, Unit, inside
 from dpcheck.lowering.effects.scopes import last_name
 from dpcheck.lowering.effects.summary import Holder
-from dpcheck.lowering.inputs.places import Place, Type
+from dpcheck.lowering.inputs.input_types import Type
+from dpcheck.lowering.inputs.places import Place
 from dpcheck.lowering.runtime.machine import Machine
 from dpcheck.lowering.runtime.project import project
 from dpcheck.lowering.runtime.store import Address

@@ -12,7 +12,8 @@ from crse.ir.terms import Sort, Term, variable
 from dpcheck.lowering.data.joining import join
 from dpcheck.lowering.data.values import Bool, Cell, Num, Ref, Str, Value, integer, real
 from dpcheck.lowering.inputs.guessing import NUMBERS, guessed
-from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place, Type
+from dpcheck.lowering.inputs.input_types import Type
+from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import SHAPES, Describe, choice, node
 from dpcheck.lowering.runtime.wrapping import InputDType, input_dtypes

@@ -13,8 +13,9 @@ from crse.ir.terms import Op, Role, Sort, Symbol, Term
 from dpcheck.lowering.data.joining import first_of
 from dpcheck.lowering.data.values import NONE, Bool, Num, Pair, Ref, Str, Value, at, items, string
 from dpcheck.lowering.inputs.guessing import Reguess, guessed
+from dpcheck.lowering.inputs.input_types import Type
 from dpcheck.lowering.inputs.parameters import is_public
-from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place, Type
+from dpcheck.lowering.inputs.places import BUILDERS, Builder, Place
 from dpcheck.lowering.runtime.machine import Machine, NotModelled
 from dpcheck.lowering.runtime.observing import SHAPES, Describe, node, node_of, shape_of
 from dpcheck.models.numpy.array import Array, Axis, fresh
