@@ -132,10 +132,10 @@ def inputs_behind(m: Machine, value: Value) -> list[Place]:
 
 
 def sources_of(m: Machine, value: Value) -> list[Place]:
-    """The inputs that the value may be, and the cells of tables that went into it."""
+    """The inputs that the value may be, and those that went into it."""
     symbols = {symbol for term in terms_in(m.freeze(value)) for symbol in term.symbols}
-    cells = [place for s in symbols if (place := place_of(m, s)) and place.symbols.get("") is s and place.indices]
-    return [*inputs_behind(m, value), *cells]
+    sources = [place for s in symbols if (place := place_of(m, s)) and place.symbols.get("") is s]
+    return [*inputs_behind(m, value), *sources]
 
 
 def _open_inputs(m: Machine, value: Value, *, computed: bool = False) -> list[Place]:
@@ -276,8 +276,14 @@ def compared(m: Machine, value: Value, other: Value, operator: str) -> None:
     """Before `==`, `is`, `in`, `limit` (an ordering against a constant) or `<` (any other ordering)."""
     if operator == "in":
         collection = other if isinstance(other, Lazy) else m.view(other)
+        state = guessed(m)
+        let_off, state.let_off = state.let_off, None  # a validation lets these very values through
         for item in sequences.static_values(collection.parts) or () if isinstance(collection, Container) else ():
-            compared(m, value, item.key if isinstance(item, Pair) else item, "==")
+            member = item.key if isinstance(item, Pair) else item
+            compared(m, value, member, "is" if isinstance(member, Bool) else "==")
+            if isinstance(value, Num) and value.inf is b.TRUE:
+                compared(m, member, value, "==")
+        state.let_off = let_off
     elif isinstance(other, Num) and other.inf is b.TRUE:
         bare = [place for place in inputs_behind(m, value) if not place.indices]
         admit_infinite(m, sources_of(m, value) if operator != "<" else bare)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import libcst as cst
 
 from dpcheck.lowering.data.objects import Scope, Stream
-from dpcheck.lowering.data.values import NONE, Cell, Dict, External, List, Value, next_serial
+from dpcheck.lowering.data.values import NONE, Cell, Dict, External, List, Unusable, Value, next_serial
 from dpcheck.lowering.runtime import protocols
 from dpcheck.lowering.runtime.iterating import Consumer, for_each, gather, source_of
 from dpcheck.lowering.runtime.machine import Machine
@@ -86,11 +86,12 @@ def _generator(m: Machine, scope: Scope, node: cst.GeneratorExp) -> Value:
 
 
 @lowers(cst.Yield)
-def _yield(m: Machine, scope: Scope, node: cst.Yield) -> None:
+def _yield(m: Machine, scope: Scope, node: cst.Yield) -> Value:
     consume = scope.frame.on_yield
     if consume is None or (scope.frame.protected and not isinstance(consume, Block)):
         m.give_up("`yield` inside `try` or `with` is not modelled", "Yield outside the block.")
     if isinstance(node.value, cst.From):
         for_each(m, evaluate(m, scope, node.value.item), consume)
-    else:
-        consume(m.stamped(evaluate(m, scope, node.value)) if node.value else NONE)
+        return NONE
+    consume(m.stamped(evaluate(m, scope, node.value)) if node.value else NONE)
+    return Unusable("what a caller may `send` into a generator is not modelled")

@@ -22,6 +22,7 @@ from dpcheck.lowering.data.values import (
     Dict,
     External,
     Item,
+    Lazy,
     List,
     Method,
     Opaque,
@@ -257,6 +258,8 @@ def _unary(m: Machine, scope: Scope, node: cst.UnaryOperation) -> Value:
 def _boolean(m: Machine, scope: Scope, node: cst.BooleanOperation) -> Value:
     left = evaluate(m, scope, node.left)
     first = noted(m, protocols.truth(m, left))
+    if first.is_constant and isinstance(left, Lazy):
+        readings.require_both_arms(m, [left])
     goes_on = first if isinstance(node.operator, cst.And) else b.not_(first)
     settled = replace(left, term=b.const(goes_on is not first)) if isinstance(left, Bool) else left
     return m.branch(goes_on, lambda: evaluate(m, scope, node.right), lambda: m.split(settled, lambda case: case))

@@ -65,7 +65,9 @@ def define(
 ) -> Value:
     wrappers = [evaluate(m, scope, d.decorator) for d in decorators if not is_claim(m, scope, d)]
     defaults = [p.default for p in parameters_of(node) if p.default]
-    values = tuple(m.or_unusable(partial(evaluate, m, scope, default)) for default in defaults)
+    actions = [partial(evaluate, m, scope, default) for default in defaults]
+    # Within the call, a default is computed whether or not it is used, and may raise.
+    values = tuple(m.or_unusable(action) if m.importing else action() for action in actions)
     result: Value = Function(node, scope, scope.building or scope.frame.owner, values)
     for wrapper in reversed(wrappers):
         result = protocols.call(m, wrapper, [result])

@@ -58,7 +58,7 @@ def _tested(m: Machine, x: Value, *, nan: bool, inf: bool) -> Num:
     if nan:
         guessing.admit_missing(m, number)
     if inf:
-        readings.admit_infinite(m, readings.inputs_behind(m, number))
+        readings.admit_infinite(m, readings.sources_of(m, number))
         overflow.note_test(m, number.term)
     return number
 

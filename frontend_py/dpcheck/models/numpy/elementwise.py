@@ -271,7 +271,7 @@ def _ufunc(name: str, kernel: Kernel, m: Machine, *arrays: Array) -> Array:
 def _admit_infinite(m: Machine, array: Array) -> None:
     """The code looks for an infinity in this array, so the inputs that it comes from may hold some."""
     places = (place_of(m, symbol) for symbol in array.element.term.symbols)
-    readings.admit_infinite(m, [place for place in places if place and place.indices])
+    readings.admit_infinite(m, [place for place in places if place])
 
 
 def _shows_sign_of_zero(m: Machine, size: Array, sign: Array) -> bool:
