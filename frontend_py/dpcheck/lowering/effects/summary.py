@@ -87,11 +87,6 @@ class Effects:
         """The functions that are handed around, so that their callers are not known."""
         return self._heap.callbacks
 
-    def is_code(self, path: Path, name: str) -> bool:
-        """Whether a global is a function, a class or something imported."""
-        code = (Kind.FUNCTION, Kind.CLASS, Kind.MODULE, Kind.IMPORTED)
-        return any(each.kind in code for each in direct(self.variable(path, name).objects))
-
     def scope_of(self, unit: Unit) -> Scope:
         return self._heap.scopes[unit]
 

@@ -194,14 +194,6 @@ class Machine:
 
         return map_refs(value, inline)
 
-    def may_be_private(self, value: Value) -> bool:
-        for inner in contents(self.freeze(value)):
-            if isinstance(inner, Lazy) and inner.place.is_private:
-                return True
-            if isinstance(inner, Term) and any(s in self.private or s.role is Role.STATE for s in inner.symbols):
-                return True
-        return False
-
     # Paths
 
     def impossible(self, condition: Term) -> bool:
